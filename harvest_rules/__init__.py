@@ -1,0 +1,1 @@
+"""Pure functions from what managers know to a catch limit. Internal."""

@@ -1,0 +1,46 @@
+"""The `mse` command: a thin layer over the Python API. Heavy libraries are imported inside the commands."""
+
+import io
+import sys
+import warnings
+from typing import Any
+
+import typer
+
+from mse.cli.output import note
+from mse.errors import InputError, InputWarning, RunError
+
+app = typer.Typer(
+    help="Management strategy evaluation for toothfish fisheries.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,  # Rich's help takes longer to import than the whole command may take.
+)
+
+
+@app.callback()
+def _options() -> None:
+    pass
+
+
+def main() -> None:
+    """Run the command line. Exit status: 0 done, 2 bad input, 1 anything else."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    warnings.simplefilter("default", InputWarning)
+    warnings.showwarning = _show_warning
+    try:
+        app(prog_name="mse")
+    except InputError as error:
+        for problem in error.problems:
+            note(f"error: {problem}")
+        sys.exit(2)
+    except (RunError, OSError) as error:
+        note(f"error: {error}")
+        sys.exit(1)
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    note(f"warning: {message}")

@@ -1,0 +1,54 @@
+"""What a command expects of a table, and what the reader hands back."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import pandas as pd
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where a table is, and the answers to what the file leaves ambiguous."""
+
+    path: Path
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
+
+
+@dataclass(frozen=True)
+class Column:
+    """`year` is read as int64, `name` as text, `date` as datetime64 and the rest as float64; `mass` is in tonnes."""
+
+    name: str
+    kind: Literal["year", "number", "count", "mass", "length", "name", "date"]
+    required: bool = True
+    may_be_missing: bool = False
+    sign: Literal["any", "non_negative", "positive"] = "any"
+    # A `name` must be one of these, in any case, and comes back spelt as it is here.
+    choices: tuple[str, ...] | None = None
+
+
+@dataclass(frozen=True)
+class Layout:
+    what: str
+    columns: tuple[Column, ...]
+    # No two rows may agree in all of these that the file has. Rows are sorted by them; with none, order is kept.
+    key: tuple[str, ...] = ()
+    # (name column, value column): the file may instead have a column of values for each name.
+    wide: tuple[str, str] | None = None
+
+
+@dataclass(frozen=True)
+class Table:
+    """`frame` has the layout's columns that the file has. Its index is the row number that a user sees in the file."""
+
+    source: Source
+    frame: pd.DataFrame
+
+    def at(self, row: int, column: str | None = None) -> str:
+        """The start of a message about a row or a cell."""
+        sheet = f", sheet '{self.source.sheet}'" if self.source.sheet else ""
+        return f"{self.source.path}{sheet}, row {row}" + (f", column '{column}'" if column else "")

@@ -1,0 +1,1 @@
+"""The true world: biology, population dynamics, removals, equilibria and pseudo-data. Internal."""
