@@ -1,6 +1,7 @@
 """What a command expects of a table, and what the reader hands back."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
@@ -20,10 +21,13 @@ class Source:
 
 @dataclass(frozen=True)
 class Column:
-    """`year` is read as int64, `name` as text, `date` as datetime64 and the rest as float64; `mass` is in tonnes."""
+    """`year` is read as int64, `name` as text, `date` as datetime64 and the rest as float64.
+
+    `mass` is in tonnes and `length` in cm. `any` is a number if every cell is one, and otherwise text.
+    """
 
     name: str
-    kind: Literal["year", "number", "count", "mass", "length", "name", "date"]
+    kind: Literal["year", "number", "count", "mass", "length", "name", "date", "any"]
     required: bool = True
     may_be_missing: bool = False
     sign: Literal["any", "non_negative", "positive"] = "any"
@@ -47,6 +51,8 @@ class Table:
 
     source: Source
     frame: pd.DataFrame
+    # The unit that a column's header declared, for the columns that declared one.
+    units: Mapping[str, str] = field(default_factory=dict)
 
     def at(self, row: int, column: str | None = None) -> str:
         """The start of a message about a row or a cell."""
