@@ -7,6 +7,7 @@ from typing import Any
 
 import typer
 
+from mse.cli import hauls
 from mse.cli.output import note
 from mse.errors import InputError, InputWarning, RunError
 
@@ -17,6 +18,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,  # Rich's help takes longer to import than the whole command may take.
 )
+app.command()(hauls.deplete)
+app.command()(hauls.standardise)
 
 
 @app.callback()

@@ -1,0 +1,1 @@
+"""Methods for haul-by-haul logbooks: local depletion, CPUE standardisation, and tables for the assessment."""
