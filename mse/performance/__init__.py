@@ -1,0 +1,1 @@
+"""Performance statistics, computed from a run folder alone."""
