@@ -1,0 +1,1 @@
+"""Reports as a web page and as a Word file."""

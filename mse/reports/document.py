@@ -1,0 +1,135 @@
+"""A document as plain data, written once and then rendered as a web page and as a Word file.
+
+All strings are text, never markup, so users' names need no escaping here.
+"""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Strong:
+    text: str
+
+
+@dataclass(frozen=True)
+class Ref:
+    """Stands for the label, such as "Table 3", of the figure or table that has this name."""
+
+    name: str
+
+
+Text = str | Sequence[str | Strong | Ref]
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+    level: int = 1
+    new_page: bool = False
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    text: Text
+    style: Literal["body", "finding", "note", "code"] = "body"
+
+
+@dataclass(frozen=True)
+class Bullets:
+    items: Sequence[Text]
+
+
+@dataclass(frozen=True)
+class Image:
+    """A drawn figure; see `style.plot`. Its width is in inches."""
+
+    png: bytes
+    width: float
+
+
+@dataclass(frozen=True, eq=False)
+class Figure:
+    """`name` is what a `Ref` calls it, and goes into its file's name."""
+
+    name: str
+    caption: str
+    image: Image
+
+
+Tone = Literal["good", "fair", "poor", "bad"]
+
+# Blue against orange, which colour-blind readers can tell apart. A cell's text says the same as its shade.
+SHADES: dict[Tone, str] = {"good": "#BFDCF0", "fair": "#E6F1F9", "poor": "#FDF0DF", "bad": "#F6C9A0"}
+
+
+@dataclass(frozen=True)
+class Cell:
+    text: str
+    tone: Tone | None = None
+    swatch: str | None = None
+    """A colour, as #RRGGBB, shown as a square before the text."""
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """The first `text_columns` columns are set to the left, and the others as `align` says."""
+
+    name: str
+    caption: str
+    header: Sequence[str | Cell]
+    rows: Sequence[Sequence[str | Cell]]
+    text_columns: int = 1
+    align: Literal["right", "center"] = "right"
+
+    def cells(self) -> list[list[Cell]]:
+        """Every row, the header first."""
+        return [[Cell(cell) if isinstance(cell, str) else cell for cell in row] for row in (self.header, *self.rows)]
+
+
+@dataclass(frozen=True)
+class Switch:
+    """Sections of which the screen shows the one that the reader chooses. Print and Word show them all."""
+
+    label: str
+    sections: dict[str, Sequence["Block"]]
+
+
+Block = Heading | Paragraph | Bullets | Figure | Table | Switch
+
+
+@dataclass(frozen=True)
+class Document:
+    title: str
+    subtitle: str
+    blocks: Sequence[Block]
+
+    def labels(self) -> dict[Figure | Table, str]:
+        """Figures and tables in order, each with its label, such as "Figure 2"."""
+        blocks = list(flatten(self.blocks))
+        return {
+            block: f"{kind.__name__} {number}"
+            for kind in (Figure, Table)
+            for number, block in enumerate((b for b in blocks if isinstance(b, Figure | Table) and type(b) is kind), 1)
+        }
+
+
+def flatten(blocks: Sequence[Block]) -> Iterator[Block]:
+    """The blocks in reading order, with every section of a switch."""
+    for block in blocks:
+        if isinstance(block, Switch):
+            for section in block.sections.values():
+                yield from flatten(section)
+        else:
+            yield block
+
+
+def parts(text: Text) -> Sequence[str | Strong | Ref]:
+    return [text] if isinstance(text, str) else text
+
+
+def printable(text: str) -> str:
+    """`text` with a replacement mark for each character that XML, and so Word, cannot hold."""
+    return re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]", "\ufffd", text)

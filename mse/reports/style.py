@@ -1,0 +1,138 @@
+"""The look that all figures share."""
+
+import functools
+import io
+import math
+import re
+from collections.abc import Callable, Sequence
+from typing import Any, ParamSpec
+
+import matplotlib.style
+import PIL.Image
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.font_manager import fontManager
+from matplotlib.rcsetup import cycler
+from matplotlib.ticker import MaxNLocator
+
+from mse.reports.document import Image, printable
+
+WIDTH = 6.7
+"""Inches between the margins of an A4 page."""
+DPI = 200
+INK = "#1F2933"
+GREY = "#6B7580"
+
+# Okabe and Ito's colours, then Paul Tol's. No twelve are distinct to everyone, so a name or number goes with each.
+PALETTE = (
+    *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"),
+    *("#332288", "#882255", "#999933", "#44AA99", "#663333", "#AA4499"),
+)
+
+# DejaVu comes with Matplotlib. The others, where installed, supply Chinese, Japanese and Korean.
+_FONTS = (
+    *("DejaVu Sans", "Noto Sans CJK SC", "Microsoft YaHei", "Malgun Gothic"),
+    *("Arial Unicode MS", "Droid Sans Fallback"),
+)
+_SETTINGS: dict[str, Any] = {
+    "text.parse_math": False,  # A `$` in a name is a dollar sign.
+    "figure.dpi": DPI,
+    "font.size": 8,
+    "text.color": INK,
+    "axes.titlesize": 8.5,
+    "axes.titlelocation": "left",
+    "axes.titlepad": 4,
+    "axes.labelcolor": INK,
+    "axes.edgecolor": GREY,
+    "axes.linewidth": 0.6,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "axes.prop_cycle": cycler(color=PALETTE),
+    "grid.color": "#E4E7EB",
+    "grid.linewidth": 0.5,
+    "lines.linewidth": 1.3,
+    "legend.frameon": False,
+    "legend.fontsize": 7.5,
+    **{f"{axis}tick.{key}": value for axis in "xy" for key, value in (("labelsize", 7), ("color", GREY))},
+    **{f"{axis}tick.{key}": value for axis in "xy" for key, value in (("labelcolor", INK), ("major.size", 2.5))},
+}
+
+Arguments = ParamSpec("Arguments")
+
+
+def plot(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Image]:
+    """Make a function that builds a Matplotlib figure do so in the house style, and return it drawn."""
+
+    @functools.wraps(draw)
+    def drawn(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Image:
+        installed = set(fontManager.get_font_names())
+        fonts = {"font.family": [font for font in _FONTS if font in installed]}
+        with matplotlib.style.context(["default", _SETTINGS | fonts]):
+            figure = draw(*args, **kwargs)
+            canvas = FigureCanvasAgg(figure)
+            canvas.draw()
+        pixels = PIL.Image.frombytes("RGBA", canvas.get_width_height(), bytes(canvas.buffer_rgba())).convert("RGB")
+        png = io.BytesIO()
+        pixels.save(png, "PNG", dpi=(DPI, DPI))
+        return Image(png.getvalue(), figure.get_figwidth())
+
+    return drawn
+
+
+def colour(position: int) -> str:
+    return PALETTE[position % len(PALETTE)]
+
+
+def new_figure(height: float) -> Figure:
+    """A figure as wide as the page and `height` inches high, which arranges its own axes."""
+    return Figure(figsize=(WIDTH, height), layout="constrained")
+
+
+def wrap(name: str, width: int, lines: int = 2) -> str:
+    """`name` on a few lines of `width` characters, broken after a space, `_` or `-`, and cut short if need be."""
+    name = " ".join(printable(name).split())
+    pieces = re.findall(rf".{{1,{width}}}$|.{{1,{width}}}(?<=[ _-])|.{{{width}}}", name)
+    if len(pieces) > lines:  # The end of a name is often what tells it from the next.
+        pieces = [*pieces[: lines - 1], "…" + name[1 - width :]]
+    return "\n".join(piece.strip() for piece in pieces)
+
+
+def panels(titles: Sequence[str], x_label: str, y_label: str, *, legend: bool = False) -> tuple[Figure, list[Axes]]:
+    """A grid of titled panels on common scales, with room for a legend above if asked.
+
+    The margins are fixed, because automatic layout would double the time that a long report takes.
+    """
+    count = len(titles)
+    columns = count if count <= 3 else 2 if count == 4 else 3 if count <= 9 else 4
+    rows = math.ceil(count / columns)
+    wrapped = [wrap(title, 84 // columns - 1) for title in titles]
+    title_room = 0.3 + 0.14 * max(title.count("\n") for title in wrapped)
+    panel_height = 2.0 if rows == 1 else 1.3 if rows == 2 else 1.0
+    left, right, bottom, top, gap = 0.72, 0.12, 0.45, title_room - 0.08 + 0.25 * legend, 0.2
+    height = top + rows * panel_height + (rows - 1) * (title_room + 0.05) + bottom
+    figure = Figure(figsize=(WIDTH, height))
+    grid = figure.add_gridspec(
+        rows,
+        columns,
+        left=left / WIDTH,
+        right=1 - right / WIDTH,
+        bottom=bottom / height,
+        top=1 - top / height,
+        wspace=gap * columns / (WIDTH - left - right - gap * (columns - 1)),
+        hspace=(title_room + 0.05) / panel_height,
+    )
+    axes: list[Axes] = []
+    for position, title in enumerate(wrapped):
+        first = axes[0] if axes else None
+        panel = figure.add_subplot(grid[divmod(position, columns)], sharex=first, sharey=first)
+        panel.set_title(title, y=1.0)
+        panel.tick_params(labelleft=position % columns == 0, labelbottom=position + columns >= count)
+        axes.append(panel)
+    axes[0].xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+    axes[0].yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    figure.supxlabel(x_label, x=(left + WIDTH - right) / 2 / WIDTH, y=0.04 / height, size=8)
+    figure.supylabel(y_label, x=0.03 / WIDTH, y=(bottom + height - top) / 2 / height, size=8)
+    return figure, axes
