@@ -52,7 +52,7 @@ def deplete(
     from mse.hauls import depletion, files
     from mse.tables.layout import Source
 
-    files.check_folder(out, files.DEPLETION, overwrite)
+    files.check_folder(out, files.DEPLETION, overwrite, file)
     result = depletion.deplete(
         Source(file, sheet, encoding, decimal, date_order),
         method=method,
@@ -68,7 +68,10 @@ def deplete(
         effort=effort,
     )
     if out:
+        from mse.reports.hauls import save_depletion
+
         files.write_depletion(result, out)
+        save_depletion(result, out)
         note(f"Wrote the tables and plots to {out}")
     if as_json:
         print_json(
@@ -118,7 +121,7 @@ def standardise(
     from mse.hauls.terms import DEFAULT_DEGREE, DEFAULT_FREEDOM
     from mse.tables.layout import Source
 
-    files.check_folder(out, files.STANDARDISATION, overwrite)
+    files.check_folder(out, files.STANDARDISATION, overwrite, file)
     result = standardisation.standardise(
         Source(file, sheet, encoding, decimal, date_order),
         model=model,
@@ -132,7 +135,10 @@ def standardise(
         effort=effort,
     )
     if out:
+        from mse.reports.hauls import save_standardisation
+
         files.write_standardisation(result, out)
+        save_standardisation(result, out)
         note(f"Wrote the tables and plots to {out}")
     years, depredation = result.years.set_index("year"), result.depredation.set_index("year")
     spread = dict(zip(result.spread["source"], result.spread["sd"], strict=True))

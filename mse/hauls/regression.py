@@ -15,7 +15,7 @@ Method = Literal["leslie", "delury"]
 
 FEWEST_POINTS = 3  # Two fix a line, and leave nothing to estimate its error from.
 _ROUNDING = 1e-12  # A relative change in the catch rate smaller than this is arithmetic, not depletion.
-_ANGLES = np.linspace(0, 2 * np.pi, 4096, endpoint=False)
+_CIRCLE = np.exp(2j * np.pi * np.arange(2048) / 2048)
 
 
 @dataclass(frozen=True)
@@ -56,8 +56,8 @@ class DepletionFit:
             return math.nan, math.nan
         # The line's height at the mean of x is independent of its slope, so those lines lie on an upright ellipse.
         t = self._t()
-        height = self.y.mean() + t * self.residual_sd / math.sqrt(self.x.size) * np.cos(_ANGLES)
-        q = self.q + t * self.slope_se * np.sin(_ANGLES)
+        height = self.y.mean() + t * self.residual_sd / math.sqrt(self.x.size) * _CIRCLE.real
+        q = self.q + t * self.slope_se * _CIRCLE.imag
         falling = q > 0
         with np.errstate(over="ignore"):
             n0 = _abundance(self.method, height[falling] + q[falling] * self.x.mean(), q[falling])
