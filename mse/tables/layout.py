@@ -18,12 +18,18 @@ class Source:
     decimal: Literal[".", ","] | None = None
     date_order: Literal["dmy", "mdy"] | None = None
 
+    def at(self, row: int | None = None, column: str | None = None) -> str:
+        """The start of a message about the table, a row or a cell."""
+        sheet = f", sheet '{self.sheet}'" if self.sheet else ""
+        return f"{self.path}{sheet}" + (f", row {row}" if row else "") + (f", column '{column}'" if column else "")
+
 
 @dataclass(frozen=True)
 class Column:
     """`year` is read as int64, `name` as text, `date` as datetime64 and the rest as float64.
 
-    `mass` is in tonnes and `length` in cm. `any` is a number if every cell is one, and otherwise text.
+    `mass` is in tonnes, `length` is in cm and a `count` is whole.
+    `any` is a number if every cell is one, and otherwise text.
     """
 
     name: str
@@ -51,10 +57,10 @@ class Table:
 
     source: Source
     frame: pd.DataFrame
-    # The unit that a column's header declared, for the columns that declared one.
+    # The unit that each header declared, if any: "t", "kg", "number", or as it was written. Only `mass` and
+    # `length` columns, and a `cv` or `se` in %, have been converted from it.
     units: Mapping[str, str] = field(default_factory=dict)
 
     def at(self, row: int, column: str | None = None) -> str:
         """The start of a message about a row or a cell."""
-        sheet = f", sheet '{self.source.sheet}'" if self.source.sheet else ""
-        return f"{self.source.path}{sheet}, row {row}" + (f", column '{column}'" if column else "")
+        return self.source.at(row, column)

@@ -1,52 +1,129 @@
 """From a file or a DataFrame to a checked table."""
 
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
-from mse.errors import InputError, warn
+from mse.errors import InputError
+from mse.tables import rows, units, wide
+from mse.tables.delimited import from_text
+from mse.tables.grid import Grid, from_frame
+from mse.tables.header import Header, locate
+from mse.tables.headings import Field
 from mse.tables.layout import Layout, Source, Table
+from mse.tables.problems import Problems, listed, option
+from mse.tables.text import check_code_page, decode, is_garbled, read_bytes
+from mse.tables.values import read_fields
+from mse.tables.workbook import from_workbook, is_workbook
 
-
-def read_text(path: Path) -> str:
-    try:
-        return Path(path).read_text(encoding="utf-8-sig")
-    except (OSError, UnicodeError) as error:
-        raise InputError(f"{path}: cannot be read ({error}).") from None
+MAX_FILE_MB = 500
 
 
 def read_table(source: Source, layout: Layout, *, warn_unused: bool = True) -> Table:
+    """Read a CSV, TSV or Excel file. Raises one InputError for all of its problems."""
+    source = replace(source, path=Path(source.path))
+    for name, value, allowed in (("decimal", source.decimal, ".,"), ("date_order", source.date_order, ("dmy", "mdy"))):
+        if value not in (None, *allowed):
+            raise InputError(f"{source.path}: {name} is {value!r}, but must be one of {listed(allowed)}.")
+    data = read_bytes(source.path, MAX_FILE_MB)
+    if is_workbook(data):
+        grid, problems = from_workbook(data, source, layout)
+        return _read(grid, layout, problems, warn_unused)
+    if source.sheet is not None:
+        raise InputError(
+            f"{source.path}: this is a text file, so it has no sheet '{source.sheet}'. Leave the sheet out."
+        )
+    text, assumed = decode(data, source.path, source.encoding)
+    del data
     try:
-        frame = pd.read_csv(source.path, encoding="utf-8-sig")
-    except (OSError, ValueError) as error:
-        raise InputError(f"{source.path}: cannot be read ({error}).") from None
-    return _check(source, frame.set_axis(frame.index + 2), layout, warn_unused)
+        table = _read(from_text(text, source, layout), layout, Problems(source), warn_unused)
+    except InputError as error:
+        if assumed and not str(error).replace(str(source.path), "").isascii():
+            hint = f"the file is not UTF-8. If its letters are wrong above, give {option('encoding', 'cp1251')}."
+            raise InputError(*error.problems, f"{source.path}: {hint}") from None
+        raise
+    if assumed:
+        _check_assumed_letters(table, layout)
+    return table
 
 
 def read_frame(frame: pd.DataFrame, layout: Layout, name: str = "table", *, warn_unused: bool = True) -> Table:
-    return _check(Source(Path(name)), frame.set_axis(range(1, len(frame) + 1)), layout, warn_unused)
+    """Check a DataFrame as if it were a file called `name`. Its rows count from 1, whatever its index."""
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"{name}: a pandas DataFrame is needed, not {type(frame).__name__}.")
+    source = Source(Path(name))
+    return _read(from_frame(frame, source), layout, Problems(source), warn_unused)
 
 
-def _check(source: Source, frame: pd.DataFrame, layout: Layout, warn_unused: bool) -> Table:
-    columns = {}
+def _read(grid: Grid, layout: Layout, problems: Problems, warn_unused: bool) -> Table:
+    header, fields = locate(grid, layout, problems)
+    body = rows.data_rows(header, fields, layout, problems)
+    units.check_undeclared(fields, header, body, problems)
+    read = read_fields(fields, header, body, problems)
+    if wide.is_wide(fields):
+        shared = pd.DataFrame({field.column.name: values for field, values in read.items() if not field.series})
+        _check_key(shared, layout, problems)
+        problems.raise_any()  # A cell that could not be read would pass for an empty one.
+        frame = wide.lengthen(read, layout, problems)
+    else:
+        frame = pd.DataFrame({field.column.name: values for field, values in read.items()}, index=body.rows)
+        _check_key(frame, layout, problems)
+        frame = rows.drop_unlabelled_total(frame, layout, problems)
+    # In a wide table an unused column may be a fleet that the scenario lacks, so it is never passed over in silence.
+    if warn_unused or wide.is_wide(fields):
+        _warn_unused(header, body, fields, layout, problems)
+    problems.finish()
+    frame = frame[[column.name for column in layout.columns if column.name in frame]]
+    if key := [name for name in layout.key if name in frame]:
+        frame = frame.sort_values(key, kind="stable")
+    declared = {name: {field.unit for field in read if field.column.name == name} for name in frame}
+    agreed = {name: unit for name, found in declared.items() if len(found) == 1 for unit in found if unit}
+    return Table(problems.source, frame, agreed)
+
+
+def _check_key(frame: pd.DataFrame, layout: Layout, problems: Problems) -> None:
+    key = [column for column in layout.columns if column.name in layout.key and column.name in frame]
+    if not key:
+        return
+    # A cell that has been refused is empty by now, and would be reported again as equal to other such cells.
+    keys = frame[[column.name for column in key]].dropna(subset=[c.name for c in key if not c.may_be_missing])
+    if not (repeated := keys.duplicated().to_numpy()).any():
+        return
+    groups = keys.groupby(list(keys), dropna=False).ngroup().to_numpy()
+    absent = [name for name in layout.key if name not in frame and not (layout.wide and len(frame.columns) == len(key))]
+    fix = "Keep one of them, or combine them" + (
+        f", or tell them apart by a column {listed(absent)}." if absent else "."
+    )
+
+    def say(position: int) -> str:
+        cells = ((name, keys[name].iloc[position]) for name in keys)
+        what = " and ".join(f"{name} {f'{value:g}' if isinstance(value, float) else value}" for name, value in cells)
+        return f"row {keys.index[np.argmax(groups == groups[position])]} also has {what}. {fix}"
+
+    problems.add_each(repeated, keys.index.to_numpy(), None, say)
+
+
+def _warn_unused(header: Header, body: Grid, fields: list[Field], layout: Layout, problems: Problems) -> None:
+    used = {field.position for field in fields}
+    unused = [
+        heading or f"column {position + 1}, which has no name"
+        for position, heading in enumerate(header.headings)
+        if position not in used and (heading or body.columns[position].filled().any())
+    ]
+    if unused:
+        known = [column.name for column in layout.columns]
+        if wide.is_wide(fields) and (choices := wide.parts(layout)[0].choices):
+            known = [field.column.name for field in fields if not field.series] + list(choices)
+        problems.warn(f"not used: {listed(unused)}. The {layout.what} table's columns are {', '.join(known)}.")
+
+
+def _check_assumed_letters(table: Table, layout: Layout) -> None:
+    """The code page matters only for names, and a name that matches one of its choices has settled it."""
     for column in layout.columns:
-        if column.name not in frame:
-            if column.required:
-                raise InputError(f"{source.path}: there is no column '{column.name}'.")
-            continue
-        cells = frame[column.name]
-        if cells.isna().any() and not column.may_be_missing:
-            raise InputError(f"{source.path}: column '{column.name}' has an empty cell.")
-        if column.kind == "date":
-            cells = pd.to_datetime(cells)
-        elif column.kind != "any":
-            cells = cells.astype({"year": "int64", "name": "str"}.get(column.kind, "float64"))
-        columns[column.name] = cells
-    if warn_unused and (unused := [name for name in frame if name not in columns]):
-        warn(f"{source.path}: not used: {', '.join(unused)}.")
-    result = pd.DataFrame(columns)
-    if key := [name for name in layout.key if name in result]:
-        if result.duplicated(key).any():
-            raise InputError(f"{source.path}: two rows have the same {' and '.join(key)}.")
-        result = result.sort_values(key)
-    return Table(source, result)
+        if column.kind in ("name", "any") and column.choices is None and column.name in table.frame:
+            names = table.frame[column.name].dropna().drop_duplicates()
+            if accented := [(row, name) for row, name in names.items() if not str(name).isascii()]:
+                row, name = max(accented, key=lambda item: is_garbled(item[1]))
+                check_code_page(table.at(row, column.name), name)

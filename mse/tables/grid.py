@@ -1,0 +1,138 @@
+"""Cells as tidy text: the form that text files, workbooks and DataFrames are all brought to."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from mse.errors import InputError
+from mse.tables.layout import Source
+
+MAX_ROWS = 5_000_000
+MAX_COLUMNS = 1_000
+MAX_CELLS = 100_000_000
+_INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00-\x08\x0e-\x1b\x7f\xad\u200b\u200e\u200f\u2060\ufeff\ud800-\udfff]")
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+
+
+@dataclass(frozen=True)
+class Cells:
+    """One column. `typed` marks the cells that were stored as numbers or dates, whose spelling is therefore ours."""
+
+    text: pa.Array
+    typed: np.ndarray
+    rows: np.ndarray
+
+    def __getitem__(self, position: int) -> str:
+        return self.text[position].as_py()
+
+    def match(self, pattern: str) -> np.ndarray:
+        """Which cells are wholly `pattern`, in any case."""
+        return pc.match_substring_regex(self.text, f"(?i)^(?:{pattern})$").to_numpy(zero_copy_only=False)
+
+    def equal(self, text: str) -> np.ndarray:
+        return pc.equal(self.text, text).to_numpy(zero_copy_only=False)
+
+    def filled(self) -> np.ndarray:
+        return pc.binary_length(self.text).to_numpy() > 0
+
+    def take(self, which: np.ndarray) -> "Cells":
+        """The cells at some positions, or where a mask is true."""
+        positions = np.flatnonzero(which) if which.dtype == bool else which
+        return Cells(self.text.take(positions), self.typed[positions], self.rows[positions])
+
+    def distinct(self) -> tuple[list[str], np.ndarray]:
+        """The different texts, and which of them each cell holds. Slow work is then done once for each."""
+        encoded = self.text.dictionary_encode()
+        return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
+
+
+@dataclass(frozen=True)
+class Grid:
+    columns: list[Cells]
+    rows: np.ndarray
+    # Text files only: what separates cells, and how many each row has.
+    separator: str | None = None
+    widths: np.ndarray | None = None
+    # Workbooks only: (column position, first row, last row) of cells merged down a column.
+    merged: tuple[tuple[int, int, int], ...] = ()
+    # Whether 1.234 can only be a little over one. Where commas may be decimal marks, it could be 1234.
+    point_is_decimal: bool = False
+
+    def row(self, position: int) -> list[str]:
+        return [cells[position] for cells in self.columns]
+
+    def filled(self) -> np.ndarray:
+        """How many cells of each row hold something."""
+        return sum((cells.filled() for cells in self.columns), np.zeros(len(self.rows), int))
+
+    def take(self, keep: np.ndarray) -> "Grid":
+        if keep.all():
+            return self
+        widths = None if self.widths is None else self.widths[keep]
+        return replace(self, columns=[cells.take(keep) for cells in self.columns], rows=self.rows[keep], widths=widths)
+
+
+def check_size(source: Source, rows: int, columns: int) -> None:
+    if rows > MAX_ROWS or columns > MAX_COLUMNS or rows * columns > MAX_CELLS:
+        raise InputError(
+            f"{source.at()}: the table reaches {rows:,} rows by {columns:,} columns. The limits are {MAX_ROWS:,} rows, "
+            f"{MAX_COLUMNS:,} columns and {MAX_CELLS:,} cells. Delete what is not needed, and any stray far-off cell."
+        )
+
+
+def tidy(text: str) -> str:
+    return " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).translate(_FULL_WIDTH).split())
+
+
+def as_array(texts: Sequence[str]) -> pa.Array:
+    try:
+        return pa.array(texts, pa.string())
+    except UnicodeError:
+        return pa.array([tidy(text) for text in texts], pa.string())
+
+
+def text_cells(text: pa.Array, rows: np.ndarray, typed: np.ndarray | None = None) -> Cells:
+    text = pc.ascii_trim_whitespace(text)
+    cells = Cells(text, np.zeros(len(rows), bool) if typed is None else typed, rows)
+    if pc.any(pc.match_substring_regex(text, "[^ -~]|  ")).as_py():
+        texts, codes = cells.distinct()
+        return replace(cells, text=as_array([tidy(text) for text in texts]).take(codes))
+    return cells
+
+
+def object_cells(values: Iterable[object], rows: np.ndarray) -> Cells:
+    values = list(values)
+    typed = np.array([not isinstance(value, str) for value in values], bool)
+    return text_cells(as_array([_spelt(value) for value in values]), rows, typed)
+
+
+def _spelt(value: object) -> str:
+    if isinstance(value, str):
+        return value
+    if isinstance(value, float) or (isinstance(value, Real) and not isinstance(value, bool)):
+        return str(value).removesuffix(".0") if value == value else ""
+    return "" if value is None or value is pd.NA or value is pd.NaT else str(value)
+
+
+def from_frame(frame: pd.DataFrame, source: Source) -> Grid:
+    """The header is row 0, so that rows of data count from 1. A named index, such as the year, is a column."""
+    check_size(source, *frame.shape)
+    named = [(name, frame.index.get_level_values(level)) for level, name in enumerate(frame.index.names) if name]
+    named = [(name, values) for name, values in named if name not in list(frame.columns)]
+    rows = np.arange(len(frame) + 1)
+    columns = []
+    for name, values in [*named, *frame.items()]:
+        header = " ".join(map(str, name)) if isinstance(name, tuple) else str(name)
+        if isinstance(values.dtype, np.dtype) and (values.dtype.kind in "iu" or values.dtype in ("f4", "f8")):
+            text = pa.array(values.to_numpy(), from_pandas=True).cast(pa.string()).fill_null("")
+            columns.append(text_cells(pa.concat_arrays([as_array([header]), text]), rows, rows > 0))
+        else:
+            columns.append(object_cells([header, *values.tolist()], rows))
+    return Grid(columns, rows, point_is_decimal=True)

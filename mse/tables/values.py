@@ -1,0 +1,180 @@
+"""From a column's cells to its values."""
+
+import numpy as np
+import pandas as pd
+
+from mse.errors import suggest
+from mse.tables import dates, numbers, units
+from mse.tables.grid import Cells, Grid
+from mse.tables.header import Header
+from mse.tables.headings import Field
+from mse.tables.problems import Problems, option, shown
+from mse.tables.vocabulary import MISSING, SPREADSHEET_ERROR, choose
+
+_AMOUNTS = ("number", "count", "mass", "length")
+_MARK_NAMES = {".": "point", ",": "comma"}
+
+
+def read_fields(fields: list[Field], header: Header, body: Grid, problems: Problems) -> dict[Field, pd.Series]:
+    """The values of each field, by row number. An optional column with nothing in it is left out."""
+    parsed = {
+        field: numbers.parse(body.columns[field.position], _suffix(field))
+        for field in fields
+        if field.column.kind in (*_AMOUNTS, "any")
+    }
+    # A column of unknown type settles nothing for the others: Subarea 48.3 has its point in any language.
+    marks = {mark for field, column in parsed.items() if field.column.kind != "any" for mark in column.marks()}
+    table_mark = marks.pop() if len(marks) == 1 else None
+    read = {}
+    for field in fields:
+        cells, column = body.columns[field.position], field.column
+        missing = _missing(field, cells)
+        if len(missing) and missing.all() and not (column.required or column.may_be_missing):
+            continue
+        broken = _check_present(field, cells, missing, problems)
+        values: np.ndarray | pd.api.extensions.ExtensionArray
+        if column.kind == "year":
+            values = _years(field, cells, missing | broken, problems)
+        elif column.kind == "date":
+            values = dates.read_dates(cells, missing | broken, field.heading, problems)
+        elif column.kind == "name" or (column.kind == "any" and not _all_numbers(parsed[field], missing, problems)):
+            values = _names(field, cells, missing | broken, problems)
+        else:
+            mark = _decimal_mark(field, parsed[field], table_mark, body.point_is_decimal, problems)
+            values = _amounts(field, parsed[field], mark, missing | broken, problems)
+            values = _convert(field, cells, values, units.power(field, header, problems), problems)
+        read[field] = pd.Series(values, index=body.rows)
+    return read
+
+
+def _suffix(field: Field) -> str:
+    """A plus group is written 35+, and a CV may be written 20%."""
+    if field.column.name == "age" or field.column.kind == "length":
+        return "+"
+    return "%" if field.column.kind == "number" else ""
+
+
+def _missing(field: Field, cells: Cells) -> np.ndarray:
+    missing = cells.match(MISSING)
+    for choice in field.column.choices or ():
+        missing = missing & ~cells.equal(choice)
+    return missing
+
+
+def _check_present(field: Field, cells: Cells, missing: np.ndarray, problems: Problems) -> np.ndarray:
+    """Report the cells that should have a value and have none, and return those that hold an error."""
+    if not (field.column.may_be_missing or field.series):
+        fix = (
+            "Write 0 if there was none." if field.column.kind in ("mass", "count") else "Fill it in, or delete the row."
+        )
+        problems.add_each(
+            missing,
+            cells.rows,
+            field.heading,
+            lambda p: f"a value is needed, but the cell {f'has {shown(cells[p])}' if cells[p] else 'is empty'}. {fix}",
+        )
+    broken = cells.match(SPREADSHEET_ERROR)
+    problems.add_each(
+        broken,
+        cells.rows,
+        field.heading,
+        lambda p: f"the spreadsheet left {shown(cells[p])} in place of a value. Mend it there, and save it again.",
+    )
+    return broken
+
+
+def _years(field: Field, cells: Cells, absent: np.ndarray, problems: Problems) -> np.ndarray:
+    texts, codes = cells.distinct()
+    years = np.array([dates.year(text) for text in texts], float)[codes]
+    problems.add_each(np.isnan(years) & ~absent, cells.rows, field.heading, lambda p: dates.why_not_year(cells[p]))
+    return pd.array(years, "Int64") if np.isnan(years).any() else years.astype(np.int64)
+
+
+def _names(field: Field, cells: Cells, absent: np.ndarray, problems: Problems) -> pd.api.extensions.ExtensionArray:
+    texts, codes = cells.distinct()
+    choices = field.column.choices
+    if choices is None:
+        # Spellings that differ only in case are one name. The commonest stands for it, whatever the order of rows.
+        counts = dict(zip(texts, np.bincount(codes, minlength=len(texts)), strict=True))
+        usual = {text.casefold(): text for text in sorted(texts, key=lambda text: (counts[text], text))}
+        spelt: list[str | None] = [usual[text.casefold()] for text in texts]
+    else:
+        spelt = [choose(text, choices) for text in texts]
+        unknown = np.array([name is None for name in spelt], bool)[codes] & ~absent
+        problems.add_each(
+            unknown & ~pd.Series(codes).duplicated().to_numpy(),
+            cells.rows,
+            field.heading,
+            lambda p: f"there is no {field.column.name} {shown(cells[p])}. {suggest(cells[p], choices)}",
+        )
+    return pd.Series(spelt, dtype=object).infer_objects().array.take(np.where(absent, -1, codes), allow_fill=True)
+
+
+def _all_numbers(column: numbers.Numbers, missing: np.ndarray, problems: Problems) -> bool:
+    marks = problems.source.decimal or ".,"
+    return any((np.isfinite(column.read(mark)) | missing).all() for mark in marks)
+
+
+def _decimal_mark(
+    field: Field, column: numbers.Numbers, table_mark: str | None, point_is_decimal: bool, problems: Problems
+) -> str:
+    """What the user said; or else what the column's own numbers show; or else what the table's other numbers show."""
+    if problems.source.decimal:
+        return problems.source.decimal
+    if own := column.marks():
+        return max(own, key=own.__getitem__)
+    if table_mark:
+        return table_mark
+    ambiguous = column.ambiguous()
+    if point_is_decimal and ambiguous.any():
+        ambiguous &= column.cells.match(".*,.*")
+    if ambiguous.any():
+        first = int(ambiguous.argmax())
+        problems.add(
+            f"{shown(column.cells[first])} is {column.point[first]:g} with a decimal point and "
+            f"{column.comma[first]:g} with a decimal comma, and no other number settles which is meant. "
+            f'For the point, give {option("decimal", ".")}; for the comma, ",".',
+            column.cells.rows[first],
+            field.heading,
+        )
+    return "."
+
+
+def _amounts(field: Field, column: numbers.Numbers, mark: str, absent: np.ndarray, problems: Problems) -> np.ndarray:
+    cells, values = column.cells, column.read(mark)
+
+    def report(wrong: np.ndarray, why: str) -> None:
+        problems.add_each(wrong, cells.rows, field.heading, lambda p: f"{shown(cells[p])} {why}")
+
+    unread = np.isnan(values) & ~absent
+    other_way = np.isfinite(column.point) | np.isfinite(column.comma)
+    whose = "the decimal setting asks for" if problems.source.decimal else "the column's other numbers have"
+    report(unread & other_way, f"is not a number with a decimal {_MARK_NAMES[mark]}, which {whose}.")
+    report(unread & ~other_way, "is not a number. Give the number alone, with any unit in the header.")
+    if field.column.sign == "positive":
+        report(values <= 0, "must be above 0." + " Leave the cell empty for no value." * _may_be_empty(field))
+    elif field.column.sign == "non_negative" or field.column.kind == "count":
+        report(values < 0, "cannot be negative." + " Leave the cell empty for no value." * _may_be_empty(field))
+    if field.column.kind == "count":
+        report(values % 1 > 0, "is not a whole number.")
+    report(np.abs(values) > 1e100, "is too large to be real.")
+    return np.clip(values, -1e100, 1e100)
+
+
+def _may_be_empty(field: Field) -> bool:
+    return bool(field.column.may_be_missing or field.series)
+
+
+def _convert(field: Field, cells: Cells, values: np.ndarray, power: int, problems: Problems) -> np.ndarray:
+    if field.column.kind != "number":
+        return numbers.scale(values, power)
+    # Excel shows 0.2 as 20%, so a header's (%) does not prove that the numbers under it are percentages.
+    signed = cells.match(".*%")
+    bare = np.isfinite(values) & ~signed
+    if power and bare.any() and 0 < values[bare].max() <= 1:
+        problems.add(
+            "the header says %, but no value is above 1. Give fractions, and take the % out of the header.",
+            cells.rows[bare.argmax()],
+            field.heading,
+        )
+    return np.where(signed, numbers.scale(values, -2), numbers.scale(values, power))
