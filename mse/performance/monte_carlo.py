@@ -32,9 +32,11 @@ class Estimate:
     def se(self) -> float:
         """The Monte Carlo standard error; NaN with one replicate."""
         count = self.influence.size
+        if count < 2:
+            return math.nan
         error = math.sqrt(_variance(self.influence) / count)
         # A median that falls in the gap between two operating models is uncertain though no replicate changes sides.
-        return error if self.is_share or count < 2 else max(error, self.step / count)
+        return error if self.is_share else max(error, self.step / count)
 
     def interval(self) -> tuple[float, float]:
         """95% Monte Carlo interval. A share has Wilson's, which is not empty when no replicate shows the event."""

@@ -1,0 +1,43 @@
+"""Statistics as text."""
+
+import math
+
+from mse.performance.statistics import Unit
+
+NO_VALUE = "–"
+
+
+def show(value: float, unit: Unit, *, decimals: int | None = None, signed: bool = False) -> str:
+    """`value` with its unit; fractions and chances as percentages."""
+    if not math.isfinite(value):
+        return NO_VALUE
+    return _digits(value, unit, decimals, signed) + {"tonnes": "\u00a0t", "years": ""}.get(unit, "%")
+
+
+def show_exactly(value: float, unit: Unit) -> str:
+    """A user's own figure, with the decimals that it has."""
+    return show(value, unit, decimals=len(f"{value * _scale(unit):.6f}".rstrip("0").partition(".")[2]))
+
+
+def show_with_error(value: float, se: float, unit: Unit) -> str:
+    """Such as "47.1% ± 0.8" or "2,072 t ± 15". The error is in the same unit, and left out if it is 0 or unknown."""
+    if not (math.isfinite(value) and se > 1e-9 * max(abs(value), 1)):
+        return show(value, unit)
+    decimals = _decimals(value, unit)
+    error = _digits(max(se, 10.0**-decimals / _scale(unit)), unit, decimals, signed=False)  # Never rounded to 0.
+    return f"{show(value, unit)}\u00a0±\u00a0{error}"
+
+
+def _scale(unit: Unit) -> int:
+    return 100 if unit in ("fraction", "chance") else 1
+
+
+def _decimals(value: float, unit: Unit) -> int:
+    return 0 if unit == "tonnes" and not 0 < abs(value) < 10 else 1
+
+
+def _digits(value: float, unit: Unit, decimals: int | None, signed: bool) -> str:
+    places = _decimals(value, unit) if decimals is None else decimals
+    rounded = round(value * _scale(unit), places)
+    sign = "−" if rounded < 0 else "+" if signed and rounded > 0 else ""
+    return f"{sign}{abs(rounded):,.{places}f}"

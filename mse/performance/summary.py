@@ -1,0 +1,142 @@
+"""The statistics of a whole run, written beside its trajectories."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass, fields
+from itertools import combinations
+from pathlib import Path
+
+import pandas as pd
+
+from mse.performance import estimation, in_loop, objectives
+from mse.performance.display import show_with_error
+from mse.performance.files import write_csv
+from mse.performance.folder import REFERENCE_SET, Results, Run, Weights, read_run
+from mse.performance.monte_carlo import Difference, Estimate, compare, missing
+from mse.performance.statistics import METRICS
+
+_KEYS = ("operating_model", "procedure")
+_COLUMNS = {
+    "summary": (*_KEYS, "metric", "value", "se"),
+    "reference_set": (*_KEYS, "metric", "value", "se"),
+    "objectives": (*_KEYS, *objectives.COLUMNS),
+    "differences": (*_KEYS, "versus", "metric", *(field.name for field in fields(Difference))),
+    "estimation_errors": (*_KEYS, "estimator", "quantity", "year", *estimation.COLUMNS),
+    "failed_fits": (*_KEYS, "reason", "count"),
+}
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Each table is also the CSV file of its name."""
+
+    summary: pd.DataFrame
+    reference_set: pd.DataFrame
+    objectives: pd.DataFrame
+    differences: pd.DataFrame
+    estimation_errors: pd.DataFrame
+    failed_fits: pd.DataFrame
+
+
+def write_summary(folder: Path) -> pd.DataFrame:
+    """Write summary.csv and the tables beside it, and return the first."""
+    return summarise(Results(folder)).summary
+
+
+def summarise(results: Results) -> Summary:
+    """Work out every table and write it in the run's folder."""
+    run = results.run
+    rows: dict[str, list] = defaultdict(list)
+    reference = run.reference_weights
+    for model in run.operating_models:
+        estimates = {
+            procedure.name: _estimates(results, {model.name: 1.0}, procedure.name) for procedure in run.procedures
+        }
+        _tabulate(rows, run, model.name, estimates)
+        if list(reference) == [model.name]:
+            _tabulate(rows, run, REFERENCE_SET, estimates)
+        for procedure in run.procedures:
+            _tabulate_assessments(rows, results, model.name, procedure.name)
+    if len(reference) > 1:
+        # Reading these models again costs less than holding every procedure's outcomes in every one of them.
+        estimates = {procedure.name: _estimates(results, reference, procedure.name) for procedure in run.procedures}
+        _tabulate(rows, run, REFERENCE_SET, estimates)
+    tables = {name: pd.DataFrame(rows[name], columns=list(columns)) for name, columns in _COLUMNS.items()}
+    for name, table in tables.items():
+        write_csv(table, results.folder / f"{name}.csv")
+    return Summary(**tables)
+
+
+def _estimates(results: Results, weights: Weights, procedure: str) -> dict[str, Estimate]:
+    """Every statistic for which the projection is long enough."""
+    metrics = [metric for metric in METRICS.values() if metric.years_needed <= results.run.years]
+    columns = sorted({column for metric in metrics for column in metric.columns})
+    outcomes = defaultdict(list)
+    for model in weights:
+        paths = results.paths(model, procedure, columns)
+        for metric in metrics:
+            outcomes[metric.name].append(metric.outcomes(paths))
+        del paths
+    return {m.name: m.estimate(outcomes.pop(m.name), list(weights.values()), results.run.replicates) for m in metrics}
+
+
+def _tabulate(rows: dict[str, list], run: Run, model: str, estimates: dict[str, dict[str, Estimate]]) -> None:
+    table = "reference_set" if model == REFERENCE_SET else "summary"
+    for procedure, found in estimates.items():
+        rows[table] += [(model, procedure, name, estimate.value, estimate.se) for name, estimate in found.items()]
+        for objective in run.criteria:
+            estimate = found.get(objective.metric) or missing(run.replicates)
+            rows["objectives"].append((model, procedure, *objectives.judge(objective, estimate)))
+    for versus, procedure in combinations(estimates, 2):
+        for name, estimate in estimates[procedure].items():
+            difference = compare(estimate, estimates[versus][name])
+            rows["differences"].append((model, procedure, versus, name, *vars(difference).values()))
+
+
+def _tabulate_assessments(rows: dict[str, list], results: Results, model: str, procedure: str) -> None:
+    key = model, procedure
+    assessments = results.assessments.read(key, in_loop.COLUMNS)
+    rows["summary"] += [(*key, *count) for count in in_loop.counts(assessments, results.run.replicates)]
+    rows["failed_fits"] += [(*key, *reason) for reason in in_loop.reasons(assessments)]
+    rows["estimation_errors"] += [
+        {"operating_model": model, "procedure": procedure, **row} for row in in_loop.errors_through_time(assessments)
+    ]
+
+
+def headline(folder: Path) -> pd.DataFrame:
+    """The main statistics as text for a terminal, from the files that `write_summary` left."""
+    run = read_run(folder, "run")
+    if not all((folder / f"{name}.csv").is_file() for name in _COLUMNS):
+        write_summary(folder)
+    values = pd.concat([_read(folder, "summary"), _read(folder, "reference_set")])
+    found = {(model, procedure, metric): (value, se) for model, procedure, metric, value, se in values.to_numpy()}
+    judged = _read(folder, "objectives").groupby(list(_KEYS))
+    groups = {model.name: [model.name] for model in run.operating_models}
+    if len(run.reference_weights) > 1:
+        groups = {REFERENCE_SET: list(run.reference_weights), **groups}
+    titles = ("final SSB/SSB0", "risk <20%", "mean catch", "catch change")
+
+    rows = []
+    for group, models in groups.items():
+        for procedure in (procedure.name for procedure in run.procedures):
+            statistics = (
+                show_with_error(*found.get((group, procedure, name), (float("nan"), 0.0)), METRICS[name].unit)
+                for name in objectives.HEADLINE
+            )
+            failed, fits = (sum(found[m, procedure, count][0] for m in models) for count in ("failed_fits", "fits"))
+            verdict = objectives.verdict(judged.get_group((group, procedure)))
+            cells = [cell.replace("\u00a0", " ").replace("–", "-") for cell in statistics]
+            names = (re.sub(r"[\x00-\x1f\x7f]", " ", name) for name in (group, procedure))
+            rows.append([*names, *cells, f"{failed:,.0f}/{fits:,.0f}" if fits else "-", verdict.value])
+    return pd.DataFrame(rows, columns=["operating model", "procedure", *titles, "failed fits", "objectives"])
+
+
+def _read(folder: Path, name: str) -> pd.DataFrame:
+    """A name such as "NA" or "007" stays text."""
+    return pd.read_csv(
+        folder / f"{name}.csv",
+        encoding="utf-8",
+        dtype=dict.fromkeys(_KEYS, str),
+        keep_default_na=False,
+        na_values={"value": [""], "se": [""]},
+    )

@@ -1,0 +1,138 @@
+"""The appendix of a report: what was assumed, what failed, what the statistics mean, and how to repeat the work."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from mse.performance.display import show
+from mse.performance.folder import Named, Run
+from mse.performance.statistics import TERMS, WHOLE_PROJECTION
+from mse.reports.document import Block, Heading, Paragraph, Table
+from mse.reports.findings import Findings
+from mse.reports.wording import count, listing, upper_first
+
+MOST_REASONS = 20
+
+
+def run_appendix(found: Findings) -> list[Block]:
+    run = found.run
+    procedures = [[found.label(p.name), p.description, p.estimator or "None"] for p in run.procedures]
+    used = {procedure.estimator for procedure in run.procedures}
+    return [
+        Heading("Appendix", new_page=True),
+        *described("Operating model", run.operating_models),
+        *_redraws(found),
+        Heading("Procedures", 2),
+        Table("procedures", "The procedures.", ["Procedure", "Description", "Estimator"], procedures, text_columns=3),
+        *described("Estimator", [estimator for estimator in run.estimators if estimator.name in used]),
+        *sources(run),
+        *_failures(found),
+        *_definitions(),
+        *repeating(run),
+    ]
+
+
+def described(kind: str, entries: Sequence[Named]) -> list[Block]:
+    rows = [[entry.name, entry.description] for entry in entries]
+    table = Table(f"{kind.lower()}s", f"The {kind.lower()}s.", [kind, "Description"], rows, text_columns=2)
+    return [Heading(f"{kind}s", 2), table] if rows else []
+
+
+def sources(run: Run) -> list[Block]:
+    heading = Heading("Assumptions and their sources", 2)
+    if not run.sources:
+        return [heading, Paragraph("The scenario names no sources, so take every input as assumed.")]
+    rows = [[source.what, upper_first(source.status), source.source or ""] for source in run.sources]
+    caption = "Which inputs are published, which assumed and which simulated."
+    return [heading, Table("sources", caption, ["Input", "Status", "Source"], rows, text_columns=3)]
+
+
+def reasons_table(reasons: pd.DataFrame, by: str, caption: str, file: str) -> Table:
+    """The commonest reasons for failure, by procedure or estimator, added up over operating models."""
+    totals = reasons.groupby([by, "reason"], sort=False)["count"].sum().sort_values(ascending=False, kind="stable")
+    rows = [[name, reason or "No reason given", f"{n:,}"] for (name, reason), n in totals.head(MOST_REASONS).items()]
+    if len(totals) > MOST_REASONS:
+        rows.append(["Any", f"Other reasons: see {file}", f"{totals.iloc[MOST_REASONS:].sum():,}"])
+    return Table("reasons", caption, [upper_first(by), "Reason", "Times"], rows, text_columns=2)
+
+
+def repeating(run: Run) -> list[Block]:
+    versions = listing(f"{package} {version}" for package, version in run.versions.items())
+    blocks: list[Block] = [
+        Heading("How to repeat this", 2),
+        Paragraph(run.command, "code"),
+        Paragraph(
+            f"The seed was {run.seed}, with {count(run.replicates, 'replicate')}. "
+            + (f"The software was {versions}. " if versions else "")
+            + "The file run.json holds the whole scenario, and the command mse report rebuilds this report from the "
+            "folder of results alone."
+        ),
+    ]
+    if run.checksums:
+        rows = [[file, checksum] for file, checksum in run.checksums.items()]
+        blocks.append(Table("checksums", "The input files.", ["File", "SHA-256 checksum"], rows, text_columns=2))
+    return blocks
+
+
+def _redraws(found: Findings) -> list[Block]:
+    totals = {model: found.history(model, "redraws").paths["redraws"][:, :1].sum() for model in found.models}
+    rejected = listing(f"{total:,.0f} in {model}" for model, total in totals.items() if total)
+    text = "No draw had to be rejected as unable to support the catch history."
+    if rejected:
+        text = (
+            f"Draws that could not support the catch history were rejected and drawn again: {rejected}, for "
+            f"{count(found.run.replicates, 'replicate')} kept in each. Rejection favours the more productive stocks."
+        )
+    return [Paragraph(text)]
+
+
+def _failures(found: Findings) -> list[Block]:
+    blocks: list[Block] = [Heading("Failed fits and missed advice", 2)]
+    rows = []
+    for name in found.procedures:
+        fits, failed, missed = (
+            [found.value(name, what, model) for model in found.models]
+            for what in ("fits", "failed_fits", "missed_advice")
+        )
+        if sum(fits) or sum(missed):
+            worst = f"{max(failed):,.0f} in {found.models[failed.index(max(failed))]}" if sum(failed) else "–"
+            share = f"{sum(failed):,.0f} ({show(sum(failed) / sum(fits), 'chance')})" if sum(fits) else "–"
+            rows.append([found.label(name), f"{sum(fits):,.0f}", share, worst, f"{sum(missed):,.0f}"])
+    if rows:
+        caption = "Assessments over all operating models. Without advice the last limit stands, and the future is kept."
+        header = ["Procedure", "Fits", "Failed", "Most failures", "Advice missed"]
+        blocks.append(Table("failed fits", caption, header, rows))
+    else:
+        blocks.append(Paragraph("No assessment was fitted, and no advice was missed."))
+    if len(reasons := found.tables.failed_fits):
+        blocks.append(reasons_table(reasons, "procedure", "Why fits failed or advice was missed.", "failed_fits.csv"))
+    if failures := found.run.failures:
+        first = {failure.procedure: failure for failure in reversed(failures)}
+        errors = [[f.procedure, f.operating_model, str(f.replicate), str(f.year), f.message] for f in first.values()]
+        caption = (
+            "Procedures that stopped with an error and are left out of every result, with the first error of each."
+        )
+        header = ["Procedure", "Operating model", "Replicate", "Year", "Error"]
+        blocks.append(Table("errors", caption, header, errors[::-1], text_columns=5))
+    return blocks
+
+
+def _definitions() -> list[Block]:
+    rows = [[f"{metric.label}\n({metric.name})", metric.definition] for metric in WHOLE_PROJECTION]
+    terms = listing(f"the {term.label} ({term.span}; {term.suffix})" for term in TERMS)
+    return [
+        Heading("The statistics", 2),
+        Paragraph(
+            "A replicate is one simulated future. SSB is the spawning biomass, and SSB0 its unfished equilibrium level. "
+            f"The file summary.csv gives each statistic for the whole projection, and also for {terms}."
+        ),
+        Table("definitions", "The statistics, with their names in the files.", ["Statistic", "Definition"], rows, 2),
+        Paragraph(
+            "Over the reference set, the futures of its operating models are pooled by weight, so a median is that of "
+            "the pool. Monte Carlo error is the noise from simulating a limited number of futures; it halves with four "
+            "times as many, and says nothing of whether the operating models are right. An objective is met or missed "
+            "“within error” when the 95% Monte Carlo interval reaches across its threshold. A chance of 0% or 100% has "
+            "no standard error, but still has an interval. The futures needed to tell two procedures apart give an 80% "
+            "chance of doing so, if the difference is as estimated. No allowance is made for the number of comparisons."
+        ),
+    ]

@@ -1,0 +1,29 @@
+"""Building the report of a run or a simulation test from its folder alone."""
+
+from pathlib import Path
+
+from mse.performance.folder import Results, read_run
+from mse.performance.robustness import assess_robustness
+from mse.reports.appendix import run_appendix
+from mse.reports.comparison import comparison
+from mse.reports.document import Document
+from mse.reports.findings import Findings
+from mse.reports.futures import futures
+from mse.reports.opening import opening
+from mse.reports.publish import publish
+from mse.reports.simtest import simtest_blocks
+
+
+def build_report(folder: Path) -> Path:
+    """Write the CSV summaries, report.html, report.docx, figures/ and tables/ afresh, and return the page's path."""
+    run = read_run(folder)
+    if run.kind == "simtest":
+        kind = "A simulation test of stock assessments"
+        blocks = simtest_blocks(run, assess_robustness(folder))
+    else:
+        kind = "A management strategy evaluation"
+        found = Findings(Results(folder))
+        results = [*comparison(found), *futures(found)] if run.procedures else []
+        blocks = [*opening(found), *results, *run_appendix(found)]
+    subtitle = f"{kind}; all results are simulated. {run.description}".strip()
+    return publish(Document(run.title, subtitle, blocks), folder)

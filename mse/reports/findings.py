@@ -1,0 +1,99 @@
+"""A run's results, arranged for the questions that its report asks."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from mse.performance.display import show, show_with_error
+from mse.performance.folder import REFERENCE_SET, Blocks, Results
+from mse.performance.monte_carlo import Difference
+from mse.performance.objectives import HEADLINE, Verdict, dominated, verdict
+from mse.performance.statistics import METRICS
+from mse.performance.summary import summarise
+from mse.reports import style
+from mse.reports.document import Cell, Tone
+
+MARKS: dict[Verdict, tuple[str, Tone | None]] = {
+    Verdict.MET: ("✓", "good"),
+    Verdict.NARROWLY_MET: ("(✓)", "fair"),
+    Verdict.NARROWLY_MISSED: ("(✗)", "poor"),
+    Verdict.MISSED: ("✗", "bad"),
+    Verdict.UNKNOWN: ("–", None),
+}
+
+
+@dataclass(frozen=True)
+class History:
+    years: range
+    paths: dict[str, np.ndarray]
+    """Arrays [replicate, year]; with no catch history, there are no years."""
+
+
+class Findings:
+    """Procedures are judged on the `basis`: the reference set, or without one the first operating model."""
+
+    def __init__(self, results: Results) -> None:
+        self.results, self.run = results, results.run
+        self.tables = summarise(results)
+        self.models = [model.name for model in self.run.operating_models]
+        self.procedures = [procedure.name for procedure in self.run.procedures]
+        self.weights = self.run.reference_weights or {self.models[0]: 1.0}
+        pooled = len(self.weights) > 1
+        self.basis = REFERENCE_SET if pooled else next(iter(self.weights))
+        self.on_basis = "over the reference set" if pooled else f"in operating model {self.basis}"
+        self.colours = {name: style.colour(position) for position, name in enumerate(self.procedures)}
+        self.titles = {name: f"{number}. {name}" for number, name in enumerate(self.procedures, 1)}
+
+        rows = (*self.tables.summary.to_numpy(), *self.tables.reference_set.to_numpy())
+        self._values = {(model, procedure, metric): (value, se) for model, procedure, metric, value, se in rows}
+        self.judged = dict(iter(self.tables.objectives.groupby(["operating_model", "procedure"])))
+        differences = self.tables.differences
+        on_basis = differences[differences["operating_model"] == self.basis].to_numpy()
+        self._differences = {tuple(row[1:4]): Difference(*row[4:]) for row in on_basis}
+        self._history = Blocks(results.folder / "history.parquet", "operating_model")
+
+        by_catch = sorted(self.procedures, key=lambda name: -self.value(name, "mean_catch"))
+        self.by_catch = by_catch
+        self.passing = [name for name in by_catch if self.verdict(name).met]
+        self.headline = [name for name in HEADLINE if METRICS[name].years_needed <= self.run.years]
+        values = {metric: [self.value(name, metric) for name in self.procedures] for metric in self.headline}
+        self.dominated = dominated(pd.DataFrame(values, index=self.procedures, dtype=float))
+
+    def estimate(self, procedure: str, metric: str, model: str | None = None) -> tuple[float, float]:
+        """The value and its Monte Carlo error, on the basis unless `model` is given."""
+        return self._values.get((self.basis if model is None else model, procedure, metric), (math.nan, math.nan))
+
+    def value(self, procedure: str, metric: str, model: str | None = None) -> float:
+        return self.estimate(procedure, metric, model)[0]
+
+    def text(self, procedure: str, metric: str, model: str | None = None) -> str:
+        return show(self.value(procedure, metric, model), METRICS[metric].unit)
+
+    def text_with_error(self, procedure: str, metric: str, model: str | None = None) -> str:
+        return show_with_error(*self.estimate(procedure, metric, model), METRICS[metric].unit)
+
+    def verdict(self, procedure: str, model: str | None = None) -> Verdict:
+        return verdict(self.judged[self.basis if model is None else model, procedure])
+
+    def total(self, count: str) -> int:
+        """One of the counts of fits, over the whole run."""
+        return int(sum(self.value(name, count, model) for name in self.procedures for model in self.models))
+
+    def difference(self, procedure: str, versus: str, metric: str) -> Difference:
+        """`procedure` less `versus`, on the basis."""
+        if (procedure, versus, metric) in self._differences:
+            return self._differences[procedure, versus, metric]
+        other = self._differences[versus, procedure, metric]
+        return Difference(
+            -other.difference, other.se, -other.upper, -other.lower, other.distinct, other.replicates_needed
+        )
+
+    def label(self, procedure: str) -> Cell:
+        return Cell(self.titles[procedure].replace(" ", "\u00a0", 1), swatch=self.colours[procedure])
+
+    def history(self, model: str, *columns: str) -> History:
+        found = self._history.read((model,), ["year"])["year"]
+        years = range(found.min(), found.max() + 1) if len(found) else range(0)
+        return History(years, self._history.paths((model,), columns, self.run.replicates, years))

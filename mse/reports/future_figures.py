@@ -1,0 +1,183 @@
+"""The figures of one operating model, with a panel for each procedure."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch, Rectangle
+from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
+
+from mse.performance.statistics import LIMIT, TARGET
+from mse.reports import style
+
+SINGLE_FUTURES = 3
+KOBE_POINTS = 200
+REMOVALS = ("catch", "depredation", "iuu")
+
+_ERROR_LINES = {
+    "depletion": ("Stock status", "-"),
+    "ssb0": ("SSB0", "--"),
+    "biomass": ("Exploitable biomass", ":"),
+    "ssb": ("SSB", "-."),
+    "unfished_biomass": ("Unfished exploitable biomass", (0, (6, 1, 1, 1, 1, 1))),
+}
+
+
+@dataclass(frozen=True)
+class Fan:
+    quantiles: np.ndarray
+    """[5%, 25%, 50%, 75%, 95%; year]"""
+    singles: np.ndarray
+    """[replicate, year]"""
+
+    @classmethod
+    def of(cls, values: np.ndarray) -> "Fan":
+        return cls(np.quantile(values, [0.05, 0.25, 0.5, 0.75, 0.95], axis=0), values[:SINGLE_FUTURES].copy())
+
+
+@dataclass(frozen=True)
+class Past:
+    years: np.ndarray
+    fans: dict[str, Fan]
+    removals: np.ndarray
+    """Mean tonnes [source, year], in the order of `REMOVALS`."""
+
+
+@dataclass(frozen=True)
+class Future(Past):
+    title: str
+    colour: str
+    kobe_track: np.ndarray
+    """Median SSB and exploitation rate over their MSY levels, [year, 2]."""
+    kobe_final: np.ndarray
+    """The same in the last year, [replicate, 2]."""
+
+
+@dataclass(frozen=True)
+class Fits:
+    title: str
+    colour: str
+    status: np.ndarray
+    """True and estimated, [fit, 2]."""
+    errors: pd.DataFrame
+    """Its rows of estimation_errors.csv."""
+
+
+@style.plot
+def fans(futures: Sequence[Future], past: Past | None, column: str) -> Figure:
+    is_status = column == "depletion"
+    figure, axes = style.panels([f.title for f in futures], "Year", "SSB/SSB0" if is_status else "Catch (t)")
+    for panel, future in zip(axes, futures, strict=True):
+        years, fan = future.years, future.fans[column]
+        if past:
+            before = past.fans[column]
+            _fan(panel, past.years, before, style.GREY)
+            years = np.append(past.years[-1], years)
+            joined = zip((before.quantiles, before.singles), (fan.quantiles, fan.singles), strict=True)
+            fan = Fan(*(np.hstack([old[:, -1:], new]) for old, new in joined))
+        _fan(panel, years, fan, future.colour)
+        panel.plot(years, fan.singles.T, color=style.INK, linewidth=0.35, alpha=0.7, zorder=1.5)
+        if is_status:
+            panel.axhline(TARGET, color=style.INK, linewidth=0.6, linestyle="--")
+            panel.axhline(LIMIT, color=style.INK, linewidth=0.8, linestyle=":")
+        else:
+            panel.grid(axis="y")
+    _years(axes[0], (past or futures[0]).years[0], futures[0].years[-1])
+    axes[0].set_ylim(0, max(axes[0].get_ylim()[1], 1))
+    axes[0].yaxis.set_major_formatter(PercentFormatter(1, 0) if is_status else StrMethodFormatter("{x:,g}"))
+    return figure
+
+
+def _fan(panel: Axes, years: np.ndarray, fan: Fan, colour: str) -> None:
+    lowest, low, middle, high, highest = fan.quantiles
+    panel.fill_between(years, lowest, highest, color=colour, alpha=0.2, linewidth=0)
+    panel.fill_between(years, low, high, color=colour, alpha=0.3, linewidth=0)
+    panel.plot(years, middle, color=colour, linewidth=1.5, marker="o" if len(years) == 1 else "")
+
+
+def _years(panel: Axes, first: float, last: float) -> None:
+    panel.set_xlim(first - (first == last), last + (first == last))
+    panel.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
+
+
+@style.plot
+def removals(futures: Sequence[Future], past: Past | None) -> Figure:
+    figure, axes = style.panels([f.title for f in futures], "Year", "Removals (t)", legend=True)
+    landed, whales, iuu = "#9AA3AD", "#EEDD88", style.INK
+    for panel, future in zip(axes, futures, strict=True):
+        for course, colour in ((past, landed), (future, future.colour)):
+            if course:
+                edges = np.repeat(course.years, 2) + np.tile([-0.5, 0.5], len(course.years))
+                panel.stackplot(edges, np.repeat(course.removals, 2, axis=1), colors=[colour, whales, iuu], linewidth=0)
+        panel.grid(axis="y")
+    _years(axes[0], (past or futures[0]).years[0] - 0.5, futures[0].years[-1] + 0.5)
+    axes[0].set_ylim(0, max(axes[0].get_ylim()[1], 1))
+    axes[0].yaxis.set_major_formatter(StrMethodFormatter("{x:,g}"))
+    labels = ["Landed (in future, the procedure's colour)", "Taken by whales", "IUU catch"]
+    _legend(figure, [Patch(color=colour) for colour in (landed, whales, iuu)], labels)
+    return figure
+
+
+@style.plot
+def kobe(futures: Sequence[Future]) -> Figure:
+    figure, axes = style.panels([f.title for f in futures], "SSB / SSB at MSY", "Exploitation rate / rate at MSY")
+    points = np.nan_to_num(np.vstack([points for f in futures for points in (f.kobe_track, f.kobe_final)]), posinf=0)
+    # A collapsing stock is fished at many times the MSY rate, which would squeeze every other panel flat.
+    corner = np.clip(1.05 * points.max(axis=0), 2, (8, 4))
+    zones = {(0, 0): "#FBF3D0", (1, 0): "#DDEFE0", (0, 1): "#F6D9D5", (1, 1): "#FBE6CC"}
+    for panel, future in zip(axes, futures, strict=True):
+        for (x, y), shade in zones.items():
+            panel.add_artist(Rectangle((x, y), 1 + 9 * x, 1 + 9 * y, color=shade, linewidth=0, zorder=0))
+        panel.axhline(1, color=style.GREY, linewidth=0.5)
+        panel.axvline(1, color=style.GREY, linewidth=0.5)
+        final, track = np.minimum(future.kobe_final, corner), np.minimum(future.kobe_track, corner)
+        panel.plot(*final.T, "o", color=future.colour, markersize=2.2, markeredgewidth=0, alpha=0.6, clip_on=False)
+        panel.plot(*track.T, color=style.INK, linewidth=0.9, clip_on=False)
+        for end, face in ((track[0], "white"), (track[-1], style.INK)):
+            panel.plot(*end, "o", color=style.INK, markerfacecolor=face, markersize=3.8, clip_on=False)
+    axes[0].set(xlim=(0, corner[0]), ylim=(0, corner[1]))
+    return figure
+
+
+@style.plot
+def estimated_against_true(assessed: Sequence[Fits]) -> Figure:
+    figure, axes = style.panels([fits.title for fits in assessed], "True status", "Estimated status")
+    for panel, fits in zip(axes, assessed, strict=True):
+        panel.plot(*fits.status.T, "o", color=fits.colour, markersize=2.2, markeredgewidth=0, alpha=0.45)
+        panel.axline((0, 0), slope=1, color=style.INK, linewidth=0.6)
+    top = 1.05 * max(0.5, *(fits.status.max() for fits in assessed))
+    axes[0].set(xlim=(0, top), ylim=(0, top))
+    for axis in (axes[0].xaxis, axes[0].yaxis):
+        axis.set_major_formatter(PercentFormatter(1, 0))
+    return figure
+
+
+@style.plot
+def errors_through_time(assessed: Sequence[Fits]) -> Figure:
+    figure, axes = style.panels([fits.title for fits in assessed], "Year of advice", "Median error", legend=True)
+    drawn = {}
+    for panel, fits in zip(axes, assessed, strict=True):
+        panel.axhline(0, color=style.GREY, linewidth=0.6)
+        panel.grid(axis="y")
+        given = dict(iter(fits.errors.groupby("quantity")))
+        for quantity in [quantity for quantity in _ERROR_LINES if quantity in given][:3]:
+            label, line = _ERROR_LINES[quantity]
+            rows = given[quantity]
+            marker = "o" if len(rows) == 1 else ""
+            panel.plot(rows["year"], rows["median_relative_error"], color=fits.colour, linestyle=line, marker=marker)
+            drawn[label] = Line2D([], [], color=style.INK, linestyle=line)
+    years = np.concatenate([fits.errors["year"] for fits in assessed])
+    _years(axes[0], years.min(), years.max())
+    low, high = axes[0].get_ylim()
+    axes[0].set_ylim(min(low, -0.1), max(high, 0.1))
+    axes[0].yaxis.set_major_formatter(PercentFormatter(1, 0))
+    _legend(figure, list(drawn.values()), list(drawn))
+    return figure
+
+
+def _legend(figure: Figure, handles: list, labels: list[str]) -> None:
+    figure.legend(handles, labels, loc="upper center", ncols=len(labels), borderaxespad=0.1, columnspacing=1.4)

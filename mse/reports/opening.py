@@ -1,0 +1,211 @@
+"""The opening page of a run's report: the answer in plain words, computed from the results."""
+
+from collections import defaultdict
+
+from mse.performance.display import show
+from mse.performance.objectives import Verdict
+from mse.performance.statistics import METRICS
+from mse.reports.comparison import headline_table
+from mse.reports.document import Block, Bullets, Heading, Paragraph, Ref, Strong, Text
+from mse.reports.findings import Findings
+from mse.reports.wording import count, listing, lower_first, requirement, upper_first, verb
+
+# Lists are cut short, so that the page stays one page. The scorecard has the rest.
+MOST_NAMES = 4
+MOST_BREAKS = 3
+
+
+def opening(found: Findings) -> list[Block]:
+    if not found.procedures:
+        return [
+            Heading("Summary"),
+            Paragraph("No procedure finished, so there are no results.", "finding"),
+            *_faults(found),
+        ]
+    return [
+        Heading("Summary"),
+        Paragraph(_answer(found), "finding"),
+        Heading("What was tested", 2),
+        Paragraph(_tested(found)),
+        Heading("Which procedures meet the objectives", 2),
+        Paragraph(_objectives(found) + _close_calls(found)),
+        headline_table(found),
+        Heading("At what cost in catch", 2),
+        Paragraph(_cost(found)),
+        Heading("What breaks them", 2),
+        *_breaks(found),
+        *_faults(found),
+    ]
+
+
+def _answer(found: Findings) -> Text:
+    passing, total = found.passing, len(found.procedures)
+    if not passing:
+        if all(found.verdict(name) is Verdict.UNKNOWN for name in found.procedures):
+            return [
+                Strong("The objectives cannot be judged,"),
+                " because one of their statistics has no value in this run.",
+            ]
+        close = [name for name in found.by_catch if found.verdict(name) is Verdict.NARROWLY_MISSED]
+        doubt = f" For {listing(close, MOST_NAMES)}, the miss is within Monte Carlo error." if close else ""
+        return [Strong(f"No procedure tested meets the objectives {found.on_basis}."), doubt]
+
+    best = passing[0]
+    who = f"{len(passing)} of the {total} procedures" if total > 1 else "The one procedure tested"
+    catch = f"{found.text(best, 'mean_catch')} a year"
+    rest = (
+        f" Of these, {best} gives the most catch, {catch}"
+        if len(passing) > 1
+        else f" It is {best}, with a catch of {catch}"
+    )
+    narrow = found.verdict(best) is Verdict.NARROWLY_MET
+    rest += ", but it meets them only within Monte Carlo error." if narrow else "."
+    if len(found.models) > 1:
+        robust = [name for name in passing if all(found.verdict(name, model).met for model in found.models)]
+        if robust:
+            rest += f" The objectives are met in every operating model by {listing(robust, MOST_NAMES)}"
+            sure = all(found.verdict(name, model) is Verdict.MET for name in robust for model in found.models)
+            rest += "." if sure else ", in places only within Monte Carlo error."
+        else:
+            rest += " No procedure meets them in every operating model."
+    return [Strong(f"{who} {verb(passing, 'meets', 'meet')} the objectives {found.on_basis}."), rest]
+
+
+def _tested(found: Findings) -> str:
+    run, years = found.run, found.results.years
+    span = f"{years[0]} to {years[-1]}" if len(years) > 1 else str(years[0])
+    text = (
+        f"A procedure is a way of setting the catch limit. An operating model is one account of how the stock and the "
+        f"fishery might really work. This study followed {count(len(found.procedures), 'procedure')} for "
+        f"{count(run.years, 'year')} ({span}) in {count(len(found.models), 'operating model')}, with "
+        f"{count(run.replicates, 'simulated future')} in each."
+    )
+    reference = len(run.reference_weights)
+    apart = len(found.models) - reference
+    if not reference:
+        return f"{text} There is no reference set in this run, so the procedures are judged {found.on_basis}."
+    if reference > 1:
+        text += f" The procedures are judged on a weighted reference set of {reference} operating models."
+    elif apart:
+        text += f" The procedures are judged {found.on_basis}, the reference case."
+    if apart:
+        others = "The other one is a robustness case" if apart == 1 else f"The other {apart} are robustness cases"
+        text += f" {others}, kept apart to show what could go wrong."
+    return text
+
+
+def _objectives(found: Findings) -> str:
+    status = "Stock status is the spawning biomass (SSB) as a share of its unfished level (SSB0)."
+    if found.run.objectives:
+        stated = (f"{objective.name} ({requirement(objective)})" for objective in found.run.objectives)
+        return f"{status} The objectives, set for this study, are {listing(stated, 6)}."
+    horizon = "" if found.run.years == 35 else f" CCAMLR tests them over 35 years; this run has {found.run.years}."
+    return (
+        f"{status} The objectives are the CCAMLR criteria: status ends at 50% or more in at least half of the futures, "
+        f"and the chance that it ever falls under 20% is at most 10%.{horizon}"
+    )
+
+
+def _close_calls(found: Findings) -> str:
+    narrow = (Verdict.NARROWLY_MET, Verdict.NARROWLY_MISSED)
+    close = [name for name in found.procedures if found.verdict(name) in narrow]
+    if not close:
+        return ""
+    return (
+        f" The result for {listing(close, MOST_NAMES)} is within Monte Carlo error, the noise that comes of simulating "
+        "a limited number of futures: more futures could reverse it."
+    )
+
+
+def _cost(found: Findings) -> str:
+    top = found.by_catch[0]
+    top_catch = found.text(top, "mean_catch")
+    if len(found.procedures) == 1:
+        text = f"The mean catch is {top_catch} a year, with no other procedure to compare it with."
+    elif not found.passing:
+        low = found.by_catch[-1]
+        text = f"Mean catches run from {found.text(low, 'mean_catch')} a year ({low}) to {top_catch} ({top})."
+    elif (best := found.passing[0]) == top:
+        text = f"Meeting the objectives costs no catch among the procedures tested: {best} has the highest of all."
+    else:
+        gap = found.difference(top, best, "mean_catch")
+        share = show(gap.difference / (found.value(top, "mean_catch") or 1), "fraction")
+        text = (
+            f"The highest catch, {top_catch} a year, comes from {top}, which does not meet the objectives. Choosing "
+            f"{best} instead gives up {show(gap.difference, 'tonnes')} a year ({share})"
+        )
+        text += "." if gap.distinct else ", a difference within Monte Carlo error."
+    if len(found.passing) > 1:
+        best, second = found.passing[:2]
+        gap = found.difference(best, second, "mean_catch")
+        less = f"{show(gap.difference, 'tonnes')} a year less than {best}" if gap.difference else "the same catch"
+        text += f" The next to meet them, {second}, gives {less}"
+        if gap.replicates_needed > 0:
+            text += f"; it would take about {gap.replicates_needed:,.0f} futures to tell the two apart"
+        text += "."
+    past = found.history(next(iter(found.weights)), "catch")
+    if past.years:
+        text += f" The catch in {past.years[-1]} was {show(past.paths['catch'][:, -1].mean(), 'tonnes')}."
+    return text
+
+
+def _breaks(found: Findings) -> list[Block]:
+    if len(found.models) == 1:
+        return [
+            Paragraph("Only one operating model was run, so this study does not show what would break a procedure.")
+        ]
+    see = [Ref("scorecard"), " has every case."]
+    if not found.passing:
+        return [Paragraph([f"{_hardest(found)} ", *see])]
+    broken = {model: [n for n in found.passing if found.verdict(n, model).missed] for model in found.models}
+    by_victims = defaultdict(list)
+    for model in sorted(found.models, key=lambda model: -len(broken[model])):
+        if broken[model]:
+            by_victims[tuple(broken[model])].append(model)
+    if not by_victims:
+        text = "Nothing that was tested: a procedure that meets the objectives does so in every operating model."
+        return [Paragraph([f"{text} {_hardest(found)} ", *see])]
+    groups = list(by_victims.items())
+    left = sum(len(models) for _, models in groups[MOST_BREAKS:])
+    more = f" There are also misses in {count(left, 'other operating model')}." if left else ""
+    return [
+        Paragraph([f"Procedures that meet the objectives {found.on_basis} miss them in these cases.{more} ", *see]),
+        Bullets([_break(found, names, models) for names, models in groups[:MOST_BREAKS]]),
+    ]
+
+
+def _break(found: Findings, names: tuple[str, ...], models: list[str]) -> Text:
+    who = f"all {len(names)} of them" if 2 < len(names) == len(found.passing) else listing(names, MOST_NAMES)
+    name = names[0]
+    model = min(models, key=lambda model: found.value(name, "median_final_depletion", model))
+    judged = found.judged[model, name]
+    missed = judged[~judged["met"] & judged["value"].notna()]["metric"].unique()[:2]
+    evidence = listing(f"{lower_first(METRICS[m].label)} is {found.text(name, m, model)}" for m in missed)
+    where = f"with {name}" * (len(names) > 1) + f" in {model}" * (len(models) > 1)
+    example = upper_first(f"{where}, {evidence}".lstrip(", "))
+    narrow = [found.verdict(n, m) is Verdict.NARROWLY_MISSED for n in names for m in models]
+    doubt = ""
+    if any(narrow):
+        doubt = " This is within Monte Carlo error." if all(narrow) else " Some misses are within Monte Carlo error."
+    return [Strong(listing(models, MOST_NAMES)), f" {verb(models, 'breaks', 'break')} {who}. {example}.{doubt}"]
+
+
+def _hardest(found: Findings) -> str:
+    def statuses(model: str) -> list[float]:
+        return [found.value(name, "median_final_depletion", model) for name in found.procedures]
+
+    model = min(found.models, key=lambda model: sum(statuses(model)))
+    low, high = (show(extreme(statuses(model)), "fraction") for extreme in (min, max))
+    spread = low if low == high else f"{low} to {high}, according to the procedure"
+    return f"The stock fares worst in {model}, where its final status is {spread}."
+
+
+def _faults(found: Findings) -> list[Block]:
+    notes = []
+    if stopped := list(dict.fromkeys(failure.procedure for failure in found.run.failures)):
+        notes.append(f"{listing(stopped, MOST_NAMES)} stopped with an error and {verb(stopped, 'is', 'are')} left out.")
+    if failed := found.total("failed_fits"):
+        notes.append(f"{failed:,} of {count(found.total('fits'), 'simulated stock assessment')} failed.")
+    if missed := found.total("missed_advice"):
+        notes.append(f"The last limit stood {count(missed, 'time')} for lack of advice.")
+    return [Paragraph([Strong("Failures. "), " ".join(notes), " The appendix gives the causes."])] if notes else []

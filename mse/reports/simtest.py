@@ -1,0 +1,224 @@
+"""The report of a simulation test: which wrong assumption hurts which estimator."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure as Drawing
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from mse.performance.display import show, show_with_error
+from mse.performance.estimation import QUANTITIES, STATISTICS
+from mse.performance.folder import Run
+from mse.performance.robustness import Robustness
+from mse.reports import appendix, style
+from mse.reports.document import Block, Bullets, Cell, Figure, Heading, Paragraph, Strong, Switch, Table, Text, Tone
+from mse.reports.wording import count, listing, upper_first, verb
+
+MATERIAL = 0.1
+"""An error, or a rise in the failure rate, from which the report calls an estimator hurt."""
+MOST_NAMED = 4
+
+_LEADING = ("ssb0", "depletion", "biomass", "catch_limit")
+
+
+def simtest_blocks(run: Run, robustness: Robustness) -> list[Block]:
+    errors = robustness.errors
+    # A shift hurts if it is beyond Monte Carlo error, and leaves a material error that is larger than before.
+    size, before = errors["median_relative_error"].abs(), (errors["median_relative_error"] - errors["shift"]).abs()
+    real = (errors["shift_lower"] > 0) | (errors["shift_upper"] < 0)
+    errors = errors.assign(hurt=real & (size >= MATERIAL) & (size > before))
+    sections = {
+        model.name: [
+            Heading(f"Operating model {model.name}", 2),
+            Paragraph(model.description),
+            *_details(errors[errors["operating_model"] == model.name], model.name),
+        ]
+        for model in run.operating_models
+    }
+    return [
+        *_opening(run, errors),
+        Heading("Estimator by estimator", new_page=True),
+        *(block for at, e in enumerate(run.estimators) for block in _estimator(errors, e.name, style.colour(at))),
+        Heading("Results by operating model", new_page=True),
+        Switch("Operating model", {**sections}),
+        *_appendix(run, robustness.reasons),
+    ]
+
+
+def _words(quantity: str) -> str:
+    kind, _, procedure = quantity.partition(":")
+    if kind == "catch_limit":
+        return f"catch limit under {procedure}" if procedure else "catch limit"
+    return QUANTITIES.get(quantity, quantity)
+
+
+def _signed(error: float) -> str:
+    return show(error, "fraction", decimals=0, signed=True)
+
+
+def _opening(run: Run, errors: pd.DataFrame) -> list[Block]:
+    first = run.operating_models[0].name
+    blocks: list[Block] = [Heading("Summary")]
+    if len(run.operating_models) > 1:
+        hurt = errors[errors["hurt"]]
+        answer: Text = [Strong("No wrong assumption tested is shown to hurt an estimator.")]
+        if len(hurt):
+            worst = hurt.loc[hurt["median_relative_error"].abs().idxmax()]
+            models, error = hurt["operating_model"].unique(), worst["median_relative_error"]
+            answer = [
+                Strong(
+                    f"{len(models)} of the {count(len(run.operating_models) - 1, 'departure')} from {first} "
+                    f"{verb(models, 'hurts', 'hurt')} at least one estimator."
+                ),
+                f" The worst is {worst['operating_model']}, where {worst['estimator']} puts the "
+                f"{_words(worst['quantity'])} {show(abs(error), 'fraction', decimals=0)} too "
+                f"{'high' if error > 0 else 'low'}.",
+            ]
+        blocks.append(Paragraph(answer, "finding"))
+    tested = (
+        "An estimator is a method of stock assessment. An operating model is one account of how the stock and the "
+        f"fishery might really work. This test fitted {count(len(run.estimators), 'estimator')} to "
+        f"{count(run.replicates, 'simulated history').replace('historys', 'histories')} from "
+        f"{'each of ' * (len(run.operating_models) > 1)}{count(len(run.operating_models), 'operating model')}, and "
+        "compared the answers with the simulated truth. There is no feedback: the answers do not change the catch. "
+        "An error of +20% means an estimate a fifth too high, and errors are medians over the histories."
+    )
+    if len(run.operating_models) > 1:
+        tested += (
+            f" An operating model hurts an estimator if it leaves an error of {MATERIAL:.0%} or more that is larger "
+            f"than in {first}, by a shift beyond Monte Carlo error."
+        )
+    return [
+        *blocks,
+        Heading("What was tested", 2),
+        Paragraph(tested),
+        Heading("What hurts which estimator", 2),
+        Bullets([_verdict(rows, str(name), first) for name, rows in errors.groupby("estimator", sort=False)]),
+        _scorecard(errors),
+    ]
+
+
+def _verdict(rows: pd.DataFrame, estimator: str, first: str) -> Text:
+    own = rows[(rows["operating_model"] == first) & rows["median_relative_error"].notna()]
+    text = f": in {first}, no error could be measured."
+    if len(own):
+        largest = own.loc[own["median_relative_error"].abs().idxmax()]
+        error = _signed(largest["median_relative_error"])
+        text = f": in {first}, its largest error is {error}, in the {_words(largest['quantity'])}."
+    hurt = rows[rows["hurt"]].sort_values("median_relative_error", key=abs, ascending=False, kind="stable")
+    if len(hurt):
+        worst = hurt.drop_duplicates("operating_model").itertuples()
+        causes = (f"{r.operating_model} ({_words(r.quantity)} {_signed(r.median_relative_error)})" for r in worst)
+        text += f" It is hurt by {listing(causes, MOST_NAMED)}."
+    elif rows["operating_model"].nunique() > 1:
+        text += " No other operating model is shown to hurt it."
+    failing = rows.loc[rows["failure_rate"].idxmax()]
+    if failing["failed"]:
+        text += f" Up to {show(failing['failure_rate'], 'chance')} of its fits fail (in {failing['operating_model']})."
+    return [Strong(estimator), text]
+
+
+def _scorecard(errors: pd.DataFrame) -> Table:
+    def cell(rows: pd.DataFrame) -> Cell:
+        lines, tone = [], None
+        by_quantity = {row.quantity: row for row in rows.itertuples()}
+        shown = [by_quantity[quantity] for quantity in labels if quantity in by_quantity] or [rows.iloc[0]]
+        for row in shown:
+            lines.append(f"{labels.get(row.quantity, _words(row.quantity))}\u00a0{_signed(row.median_relative_error)}")
+        sizes = [row.median_relative_error for row in shown if math.isfinite(row.median_relative_error)]
+        if sizes and max(map(abs, sizes)) >= MATERIAL:
+            tone = "bad" if max(sizes) >= MATERIAL else "good"
+        return Cell(", ".join(lines), tone)
+
+    labels = {"depletion": "status", "catch_limit": "limit"}
+    rows = [
+        [str(model), *(cell(part) for _, part in group.groupby("estimator", sort=False))]
+        for model, group in errors.groupby("operating_model", sort=False)
+    ]
+    caption = (
+        f"Median error in stock status and in the catch limit that would follow. Orange: one is {MATERIAL:.0%} or more "
+        f"too high, a risk to the stock. Blue: one is {MATERIAL:.0%} or more too low, a cost to the fishery."
+    )
+    return Table("scorecard", caption, ["Operating model", *errors["estimator"].unique()], rows, align="center")
+
+
+def _estimator(errors: pd.DataFrame, name: str, colour: str) -> list[Block]:
+    caption = (
+        f"Errors of {name} in each operating model. The dot is the median error, with a bar of two Monte Carlo "
+        f"standard errors each way. The grey band is within {MATERIAL:.0%} of the truth. Scales differ between panels."
+    )
+    return [Heading(name, 2), Figure(f"errors {name}", caption, _errors(errors[errors["estimator"] == name], colour))]
+
+
+@style.plot
+def _errors(rows: pd.DataFrame, colour: str) -> Drawing:
+    given = list(rows["quantity"].unique())
+    quantities = sorted(given, key=lambda quantity: quantity not in _LEADING)[:4]
+    quantities.sort(key=given.index)
+    models = list(rows["operating_model"].unique())
+    figure = style.new_figure(1.05 + 0.2 * len(models))
+    axes = figure.subplots(1, len(quantities), sharey=True, squeeze=False)[0]
+    for panel, quantity in zip(axes, quantities, strict=True):
+        part = rows[rows["quantity"] == quantity]
+        places = [models.index(model) for model in part["operating_model"]]
+        reach = 2 * np.nan_to_num(part["median_relative_error_se"])
+        panel.axvspan(-MATERIAL, MATERIAL, color="#EEF1F4", zorder=0)
+        panel.axvline(0, color=style.GREY, linewidth=0.6)
+        panel.errorbar(part["median_relative_error"], places, xerr=reach, fmt="o", color=colour, markersize=4)
+        panel.set_title(style.wrap(upper_first(_words(quantity)), 20, lines=3), size=8)
+        panel.margins(x=0.1)
+        panel.xaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
+        panel.xaxis.set_major_formatter(PercentFormatter(1, 0))
+        panel.grid(axis="y")
+    axes[0].set_yticks(range(len(models)), [style.wrap(model, 32, lines=1) for model in models])
+    axes[0].set_ylim(len(models) - 0.5, -0.5)
+    figure.supxlabel("Median error, relative to the truth", size=8)
+    return figure
+
+
+def _details(errors: pd.DataFrame, model: str) -> list[Block]:
+    def cells(row: Any) -> list[str | Cell]:
+        bias, *rest = (show_with_error(getattr(row, s), getattr(row, f"{s}_se"), "fraction") for s in STATISTICS)
+        tone: Tone | None = "poor" if row.hurt else None
+        return [row.estimator, upper_first(_words(row.quantity)), Cell(bias + "\u00a0*" * row.hurt, tone), *rest]
+
+    caption = f"Errors in {model}. A figure after ± is the Monte Carlo standard error."
+    caption += " * Hurt by this operating model." * bool(errors["hurt"].any())
+    header = ["Estimator", "Quantity", "Median error", "RMSE", "95% interval holds the truth", "Failed"]
+    blocks: list[Block] = [Table(f"errors {model}", caption, header, list(map(cells, errors.itertuples())), 2)]
+    for row in errors[errors["zero_truth"] > 0].itertuples():
+        note = (
+            f"For {row.estimator}, the true {_words(row.quantity)} was 0 in {count(row.zero_truth, 'replicate')}, which "
+            f"the median error and RMSE leave out. The estimate was above 0 in {row.zero_truth_missed:,} of them."
+        )
+        blocks.append(Paragraph(note, "note"))
+    return blocks
+
+
+def _appendix(run: Run, reasons: pd.DataFrame) -> list[Block]:
+    rules = [[Strong(e.name), f": {e.catch_limit_rule}"] for e in run.estimators if e.catch_limit_rule]
+    caption = "Why fits failed or gave no catch limit, over all operating models."
+    definitions = [
+        [Strong("Error"), ": the estimate over the truth, less 1. Like is compared with like: a production model's "
+         "biomass and status are of exploitable biomass, and are set against the true exploitable biomass."],
+        [Strong("RMSE"), ": the root of the mean squared error. It takes in both bias and scatter."],
+        [Strong("Interval holds the truth"), ": the share of 95% intervals that do, which should be near 95%."],
+        [Strong("Failed"), ": the share of fits that did not converge or gave no value. The other statistics come from "
+         "the rest, and so flatter an estimator that often fails."],
+        [Strong("Catch limit"), ": the limit that follows from the estimate, against that from the same rule with "
+         "perfect knowledge."],
+    ]  # fmt: skip
+    return [
+        Heading("Appendix", new_page=True),
+        *appendix.described("Operating model", run.operating_models),
+        *appendix.described("Estimator", run.estimators),
+        *([Paragraph("The catch limits come from these rules."), Bullets(rules)] if rules else []),
+        *appendix.sources(run),
+        Heading("Failed fits", 2),
+        appendix.reasons_table(reasons, "estimator", caption, "fits.parquet") if len(reasons) else Paragraph("None."),
+        Heading("The statistics", 2),
+        Bullets(definitions),
+        *appendix.repeating(run),
+    ]

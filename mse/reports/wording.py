@@ -1,0 +1,39 @@
+"""Small pieces of English that the reports share."""
+
+from collections.abc import Iterable, Sequence
+
+from mse.performance.display import show_exactly
+from mse.performance.folder import Objective
+from mse.performance.statistics import METRICS
+
+
+def count(number: float, noun: str) -> str:
+    return f"{number:,.0f} {noun}{'' if number == 1 else 's'}"
+
+
+def listing(items: Iterable[str], most: int = 1000) -> str:
+    """Such as "a, b and c", or "a, b and 5 others" where there are more than `most`."""
+    names = list(items)
+    if len(names) > most:
+        names = [*names[: most - 1], f"{len(names) - most + 1} others"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def verb(subjects: Sequence, singular: str, plural: str) -> str:
+    return singular if len(subjects) == 1 else plural
+
+
+def lower_first(text: str) -> str:
+    return text[:1].lower() + text[1:]
+
+
+def upper_first(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def requirement(objective: Objective) -> str:
+    """Such as "final stock status: at least 50%"."""
+    metric = METRICS[objective.metric]
+    bounds = (("at least", objective.at_least), ("at most", objective.at_most))
+    limits = (f"{side} {show_exactly(bound, metric.unit)}" for side, bound in bounds if bound is not None)
+    return f"{lower_first(metric.label)}: {listing(limits)}"
