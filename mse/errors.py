@@ -1,8 +1,10 @@
 """What the product raises and warns of, and the wording that its messages share."""
 
-import difflib
 import warnings
-from collections.abc import Iterable
+
+from operating_models.spelling import suggest
+
+__all__ = ["InputError", "InputWarning", "RunError", "suggest", "warn"]
 
 
 class InputError(ValueError):
@@ -26,12 +28,3 @@ class RunError(RuntimeError):
 
 def warn(message: str) -> None:
     warnings.warn(message, InputWarning, stacklevel=3)
-
-
-def suggest(word: str, known: Iterable[str]) -> str:
-    """A sentence offering the known name nearest to `word`, or all of them."""
-    names = list(known)
-    by_folded = {name.casefold(): name for name in names}
-    if close := difflib.get_close_matches(word.casefold(), by_folded, n=1):
-        return f"Did you mean '{by_folded[close[0]]}'?"
-    return f"Choose from: {', '.join(names)}." if names else "None is defined."

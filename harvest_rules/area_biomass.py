@@ -1,0 +1,42 @@
+"""Biomass from CPUE by seabed area, as CCAMLR estimates it for data-limited blocks."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from harvest_rules.rule import index_problems
+from operating_models.fishery import Fishery
+from operating_models.observations import Observations
+from operating_models.quantities import by_year
+from operating_models.settings import Positive, settings
+
+
+@settings
+class ReferenceArea:
+    index: str
+    """The block's CPUE index."""
+    reference_biomass: Positive
+    """The reference area's exploitable biomass, in tonnes."""
+    reference_cv: Positive
+    """The CV of that biomass."""
+    reference_cpue: Positive
+    """The reference area's CPUE, in the index's units."""
+    relative_area: Positive
+    """The block's fishable seabed area over the reference area's."""
+
+    def problems(self, belief: Fishery) -> Iterator[str]:
+        return index_problems(self.index, belief)
+
+    def biomass_by_area(self, observations: Observations, belief: Fishery, year: int) -> tuple[float, float]:
+        """Biomass from the median CPUE of the last three fished seasons to place `year`, and its CV; NaN if unfished."""
+        assert observations.catch is not None
+        series = observations.indices[self.index]
+        values = series.values[: max(year + 1, 0)]
+        fished = np.flatnonzero((values > 0) & (observations.catch.landed[: len(values)].sum(axis=1) > 0))[-3:]
+        if not len(fished) or fished[-1] != year:
+            return math.nan, math.nan
+        sigma = by_year(belief.indices[self.index].sigma or 0.0, observations.years[year : year + 1])[0]
+        index_cv_squared = math.expm1(sigma**2 + series.se[year] ** 2)
+        biomass = self.reference_biomass * self.relative_area * float(np.median(values[fished])) / self.reference_cpue
+        return biomass, math.sqrt(index_cv_squared + self.reference_cv**2)

@@ -1,0 +1,69 @@
+"""The CCAMLR rule: the greatest constant catch, or constant rate, that meets both criteria."""
+
+import math
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from harvest_rules.knowledge import AgeStructuredModel, NoAdvice, Situation, allotted, belief_of, planned
+from harvest_rules.precautionary import Criteria, Search
+from harvest_rules.rule import Rule, register
+from operating_models.projection import Projection
+from operating_models.settings import Count, settings
+
+
+@settings
+class _Projecting(Criteria, Rule):
+    draws: Annotated[Count, Field(le=100_000)] = 500
+    """Projections of the estimated stock. Every level tried meets the same draws."""
+
+    @property
+    def needs(self) -> frozenset[str]:
+        return frozenset({"age_structure"} | (set() if self.recruitment == "assumed" else {"year_classes"}))
+
+    def greatest(self, situation: Situation, guess: float, as_rate: bool) -> float:
+        assert situation.estimate is not None
+        model: AgeStructuredModel = situation.estimate.model
+        before, (fixed, per_limit) = allotted(situation), planned(situation, self.horizon)
+        generator = situation.generator()
+        recruiter = self.recruiter(generator, model.mean_strength, model.sigma, model.autocorrelation)
+        projection = Projection(
+            model.ensemble(self.draws, len(before) + self.horizon, generator, recruiter),
+            np.concatenate([before, fixed])[None],
+            np.concatenate([np.zeros_like(before), per_limit])[None],
+            belief_of(situation).fishing.shares,
+        )
+        level = Search(self, projection, len(before), as_rate).greatest(guess)
+        if math.isinf(level):
+            raise NoAdvice("no catch, however large, fails the criteria")
+        return level
+
+
+@register
+@settings
+class Ccamlr(_Projecting):
+    """The greatest constant catch that meets CCAMLR's two criteria; 0 where even no catch fails."""
+
+    type: Literal["ccamlr"] = "ccamlr"
+
+    def describe(self) -> str:
+        return f"The CCAMLR rule: the greatest constant catch that {self.describe_criteria()}."
+
+    def __call__(self, situation: Situation) -> float:
+        assert situation.estimate is not None
+        return self.greatest(situation, situation.last_limit or 0.02 * situation.estimate.ssb0, as_rate=False)
+
+
+@register
+@settings
+class CcamlrRate(_Projecting):
+    """The greatest constant exploitation rate that meets those criteria, applied as in `exploitation`."""
+
+    type: Literal["ccamlr_rate"] = "ccamlr_rate"
+
+    def describe(self) -> str:
+        return f"The limit follows the greatest constant exploitation rate that {self.describe_criteria()}."
+
+    def __call__(self, situation: Situation) -> float:
+        return self.greatest(situation, 0.04, as_rate=True) * situation.expected_biomass()

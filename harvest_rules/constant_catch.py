@@ -1,0 +1,23 @@
+"""The same limit every year."""
+
+from typing import Literal
+
+from harvest_rules.knowledge import Situation
+from harvest_rules.rule import Rule, register
+from operating_models.settings import NonNegative, settings
+
+
+@register
+@settings
+class ConstantCatch(Rule):
+    """The same limit every year."""
+
+    type: Literal["constant_catch"] = "constant_catch"
+    catch: NonNegative
+    """Tonnes."""
+
+    def describe(self) -> str:
+        return f"A constant limit of {self.catch:,.0f} t."
+
+    def __call__(self, situation: Situation) -> float:
+        return self.catch

@@ -1,0 +1,132 @@
+"""What managers know when they set a limit."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+
+from operating_models.compiled import Floats
+from operating_models.fishery import Fishery
+from operating_models.observations import Observations
+from operating_models.projection import Ensemble
+from operating_models.streams import Streams
+
+# From each draw's past strengths (draw, year) and a number of years, the strengths of those years (draw, year).
+Recruiter = Callable[[Floats, int], Floats]
+
+
+class NoAdvice(Exception):
+    """Raised by a rule whose data do not allow a limit. The last limit stands, and the reason is recorded."""
+
+
+class StockModel(Protocol):
+    """An estimated stock that can be carried on from its data year."""
+
+    def expected_biomass(self, removals: Floats) -> float:
+        """Exploitable biomass in the year after these further `removals` (year, fleet), at mean recruitment."""
+
+    def msy_status(self) -> tuple[float, float]:
+        """Biomass over that at MSY, and the exploitation rate at MSY."""
+
+
+class AgeStructuredModel(StockModel, Protocol):
+    mean_strength: float
+    sigma: float
+    autocorrelation: float
+
+    def ensemble(self, draws: int, years: int, generator: np.random.Generator, recruiter: Recruiter) -> Ensemble:
+        """Draws of the stock at the start of the year after the data year, with recruits for `years` more."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimate:
+    """An assessment's result for its data year. Biomass is in tonnes, and NaN is "not estimated"."""
+
+    biomass: float = math.nan  # Exploitable, fleets weighted by their shares.
+    unfished_biomass: float = math.nan
+    ssb: float = math.nan
+    ssb0: float = math.nan
+    depletion: float = math.nan
+    intervals: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # 95%, by the names above.
+    converged: bool = True
+    reason: str = ""  # Why not.
+    model: Any = None  # Internal: a `StockModel`, and whatever the next fit starts from.
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The removals that managers expect of a limit."""
+
+    belief: Fishery
+    gross: bool  # Whether a limit has to cover the depredation on the landed catch.
+
+    @cached_property
+    def landed_per_limit(self) -> Floats:
+        """The multiplier, (year, fleet), that makes room for depredation in a gross limit."""
+        depredation = self.belief.fishing.expected.depredation
+        return 1 / (1 + depredation) if self.gross else np.ones_like(depredation)
+
+    @cached_property
+    def removals(self) -> tuple[Floats, Floats]:
+        """Fixed tonnes, and tonnes per tonne of limit, each (year, fleet). In the past they are the catch table's."""
+        fishing, history = self.belief.fishing, self.belief.timeline.history
+        known = fishing.expected._replace(
+            landed_per_limit=fishing.shares * self.landed_per_limit,
+            iuu_ratio=fishing.expected.iuu_ratio * fishing.iuu_known,
+            iuu_tonnes=fishing.expected.iuu_tonnes * fishing.iuu_known,
+        )
+        fixed, per_limit = known.fixed_removals, known.removals_per_limit
+        fixed[:history] = (self.belief.records.landed + self.belief.past_iuu) * (1 + known.depredation[:history])
+        per_limit[:history] = 0.0
+        return fixed, per_limit
+
+
+@dataclass(frozen=True, slots=True)
+class Situation:
+    """What a rule is given. `year` is the year that the limit is for, and limits are in tonnes."""
+
+    year: int
+    last_limit: float
+    observations: Observations
+    estimate: Estimate | None
+    _plan: Plan
+    _limits: Floats
+    _streams: Streams
+
+    @property
+    def data_year(self) -> int:
+        return self._plan.belief.timeline.first_year + len(self.observations.years) - 1
+
+    def generator(self) -> np.random.Generator:
+        """Random numbers that depend only on the seed, the replicate and the year."""
+        return self._streams.generator(f"rule/{self.year}")
+
+    def expected_biomass(self) -> float:
+        """The exploitable biomass expected in `year`; from an estimator with no dynamics, the biomass as estimated."""
+        assert self.estimate is not None, "This rule needs an estimator."
+        model = self.estimate.model
+        biomass = self.estimate.biomass if model is None else model.expected_biomass(allotted(self))
+        if math.isnan(biomass):
+            raise ValueError("the estimator gave no biomass")
+        return biomass
+
+
+def allotted(situation: Situation) -> Floats:
+    """The removals, (year, fleet), already allotted between the data year and the advice year."""
+    fixed, per_limit = situation._plan.removals
+    between = slice(len(situation.observations.years), situation.year - situation._plan.belief.timeline.first_year)
+    return fixed[between] + per_limit[between] * situation._limits[between, None]
+
+
+def planned(situation: Situation, years: int) -> tuple[Floats, Floats]:
+    """Fixed removals and removals per limit, (year, fleet), for `years` from the advice year."""
+    first = situation.year - situation._plan.belief.timeline.first_year
+    fixed, per_limit = situation._plan.removals
+    return fixed[first : first + years], per_limit[first : first + years]
+
+
+def belief_of(situation: Situation) -> Fishery:
+    return situation._plan.belief

@@ -1,0 +1,51 @@
+"""What every rule is, and the register of them."""
+
+from collections.abc import Iterator
+from typing import ClassVar, TypeVar
+
+from harvest_rules.knowledge import Situation
+from operating_models.fishery import Fishery
+from operating_models.spelling import suggest
+
+Registered = TypeVar("Registered", bound="type[Rule]")
+
+RULES: dict[str, type["Rule"]] = {}
+
+
+class Rule:
+    """Its settings are its fields, and calling it gives the catch limit in tonnes."""
+
+    type: str
+    reads: ClassVar[frozenset[str]] = frozenset()  # The sources of data that it reads itself.
+    estimator_is_optional: ClassVar[bool] = False
+
+    @property
+    def needs(self) -> frozenset[str]:
+        """What it needs of an estimator: `biomass`, `depletion`, `msy` or `age_structure`."""
+        return frozenset()
+
+    def problems(self, belief: Fishery) -> Iterator[str]:
+        """What is wrong with its settings in this fishery, each starting with the key."""
+        yield from ()
+
+    def describe(self) -> str:
+        """The rule in words, for the report."""
+        raise NotImplementedError
+
+    def __call__(self, situation: Situation) -> float:
+        raise NotImplementedError
+
+
+def register(rule: Registered) -> Registered:
+    RULES[rule.type] = rule
+    return rule
+
+
+def index_problems(name: str, belief: Fishery) -> Iterator[str]:
+    if name not in belief.indices:
+        yield f"index: there is no index '{name}'. {suggest(name, belief.indices)}"
+
+
+def tag_problems(belief: Fishery) -> Iterator[str]:
+    if belief.tagging is None:
+        yield "type: this needs tags. Add a [tagging] section."

@@ -1,0 +1,38 @@
+"""Chapman's estimate of biomass from tags, as CCAMLR makes it for data-limited blocks."""
+
+import math
+
+from operating_models.fishery import Fishery
+from operating_models.observations import Observations, TagSeries
+from operating_models.quantities import by_year, central
+
+
+def tags_available(tags: TagSeries, belief: Fishery, year: int, years_at_liberty: int) -> tuple[float, float]:
+    """Tags that could be reported in place `year`, and their recaptures in it, pooled over recent cohorts.
+
+    A cohort loses its initial mortality, then each year its recaptures, natural mortality and shedding.
+    """
+    tagging, years = belief.tagging, belief.timeline.years
+    assert tagging is not None
+    loss = by_year(belief.age_structured.natural_mortality, years[:year]) + central(tagging.shedding)
+    available = recaptured = 0.0
+    for cohort in range(max(year - years_at_liberty, 0), year):
+        left = tags.released[cohort].sum() * tagging.initial_retention
+        for earlier in range(cohort, year):
+            left = max(left - tags.recaptured[cohort, earlier].sum(), 0.0) * math.exp(-loss[earlier])
+        available += left
+        recaptured += tags.recaptured[cohort, year].sum()
+    return available * by_year(tagging.reporting_rate, years[year : year + 1])[0], recaptured
+
+
+def chapman(observations: Observations, belief: Fishery, year: int, years_at_liberty: int = 3) -> tuple[float, ...]:
+    """Biomass (T + 1) × catch / (R + 1), its CV 1/√(R + 2), and R, in place `year`. NaN without catch or tags."""
+    tags, catch = observations.tags, observations.catch
+    assert catch is not None
+    if tags is None or not 0 <= year < len(tags.observed) or not tags.observed[year]:
+        return math.nan, math.nan, 0.0
+    available, recaptured = tags_available(tags, belief, year, years_at_liberty)
+    landed = catch.landed[year].sum()
+    if available <= 0 or landed <= 0:
+        return math.nan, math.nan, recaptured
+    return (available + 1) * landed / (recaptured + 1), 1 / math.sqrt(recaptured + 2), recaptured

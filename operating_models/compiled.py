@@ -1,0 +1,74 @@
+"""The `kernel` decorator: Numba compilation with a cache that cannot go stale."""
+
+import functools
+import hashlib
+import os
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+import platformdirs
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS = {
+    "error_model": "numpy",
+    # Lets sums vectorise, while NaN and infinity keep their meaning.
+    "fastmath": {"reassoc", "contract", "nsz"},
+    # Kernels never allocate, so they can do without reference counts, which cost more than their arithmetic.
+    "_nrt": False,
+}
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, and cache in a folder named for the source of everything that `function` can call.
+
+    Numba itself watches only the function's own file.
+    """
+    settings = cast(Any, numba.config)
+    usual = settings.CACHE_DIR
+    settings.CACHE_DIR = str(_cache_root() / _source_digest(function.__module__))
+    try:
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    finally:
+        settings.CACHE_DIR = usual
+
+
+def template(function: Function) -> Function:
+    """A kernel that takes another as an argument. It is inlined, since Numba cannot cache a call through a pointer."""
+    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+@functools.cache
+def _cache_root() -> Path:
+    root = Path(os.environ.get("MSE_CACHE_DIR") or platformdirs.user_cache_dir("toothfish-mse", appauthor=False))
+    try:
+        root.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=root).close()
+    except OSError as error:
+        print(f"warning: cannot keep compiled code in {root} ({error}). Set MSE_CACHE_DIR.", file=sys.stderr)
+        os.environ["MSE_CACHE_DIR"] = tempfile.mkdtemp(prefix="toothfish-mse-")  # Workers inherit it.
+        return Path(os.environ["MSE_CACHE_DIR"])
+    return root
+
+
+@functools.cache
+def _source_digest(module_name: str) -> str:
+    """A digest of a module's file and, recursively, of the modules from which it imports kernels or their tuples."""
+    module = sys.modules[module_name]
+    digest = hashlib.sha256(Path(str(module.__file__)).read_bytes())
+    imported = {
+        value.__module__
+        for value in vars(module).values()
+        if value is kernel or hasattr(value, "py_func") or (isinstance(value, type) and issubclass(value, tuple))
+    }
+    for name in sorted(imported - {module_name}):
+        digest.update(_source_digest(name).encode())
+    return digest.hexdigest()[:16]

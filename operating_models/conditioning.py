@@ -1,0 +1,156 @@
+"""Conditioning: from an operating model to a replicate whose past agrees with the catch history."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from operating_models.compiled import Floats
+from operating_models.dynamics import SSB0, Population, Trajectory, new_trajectory, project, start
+from operating_models.fishery import Fishery
+from operating_models.fleets import Catches
+from operating_models.quantities import central, drawn
+from operating_models.stock import AtDepletion, FromFit
+from operating_models.streams import Streams
+from operating_models.world import World
+
+MAX_SHORTFALL = 0.1
+MAX_DRAWS = 1000
+
+
+class UnsupportedHistory(ValueError):
+    """The stock cannot have given the catch history. The message says why."""
+
+
+@dataclass(frozen=True)
+class FittedStart:
+    """What a fit to real data says of a replicate's past."""
+
+    ssb0: float
+    population: Population
+    strengths: Floats  # (year), NaN where the fit does not say
+    mean_strength: float
+    unreported: Floats  # (historical year, fleet), tonnes
+    length_cv: float
+
+
+# Given no generator, it returns the best estimate rather than a draw.
+Fitted = Callable[[Fishery, np.random.Generator | None], FittedStart]
+
+
+@dataclass(frozen=True)
+class OperatingModel:
+    fishery: Fishery
+    fitted: Fitted | None = None
+
+    @cached_property
+    def has_distributions(self) -> bool:
+        parts = self.fishery.uncertain_parts
+        return drawn(parts, lambda key: 0.5) is not parts
+
+    def at_mean(self) -> World:
+        """The world at mean recruitment and the median of each distribution."""
+        fishery = self.fishery
+        fit = self.fitted(fishery, None) if self.fitted else None
+        strengths = fishery.year_classes.at_mean(*_known_strengths(fishery, fit))
+        agreed = np.ones(fishery.timeline.length, dtype=bool)
+        world = _blank_world(fishery, fit, strengths, (fishery.fishing.expected, agreed), Streams(0, 0), 0)
+        return _run_history(world, fit)
+
+    def replicate(self, streams: Streams) -> World:
+        """One random world. A draw that cannot support the catch history is replaced by the replicate's next."""
+        for attempt in range(MAX_DRAWS):
+            fishery = self._drawn(streams, attempt)
+            try:
+                fit = self.fitted(fishery, streams.generator(f"fit/{attempt}")) if self.fitted else None
+                known, level = _known_strengths(fishery, fit)
+                strengths = fishery.year_classes.draw(known, streams, attempt, level)
+                world = _blank_world(fishery, fit, strengths, fishery.fishing.draw(streams), streams, attempt)
+                return _run_history(world, fit)
+            except UnsupportedHistory as error:
+                reason = error
+        raise UnsupportedHistory(f"none of {MAX_DRAWS} draws for replicate {streams.replicate} will do: {reason}")
+
+    def _drawn(self, streams: Streams, attempt: int) -> Fishery:
+        if not self.has_distributions:
+            return self.fishery
+        parts = drawn(self.fishery.uncertain_parts, lambda key: streams.generator(f"{key}/{attempt}").random())
+        return replace(self.fishery, **parts)
+
+
+def _known_strengths(fishery: Fishery, fit: FittedStart | None) -> tuple[Floats, float]:
+    if fit is None:
+        return fishery.known_strengths, 1.0
+    # The fit's year classes are what happened, whatever the scenario says of the mean.
+    fitted = fit.strengths / np.maximum(fishery.year_classes.mean, 1e-100)
+    return np.where(np.isnan(fitted), fishery.known_strengths, fitted), fit.mean_strength
+
+
+def _blank_world(
+    fishery: Fishery, fit: FittedStart | None, strengths: Floats, fishing: tuple, streams: Streams, redraws: int
+) -> World:
+    biology = fit or fishery.biology
+    years, ages = biology.population.weight.shape
+    trajectory = new_trajectory(years, ages, biology.population.curve.shape[1])
+    trajectory.strengths[:] = strengths
+    catches = Catches(*np.zeros((3, years, len(fishery.fleets))))
+    pressure, agreed = fishing
+    return World(fishery, biology.population, biology.length_cv, trajectory, pressure, agreed, catches, streams, redraws)
+
+
+def _run_history(world: World, fit: FittedStart | None) -> World:
+    fishery, trajectory, pressure = world.fishery, world.trajectory, world.pressure
+    history, fleets = fishery.records.landed.shape
+    landed, iuu = fishery.records.landed, fishery.past_iuu
+    depredation = (landed + iuu) * pressure.depredation[:history]
+    if fit:
+        iuu = iuu + fit.unreported
+    trajectory.removals[:history, :fleets] = landed + iuu + depredation
+    trajectory.tag_deaths[:history, :fleets] = landed * pressure.tag_deaths_per_tonne[:history]
+
+    start(world.population, trajectory, fit.ssb0 if fit else _ssb0(world))
+    project(world.population, trajectory, 0, history)
+    realised = trajectory.realised[:history, :fleets]
+    if history and realised.min() < 1 and (short := shortfall_shares(trajectory, history)).max() > MAX_SHORTFALL:
+        year = int((short > MAX_SHORTFALL).argmax())
+        raise UnsupportedHistory(
+            f"a stock of SSB0 {trajectory.unfished[SSB0]:,.0f} t falls {short[year]:.0%} short of the "
+            f"{trajectory.removals[year].sum():,.0f} t removed in {fishery.timeline.years[year]}."
+        )
+    for taken, asked in zip(world.catches, (landed, iuu, depredation), strict=True):
+        taken[:history] = asked * realised
+    return world
+
+
+def shortfall_shares(trajectory: Trajectory, years: int) -> Floats:
+    """The share of each year's removals that the stock could not give."""
+    removals = trajectory.removals[:years]
+    return (removals * (1 - trajectory.realised[:years])).sum(axis=1) / np.maximum(removals.sum(axis=1), 1e-100)
+
+
+def _ssb0(world: World) -> float:
+    ssb0 = world.fishery.age_structured.ssb0
+    assert ssb0 is not None and not isinstance(ssb0, FromFit), "The scenario reader checks for a usable ssb0."
+    return _solve_ssb0(world, ssb0) if isinstance(ssb0, AtDepletion) else central(ssb0)
+
+
+def _solve_ssb0(world: World, status: AtDepletion) -> float:
+    from scipy.optimize import brentq
+
+    trajectory, target = world.trajectory, central(status.depletion)
+    year = status.year - world.fishery.timeline.first_year
+
+    def excess(log_ssb0: float) -> float:
+        start(world.population, trajectory, math.exp(log_ssb0))
+        project(world.population, trajectory, 0, year + 1)
+        return trajectory.ssb[year] / trajectory.unfished[SSB0] - target
+
+    log_catch = math.log(max(trajectory.removals[: year + 1].sum(), 1e-9))
+    low, high = log_catch - math.log(1e4), log_catch + math.log(1e4)
+    if (above := excess(high)) <= 0 or (above := excess(low)) >= 0:
+        raise UnsupportedHistory(
+            f"no SSB0 gives a depletion of {target:.3g} in {status.year}; the nearest is {above + target:.3g}."
+        )
+    return math.exp(brentq(excess, low, high, xtol=1e-10))

@@ -1,0 +1,158 @@
+"""A fishery as one operating model has it, or as assessors believe it to be."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from operating_models.biology import Biology, build_biology
+from operating_models.compiled import Floats
+from operating_models.fleets import Fishing, Fleet, Implementation, by_fleet, lay_out
+from operating_models.keys import Key, age_key, length_key
+from operating_models.observations import CatchSeries, CompositionSeries, IndexSeries, Observations, TagSeries
+from operating_models.quantities import by_year, central
+from operating_models.recruitment import YearClasses
+from operating_models.sources import LENGTH_BINS, Composition, Experiments, Index, Tagging, lower_edges
+from operating_models.stock import Stock
+from operating_models.timeline import Timeline
+
+
+@dataclass(frozen=True)
+class Records:
+    """The user's tables, as arrays over the historical years."""
+
+    landed: Floats  # (year, fleet)
+    iuu: Floats  # (year, fleet)
+    strengths: Mapping[int, float] = field(default_factory=dict)  # By calendar year.
+    indices: Mapping[str, IndexSeries] = field(default_factory=dict)  # Not corrected for whales.
+    compositions: Mapping[str, CompositionSeries] = field(default_factory=dict)
+    tags: TagSeries | None = None
+
+
+@dataclass(frozen=True)
+class Fishery:
+    """Where a setting is still a distribution, the arrays here use its median."""
+
+    timeline: Timeline
+    records: Records
+    stock: Stock | None
+    fleets: dict[str, Fleet]
+    indices: dict[str, Index]
+    compositions: dict[str, Composition]
+    tagging: Tagging | None
+    experiments: Experiments | None
+    implementation: Implementation
+
+    @property
+    def age_structured(self) -> Stock:
+        assert self.stock is not None, "The scenario reader checks for a stock wherever one is needed."
+        return self.stock
+
+    @property
+    def uncertain_parts(self) -> dict[str, Any]:
+        """The settings that may hold distributions."""
+        names = ("stock", "fleets", "indices", "tagging", "implementation")
+        return {name: getattr(self, name) for name in names}
+
+    def as_believed(self) -> "Fishery":
+        """This fishery without what assessors are never told: SSB0, and what recruitment was or will be."""
+        stock = self.stock
+        if stock:
+            recruitment = replace(stock.recruitment, strengths=None, mean=1.0, failures=None, resample=None)
+            stock = replace(stock, ssb0=None, recruitment=recruitment)
+        return replace(self, stock=stock, records=replace(self.records, strengths={}))
+
+    def with_future(self, years: int) -> "Fishery":
+        return replace(self, timeline=self.timeline.with_future(years))
+
+    @cached_property
+    def biology(self) -> Biology:
+        gears = [(name, gear.selectivity) for name, gear in [*self.fleets.items(), *self.indices.items()]]
+        selectivities = [(name, ogive) for name, ogive in gears if ogive is not None]
+        return build_biology(self.age_structured, selectivities, self.timeline.years)
+
+    @cached_property
+    def fishing(self) -> Fishing:
+        deaths = self.tags_per_tonne * (central(self.tagging.initial_mortality) if self.tagging else 0.0)
+        return lay_out(self.fleets, self.implementation, self.timeline, deaths)
+
+    @cached_property
+    def year_classes(self) -> YearClasses:
+        return YearClasses(self.age_structured.recruitment, self.timeline)
+
+    @cached_property
+    def known_strengths(self) -> Floats:
+        """(year), NaN where the strength is random."""
+        return np.array([self.records.strengths.get(year, np.nan) for year in self.timeline.years.tolist()])
+
+    @cached_property
+    def past_iuu(self) -> Floats:
+        return self.records.iuu * by_fleet(self.fleets, "past_iuu_multiplier", self.timeline)[: self.timeline.history]
+
+    @cached_property
+    def tags_per_tonne(self) -> Floats:
+        """Releases for each tonne landed, (year)."""
+        rate = np.zeros(self.timeline.length)
+        if self.tagging and self.tagging.per_tonne is not None:
+            rate = by_year(self.tagging.per_tonne, self.timeline.years) * self.tagging.planned(self.timeline)
+        if self.records.tags:
+            landed = self.records.landed.sum(axis=1)
+            rate[: len(landed)] = self.records.tags.released.sum(axis=1) / np.where(landed > 0, landed, np.inf)
+        return rate
+
+    @cached_property
+    def index_trends(self) -> dict[str, Floats]:
+        return {name: index.trend(self.timeline) for name, index in self.indices.items()}
+
+    def gear_of(self, source: Index | Composition | Experiments) -> int:
+        """The place, among the fleets and then the surveys, of the gear that a source samples with."""
+        surveys = [index for index in self.indices.values() if index.selectivity is not None]
+        sampled = self.indices[source.index] if isinstance(source, Composition) and source.index else source
+        for place, survey in enumerate(surveys):
+            if survey is sampled:
+                return len(self.fleets) + place
+        return list(self.fleets).index(sampled.fleet) if sampled.fleet else 0
+
+    def whale_factor(self, name: str, depredation: Floats) -> Floats:
+        """1 + the depredation, (year), that lowers an index, given the fleets' (year, fleet)."""
+        index = self.indices[name]
+        return 1 + depredation[:, self.gear_of(index)] if index.meets_whales else np.ones(len(depredation))
+
+    def composition_key(self, name: str) -> Key:
+        composition, stock = self.compositions[name], self.age_structured
+        if composition.type == "length":
+            return self._length_key(composition, 0.0)
+        edges = lower_edges(composition.bins) if composition.bins else stock.age_classes.astype(np.float64)
+        return age_key(edges, stock.age_classes, composition.ageing_cv, self.timeline.length)
+
+    def tag_keys(self) -> tuple[Key, Key]:
+        """The keys of untagged and of tagged fish."""
+        assert self.tagging is not None
+        if self.tagging.by == "length":
+            return self._length_key(self.tagging, 0.0), self._length_key(self.tagging, self.tagging.growth_retardation)
+        ages = self.age_structured.age_classes
+        edges = ages.astype(np.float64) if self.tagging.by == "age" else np.zeros(1)
+        key = age_key(edges, ages, 0.0, self.timeline.length)
+        return key, key
+
+    def _length_key(self, source: Composition | Tagging, retardation: float) -> Key:
+        stock = self.age_structured
+        assert stock.growth is not None
+        lengths = stock.growth.length(stock.age_classes, self.timeline.years, retardation)
+        return length_key(lower_edges(source.bins or LENGTH_BINS), lengths, central(stock.growth.cv))
+
+    def real_observations(self) -> Observations:
+        """The user's tables, as an estimator with these beliefs sees them."""
+        records, depredation = self.records, self.fishing.expected.depredation[: self.timeline.history]
+        return Observations(
+            years=self.timeline.years[: self.timeline.history],
+            catch=CatchSeries(records.landed, self.past_iuu, (records.landed + self.past_iuu) * depredation),
+            indices={
+                name: IndexSeries(series.values * self.whale_factor(name, depredation), series.se)
+                for name, series in records.indices.items()
+            },
+            compositions=records.compositions,
+            tags=records.tags,
+        )

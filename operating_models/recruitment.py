@@ -1,0 +1,79 @@
+"""The strength of each year class: a multiplier of Beverton–Holt recruitment."""
+
+import math
+from typing import Annotated
+
+import numpy as np
+
+from operating_models.compiled import Floats
+from operating_models.files import TableName
+from operating_models.quantities import Drawn, NonNegativeQuantity, Quantity, Spread, Within, by_year, central
+from operating_models.settings import Fraction, Year, settings
+from operating_models.streams import Episodes, Streams, mean_one
+from operating_models.timeline import Timeline
+
+
+@settings
+class Failures(Episodes):
+    """Runs of failed recruitment in the projection."""
+
+    strength: Fraction
+    """What recruitment is multiplied by in a failed year."""
+
+
+@settings
+class Recruitment:
+    steepness: Annotated[Quantity, Within(0.2, 1, open_low=True)]
+    """R/R0 at 20% of SSB0."""
+    sigma: Spread
+    """The standard deviation of log strength. A random strength is exp(ε − σ²/2)."""
+    strengths: TableName | None = None
+    """A table of known strengths (`year, strength`), by year of recruitment. Other years are random."""
+    autocorrelation: Annotated[Drawn, Within(-0.99, 0.99)] = 0.0
+    """Between one year's log strength and the next."""
+    resample: tuple[Year, Year] | None = None
+    """Draw future strengths from the replicate's own year classes of these years, first and last."""
+    mean: NonNegativeQuantity = 1.0
+    """Multiplies every strength. A schedule such as `{ 2020 = 1.0, 2021 = 0.7 }` is a lasting shift."""
+    failures: Failures | None = None
+
+
+class YearClasses:
+    """Draws a replicate's strengths over a timeline."""
+
+    def __init__(self, recruitment: Recruitment, timeline: Timeline) -> None:
+        self.recruitment, self.timeline = recruitment, timeline
+        self.sigma = by_year(recruitment.sigma, timeline.years)
+        self.mean = by_year(recruitment.mean, timeline.years)
+        self.correlation = central(recruitment.autocorrelation)
+
+    def at_mean(self, known: Floats, level: float = 1.0) -> Floats:
+        """Strengths without noise. `known` (year) is NaN where a strength is random; those have the mean `level`."""
+        return np.where(np.isnan(known), level, known) * self.mean
+
+    def draw(self, known: Floats, streams: Streams, attempt: int, level: float = 1.0) -> Floats:
+        """Random strengths. Each `attempt` has another past, and the same future."""
+        history, length = self.timeline.history, self.timeline.length
+        normals = streams.generator("recruitment").standard_normal(length)
+        if attempt:
+            normals[:history] = streams.generator(f"recruitment/{attempt}").standard_normal(history)
+        if self.correlation:
+            self._autocorrelate(normals, known / level)
+        random = np.isnan(known)
+        strengths = np.where(random, level * mean_one(normals, self.sigma), known)
+        if years := self.recruitment.resample:
+            pool = strengths[years[0] - self.timeline.first_year : years[1] - self.timeline.first_year + 1]
+            picks = (streams.generator("resampling").random(length - history) * len(pool)).astype(int)
+            strengths[history:] = np.where(random[history:], pool[picks], known[history:])
+        if failures := self.recruitment.failures:
+            strengths[history:][failures.active(streams.generator("failures"), length - history)] *= failures.strength
+        return strengths * self.mean
+
+    def _autocorrelate(self, normals: Floats, known: Floats) -> None:
+        """AR(1), in place, carrying on from each known strength."""
+        for year, sigma in enumerate(self.sigma):
+            if known[year] > 0 and sigma > 0:
+                normals[year] = math.log(known[year]) / sigma + sigma / 2
+            elif year:
+                fresh = math.sqrt(1 - self.correlation**2) * normals[year]
+                normals[year] = self.correlation * normals[year - 1] + fresh

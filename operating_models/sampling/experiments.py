@@ -1,0 +1,43 @@
+"""Local depletion experiments."""
+
+import numpy as np
+
+from operating_models.compiled import Floats
+from operating_models.streams import mean_one
+from operating_models.world import World
+
+
+class ExperimentSampler:
+    def __init__(self, world: World) -> None:
+        fishery = world.fishery
+        assert fishery.experiments is not None
+        self.world, self.settings, self.lag = world, fishery.experiments, fishery.experiments.lag
+        self.fleet = fishery.gear_of(self.settings)
+        self.sampled = self.settings.sampled(fishery.timeline, world.streams, "experiments")
+        self.catch = np.full((fishery.timeline.length, self.settings.series, self.settings.lines), np.nan)
+        self.done = 0
+
+    def until(self, end: int) -> Floats:
+        for year in range(self.done, end):
+            if self.sampled[year]:
+                self._sample(year)
+        self.done = max(self.done, end)
+        return self.catch[:end]
+
+    def _sample(self, year: int) -> None:
+        world, design = self.world, self.settings
+        generator = world.streams.generator(f"experiments/{year}")
+        shape = (design.series, design.lines)
+        density = world.trajectory.exploitable[year, self.fleet] / design.fished_area
+        at_first = density * design.patch_area * mean_one(generator.standard_normal(design.series), design.density_sigma)
+        by_patch = mean_one(generator.standard_normal((design.series, 1)), design.catchability_sigma)
+        hooked = np.minimum(design.catchability * by_patch * mean_one(generator.standard_normal(shape), design.sigma), 1)
+        depredation = world.pressure.depredation[year, self.fleet]
+        # Whales take their yearly share from the lines that they attend, and attend more if those are not enough.
+        attended = max(design.whale_lines, depredation / (1 + depredation))
+        lost = (generator.random(shape) < attended) * depredation / (1 + depredation) / attended
+        biomass = at_first
+        for line in range(design.lines):
+            self.catch[year, :, line] = biomass * hooked[:, line] * (1 - lost[:, line])
+            biomass = biomass * (1 - hooked[:, line])
+            biomass = biomass + design.immigration * (at_first - biomass)

@@ -1,0 +1,53 @@
+"""The one way from a world to a procedure."""
+
+from collections.abc import Set
+
+import numpy as np
+
+from operating_models.fishery import Fishery
+from operating_models.observations import CatchSeries, Observations
+from operating_models.sampling.compositions import CompositionSampler
+from operating_models.sampling.experiments import ExperimentSampler
+from operating_models.sampling.indices import IndexSampler
+from operating_models.sampling.tags import TagSampler
+from operating_models.world import World
+
+
+class Observer:
+    """Samples only the `sources` that will be read, and no further than the data year."""
+
+    def __init__(self, world: World, belief: Fishery, sources: Set[str]) -> None:
+        fishery = world.fishery
+        self.world, self.belief, self.reads_catch = world, belief, "catch" in sources
+        self.years = fishery.timeline.years
+        self.indices = {name: IndexSampler(world, belief, name) for name in fishery.indices if "indices" in sources}
+        self.compositions = {
+            name: CompositionSampler(world, name) for name in fishery.compositions if "compositions" in sources
+        }
+        self.tags = TagSampler(world) if fishery.tagging and "tags" in sources else None
+        self.experiments = ExperimentSampler(world) if fishery.experiments and "experiments" in sources else None
+
+    def observe(self, advice_year: int, lag: int) -> Observations:
+        """What is known when the limit for place `advice_year` is set from data `lag` years earlier."""
+
+        def end(own_lag: int) -> int:
+            return max(advice_year + 1 - max(lag, own_lag), 0)
+
+        tags, experiments, years = self.tags, self.experiments, end(lag)
+        return Observations(
+            self.years[:years],
+            self._catch(years) if self.reads_catch else None,
+            {name: sampler.until(end(sampler.lag)) for name, sampler in self.indices.items()},
+            {name: sampler.until(end(sampler.lag)) for name, sampler in self.compositions.items()},
+            tags.until(end(tags.lag)) if tags else None,
+            experiments.until(end(experiments.lag)) if experiments else None,
+        )
+
+    def _catch(self, end: int) -> CatchSeries:
+        """The top level's catch table, then the true landings and the share of IUU catch that becomes known."""
+        belief, catches = self.belief, self.world.catches
+        future = slice(belief.timeline.history, end)
+        known = catches.iuu[future] * self.world.fishery.fishing.iuu_known[future]
+        landed = np.concatenate([belief.records.landed[:end], catches.landed[future]])
+        iuu = np.concatenate([belief.past_iuu[:end], known])
+        return CatchSeries(landed, iuu, (landed + iuu) * belief.fishing.expected.depredation[:end])

@@ -1,0 +1,65 @@
+"""Random streams, addressed by seed, replicate and purpose, and the noise processes drawn from them."""
+
+import hashlib
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.random.bit_generator import ISeedSequence
+
+from operating_models.compiled import Floats
+from operating_models.settings import Fraction, Years, settings
+
+
+class _Address(ISeedSequence):
+    """Seeds a generator from a hash of its address, several times faster than NumPy's own SeedSequence."""
+
+    def __init__(self, address: str) -> None:
+        self.address = address
+
+    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
+        digest = hashlib.blake2b(self.address.encode()).digest()
+        return np.frombuffer(digest, dtype, n_words)
+
+
+@dataclass(frozen=True, slots=True)
+class Streams:
+    """One replicate's random numbers. What one purpose draws never moves another's."""
+
+    seed: int
+    replicate: int
+
+    def generator(self, purpose: str) -> np.random.Generator:
+        return np.random.Generator(np.random.PCG64(_Address(f"{self.seed}/{self.replicate}/{purpose}")))
+
+
+def autocorrelate(normals: Floats, correlation: float) -> Floats:
+    """Standard normals along the last axis as a stationary AR(1) series of variance 1."""
+    if correlation == 0:
+        return normals
+    series = normals.copy()
+    for year in range(1, series.shape[-1]):
+        series[..., year] = correlation * series[..., year - 1] + math.sqrt(1 - correlation**2) * normals[..., year]
+    return series
+
+
+def mean_one(normals: Floats, sigma: float | Floats) -> Floats:
+    """Lognormal multipliers with a mean of 1: exp(ε − σ²/2)."""
+    return np.exp(sigma * (normals - 0.5 * sigma))
+
+
+@settings
+class Episodes:
+    probability: Fraction
+    """The chance that an episode starts in a projection year that has none."""
+    years: Years
+    """How long an episode lasts."""
+
+    def active(self, generator: np.random.Generator, length: int) -> np.ndarray:
+        """Which of `length` years fall in an episode."""
+        active = np.zeros(length, dtype=bool)
+        for year in np.flatnonzero(generator.random(length) < self.probability):
+            if not active[year]:
+                active[year : year + self.years] = True
+        return active

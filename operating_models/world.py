@@ -1,0 +1,57 @@
+"""One replicate of the true world."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from operating_models.compiled import Floats
+from operating_models.dynamics import SSB0, Population, Trajectory, new_trajectory, project, start, to_midseason
+from operating_models.fishery import Fishery
+from operating_models.fleets import Catches, Pressure, take_limits
+from operating_models.streams import Streams
+
+
+@dataclass(frozen=True)
+class World:
+    """Its history has been run. `fish` fills in the projection, a few years at a time."""
+
+    fishery: Fishery  # With its distributions drawn.
+    population: Population
+    length_cv: float
+    trajectory: Trajectory
+    pressure: Pressure
+    agreed: np.ndarray  # (year): whether a limit can be agreed
+    catches: Catches
+    streams: Streams
+    redraws: int = 0
+
+    @property
+    def ssb0(self) -> float:
+        return float(self.trajectory.unfished[SSB0])
+
+    def fish(self, limits: Floats, first: int, end: int) -> None:
+        """Run the years from place `first` to before `end` under `limits` (year), in tonnes."""
+        take_limits(self.population, self.trajectory, self.pressure, self.catches, limits, first, end)
+
+    def shortfall(self) -> Floats:
+        """Tonnes asked for but not taken, (year)."""
+        return (self.trajectory.removals * (1 - self.trajectory.realised)).sum(axis=1)
+
+    def never_fished(self) -> Trajectory:
+        """The same year classes, with no removals ever."""
+        years, gears = self.trajectory.removals.shape
+        unfished = new_trajectory(years, self.trajectory.numbers.shape[1], gears)._replace(
+            strengths=self.trajectory.strengths
+        )
+        start(self.population, unfished, self.ssb0)
+        project(self.population, unfished, 0, years)
+        return unfished
+
+
+def unfished_exploitable(population: Population, ssb0: float, year: int) -> Floats:
+    """Each gear's exploitable biomass at unfished equilibrium, with its selectivity of `year`."""
+    equilibrium = new_trajectory(0, population.weight.shape[1], 0)
+    start(population, equilibrium, ssb0)
+    alive = np.exp(-population.natural_mortality[0] * to_midseason(population))
+    biomass = equilibrium.numbers[0] * population.weight[0] * alive
+    return (population.selectivity[population.curve[year]] * biomass).sum(axis=1)
