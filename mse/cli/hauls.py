@@ -90,6 +90,8 @@ def deplete(
     if len(result.series) > 1:
         print(f"\nSlopes of {result.slopes['series'].iloc[0]:,} series, against chance")
         print_table(result.slopes.drop(columns="series"))
+        if method == "leslie" and not ricker:
+            print("With catch on both axes, Leslie's slopes lean negative even without depletion. Compare --ricker.")
 
 
 def standardise(

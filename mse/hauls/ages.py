@@ -43,7 +43,7 @@ def catch_at_age(
     for parameter in weight or ():
         require("weight", parameter, above=0)
     measured, aged = read(lengths, "lengths", _LENGTHS), read(otoliths, "otoliths", _OTOLITHS)
-    if weight is None and measured.units.get("catch") in ("t", "kg"):
+    if weight is None and measured.units.get("catch") in ("t", "kg", "kt", "g", "lb"):
         raise InputError(
             f"{measured.source.path}: the catch is a weight, so weight=(a, b) is needed to count its fish."
         )

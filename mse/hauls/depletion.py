@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import bdtrc
 
 from mse.errors import InputError, suggest, warn
-from mse.hauls.records import Data, Sieve, levels, read, require, some
+from mse.hauls.records import Data, Sieve, in_tonnes, levels, read, require, some
 from mse.hauls.regression import FEWEST_POINTS, DepletionFit, Method, fit_depletion
 from mse.hauls.series import Criteria, find_series, to_degrees, to_points, within
 from mse.tables import Column, Table
@@ -86,7 +86,7 @@ def deplete(
     daily_mortality = natural_mortality / _DAYS_IN_YEAR
 
     amounts = [Column(name, "number", may_be_missing=True, sign="non_negative") for name in (catch, effort)]
-    table = read(hauls, "hauls", [*amounts, *_LOGBOOK])
+    table = in_tonnes(read(hauls, "hauls", [*amounts, *_LOGBOOK]), catch)
     if days_per_row is not None:
         require("days_per_row", days_per_row, above=0)
         if "date" in table.frame or not natural_mortality:
@@ -100,7 +100,7 @@ def deplete(
             warn(f"{table.source.path} has no positions, so it is one series: the settings for a search are not used.")
         # Read again, strictly: one series can spare no row, and an unused column may be a misnamed position.
         strict = [replace(column, may_be_missing=False) for column in (*amounts, *_LOGBOOK[:2])]
-        table = read(hauls, "hauls", strict, warn_unused=True)
+        table = in_tonnes(read(hauls, "hauls", strict, warn_unused=True), catch)
         experiments = [_whole_table(table, catch, effort, method, daily_mortality, days_per_row)]
 
     fits = [_fit(experiment, method, ricker) for experiment in experiments]

@@ -6,7 +6,8 @@ from typing import Literal
 import numpy as np
 from scipy import linalg, optimize, sparse, special
 
-_NEARLY_NEVER = 1e-7
+# Longlines often catch something on every haul of a year. A vague prior keeps its logit and standard error finite.
+_LOGIT_PRIOR_SD = 10.0
 _LOG_SD_BOUNDS = (np.log(1e-5), np.log(10.0))
 _LOG_SHAPE_BOUNDS = (np.log(1e-2), np.log(1e8))
 
@@ -33,28 +34,32 @@ def fit_glm(matrix: sparse.csr_array, response: np.ndarray, family: Literal["nor
     elif family == "gamma":
         distribution, start = families.Gamma(families.links.Log()), _least_squares(matrix, np.log(response))
     else:
-        # Longlines often catch something on every haul of a year, whose logit would then be infinite.
-        response = response.clip(_NEARLY_NEVER, 1 - _NEARLY_NEVER)
         distribution, start = families.Binomial(), np.zeros(matrix.shape[1])
-
     model = GLM(response, matrix.toarray(), family=distribution, hasconst=True)
-    # statsmodels' own solvers hold up to six copies of the matrix, and have no guard against too long a step.
+    ridge = _LOGIT_PRIOR_SD**-2 if family == "binomial" else 0.0
+
+    def loss(coefficients: np.ndarray) -> float:
+        with np.errstate(all="ignore"):
+            return distribution.deviance(response, model.predict(coefficients)) + ridge * coefficients @ coefficients
+
+    def information(coefficients: np.ndarray, observed: bool) -> np.ndarray:
+        return ridge * np.eye(start.size) - model.hessian(coefficients, scale=1.0, observed=observed)
+
+    # Newton's method by hand: statsmodels' IRLS holds several copies of the matrix, and its Newton can overshoot.
     coefficients = start
     for _ in range(100):
-        score, information = model.score(coefficients, scale=1.0), -model.hessian(coefficients, scale=1.0)
-        step = _solve(information, score)
+        score = model.score(coefficients, scale=1.0) - ridge * coefficients
+        # For the other links, which are canonical, the expected information is the same and is safer to compute.
+        step = _solve(information(coefficients, observed=family == "gamma"), score)
         if score @ step < 1e-10:
-            break
-        deviance = distribution.deviance(response, model.predict(coefficients))
-        with np.errstate(all="ignore"):
-            while not distribution.deviance(response, model.predict(coefficients + step)) <= deviance + 1e-7:
-                step /= 2
+            dispersion = float(model.estimate_scale(model.predict(coefficients)))
+            covariance = dispersion * _solve(information(coefficients, observed=False), np.eye(start.size))
+            return Fit(coefficients, covariance, dispersion)
+        limit = loss(coefficients) + 1e-7
+        while not loss(coefficients + step) <= limit:
+            step /= 2
         coefficients = coefficients + step
-    else:
-        raise NotConverged
-    dispersion = float(model.estimate_scale(model.predict(coefficients)))
-    information = -model.hessian(coefficients, scale=1.0, observed=False)
-    return Fit(coefficients, dispersion * _solve(information, np.eye(start.size)), dispersion)
+    raise NotConverged
 
 
 def fit_gamma_mixed(matrix: sparse.csr_array, response: np.ndarray, random: list[slice]) -> Fit:

@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from mse.errors import InputError, warn
 from mse.tables import Column, Layout, Source, Table, read_frame, read_table
+from mse.tables.vocabulary import POWERS
 
-Data = str | PathLike[str] | Source | pd.DataFrame
+Data: TypeAlias = str | PathLike[str] | Source | pd.DataFrame
 
 _LISTED = 5
 
@@ -26,6 +29,15 @@ def read(data: Data, what: str, columns: Iterable[Column], *, warn_unused: bool 
     if isinstance(data, pd.DataFrame):
         return read_frame(data, layout, what, warn_unused=warn_unused)
     return read_table(data if isinstance(data, Source) else Source(Path(data)), layout, warn_unused=warn_unused)
+
+
+def in_tonnes(table: Table, catch: str) -> Table:
+    """Convert a catch whose header declares a metric weight. Any other keeps its unit, as it may count fish."""
+    power = POWERS["mass"].get(table.units.get(catch, ""))
+    if power is None:
+        return table
+    frame = table.frame.assign(**{catch: table.frame[catch] * 10.0**power})
+    return replace(table, frame=frame, units={**table.units, catch: "t"})
 
 
 def require(name: str, value: float, *, at_least: float = -math.inf, above: float = -math.inf) -> None:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from mse.errors import InputError
 from mse.hauls.records import Data, read, require, some
 from mse.tables import Column
 
-ByYear = float | Mapping[int, float] | pd.Series
+ByYear: TypeAlias = float | Mapping[int, float] | pd.Series
 
 _CPUE = (
     Column("year", "year"),

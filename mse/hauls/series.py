@@ -58,7 +58,7 @@ def find_series(day: np.ndarray, points: np.ndarray, criteria: Criteria) -> Iter
     must_reach = np.maximum(line + criteria.min_lines - 1, np.searchsorted(date, date + criteria.min_days - 1))
 
     free = 0
-    for first in np.flatnonzero(must_reach < unbroken_until):
+    for first in np.flatnonzero(must_reach < unbroken_until).tolist():
         if first < free or math.dist(points[first], points[must_reach[first]]) > criteria.diameter + _SLACK:
             continue
         count, centre = _longest_run(points[first : unbroken_until[first]], criteria.diameter)

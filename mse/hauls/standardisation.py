@@ -13,7 +13,7 @@ from mse.errors import InputError, suggest, warn
 from mse.hauls import prediction, selection
 from mse.hauls.fitting import NotConverged, fit_gamma_mixed, fit_glm
 from mse.hauls.prediction import Part
-from mse.hauls.records import Data, Sieve, read
+from mse.hauls.records import Data, Sieve, in_tonnes, read
 from mse.hauls.terms import DEFAULT_DEGREE, DEFAULT_FREEDOM, Design, Kind, Term
 
 Model = Literal["lognormal", "delta-lognormal", "gamma"]
@@ -79,7 +79,7 @@ def standardise(
         *random_terms,
     ]
 
-    sieve = Sieve(read(hauls, "hauls", selection.columns(terms, catch, effort)))
+    sieve = Sieve(in_tonnes(read(hauls, "hauls", selection.columns(terms, catch, effort)), catch))
     where = str(sieve.table.source.path)
     used = selection.select(sieve, terms, catch, effort, keep_zeros=model == "delta-lognormal")
     rate = (used[catch] / used[effort]).to_numpy()

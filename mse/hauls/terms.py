@@ -87,7 +87,7 @@ class Design:
                     "catch, their effects cannot be told apart. Drop a term, or merge levels so that they overlap."
                 )
             else:
-                yield f"'{term.column}' varies too little for a {term.kind} term of size {term.size}. Try a smaller one."
+                yield f"'{term.column}' varies too little for a {term.kind} term of size {term.size}. Lower the size."
 
 
 def _basis(term: Term, hauls: pd.DataFrame, where: str) -> Basis:

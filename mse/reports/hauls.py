@@ -11,32 +11,32 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy.special import ndtri
 
+from mse.reports.style import GREY, PALETTE, plot, wrap
+
 if TYPE_CHECKING:
     from mse.hauls.depletion import Depletion
     from mse.hauls.standardisation import Standardisation
 
-_BLUE, _ORANGE, _GREY = "#0072B2", "#D55E00", "#777777"
+_BLUE, _ORANGE = PALETTE[:2]
 _MOST_PANELS = 30
 _MOST_LABELS = 40
 _MOST_POINTS = 5000
-# Users' names may hold $ or _, which are not mathematics.
-_PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 
 def save_depletion(result: "Depletion", folder: Path) -> None:
-    regressions(result).savefig(folder / "regressions.png", dpi=120)
+    (folder / "regressions.png").write_bytes(plot(regressions)(result).png)
 
 
 def save_standardisation(result: "Standardisation", folder: Path) -> None:
     for name, draw in (("cpue", cpue), ("effects", effects), ("residuals", residuals)):
-        draw(result).savefig(folder / f"{name}.png", dpi=120)
+        (folder / f"{name}.png").write_bytes(plot(draw)(result).png)
 
 
 def regressions(result: "Depletion") -> Figure:
     """A panel for each series. Of many, an even sample: the best alone would flatter the method."""
     total = len(result.series)
     shown = result.series.iloc[np.linspace(0, total - 1, min(total, _MOST_PANELS)).round().astype(int)]
-    figure, panels = _panels(len(shown), across=5, size=(2.9, 2.3) if total > 2 else (6.0, 4.2))
+    figure, panels = _panels(len(shown), across=5, size=(2.1, 1.6) if total > 2 else (4.5, 3.0))
     for axes, series in zip(panels, shown.to_dict("records"), strict=True):
         points = result.points[result.points["series"] == series["series"]]
         axes.plot(points["x"], points["y"], "o", color="black", markersize=3)
@@ -46,34 +46,33 @@ def regressions(result: "Depletion") -> Figure:
             axes.plot(ends, series["intercept"] + series["slope"] * ends, color=colour, linestyle=line)
         if result.method == "leslie":
             axes.set_ylim(0, 1.1 * points["y"].max() or 1)
-        who = f": {_short(series['vessel'])}, {series['start']}" if "vessel" in series else ""
+        who = f": {wrap(series['vessel'], 18, lines=1)}, {series['start']}" if "vessel" in series else ""
         test = "" if math.isnan(series["p_value"]) else f" (p = {series['p_value']:.2g})"
-        axes.set_title(f"{series['series']}{who}\n{series['status']}{test}", fontsize=8, **_PLAIN)
-        axes.tick_params(labelsize=8)
+        axes.set_title(f"{series['series']}{who}\n{series['status']}{test}", fontsize=7)
         axes.locator_params(nbins=4)
 
     leslie, unit = result.method == "leslie", f" ({result.catch_unit})" if result.catch_unit else ""
     sample = f": {len(shown)} of {total:,} series, evenly spaced" if total > len(shown) else ""
     figure.suptitle(f"{'Leslie' if leslie else 'DeLury'} depletion{sample}")
-    figure.supxlabel(f"Cumulative catch{unit}" if leslie else "Cumulative effort", **_PLAIN)
-    figure.supylabel(f"{'Catch' if leslie else 'Log of catch'}{unit} per unit of effort", **_PLAIN)
+    figure.supxlabel(f"Cumulative catch{unit}" if leslie else "Cumulative effort")
+    figure.supylabel(f"{'Catch' if leslie else 'Log of catch'}{unit} per unit of effort")
     return figure
 
 
 def cpue(result: "Standardisation") -> Figure:
     """Nominal against standardised CPUE, and depredation if it was estimated."""
-    figure, panels = _panels(1 + result.whale_corrected, across=1, size=(8.0, 4.0))
+    figure, panels = _panels(1 + result.whale_corrected, across=1, size=(6.0, 2.8))
     years, axes = result.years, panels[0]
     label = "Standardised, without whales" if result.whale_corrected else "Standardised"
     _intervals(axes, years["year"], years, "value", linestyle="-", label=f"{label} (95% interval)")
     axes.plot(years["year"], years["nominal"], "s--", color=_ORANGE, markersize=4, label="Nominal")
-    axes.set_title(f"{result.indices['index'].iloc[0]}: {result.model} model", **_PLAIN)
-    axes.set_ylabel(f"Catch{f' ({result.catch_unit})' if result.catch_unit else ''} per unit of effort", **_PLAIN)
+    axes.set_title(f"{result.indices['index'].iloc[0]}: {result.model} model")
+    axes.set_ylabel(f"Catch{f' ({result.catch_unit})' if result.catch_unit else ''} per unit of effort")
     axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
-    axes.legend(frameon=False)
+    axes.legend()
     if result.whale_corrected:
         _intervals(panels[1], years["year"], result.depredation, "depredation", linestyle="-")
-        panels[1].axhline(0, color=_GREY, linewidth=0.8)
+        panels[1].axhline(0, color=GREY, linewidth=0.8)
         panels[1].set_ylabel("Depredation, as a ratio to the catch")
     for axes in panels:
         _label_years(axes)
@@ -82,7 +81,7 @@ def cpue(result: "Standardisation") -> Figure:
 
 def effects(result: "Standardisation") -> Figure:
     terms = result.effects.groupby("term", sort=False)
-    figure, panels = _panels(terms.ngroups, across=3, size=(4.8, 3.6))
+    figure, panels = _panels(terms.ngroups, across=3, size=(3.3, 2.4))
     for axes, (term, effect) in zip(panels, terms, strict=True):
         kind = effect["kind"].iloc[0]
         if kind in ("polynomial", "smooth"):
@@ -92,19 +91,19 @@ def effects(result: "Standardisation") -> Figure:
         else:
             places, every = np.arange(len(effect)), math.ceil(len(effect) / _MOST_LABELS)
             _intervals(axes, places, effect, "value", linestyle="none")
-            labels = [_short(level) for level in effect["level"][::every]]
+            labels = [wrap(level, 18, lines=1) for level in effect["level"][::every]]
             crowded = len(labels) * max(map(len, labels)) > 45
-            axes.set_xticks(places[::every], labels, rotation=90 * crowded, fontsize=8 if crowded else 10, **_PLAIN)
+            axes.set_xticks(places[::every], labels, rotation=90 * crowded)
             axes.set_xlim(-0.5, len(effect) - 0.5)
-        axes.axhline(1, color=_GREY, linewidth=0.8)
+        axes.axhline(1, color=GREY, linewidth=0.8)
         axes.set_ylim(0, 1.05 * min(axes.get_ylim()[1], 3 * effect["value"].max()))
-        axes.set_title(f"{term} ({kind})", **_PLAIN)
+        axes.set_title(term if kind == "whales" else f"{term} ({kind})")
     figure.supylabel("Relative catch rate (95% interval)")
     return figure
 
 
 def residuals(result: "Standardisation") -> Figure:
-    figure, (by_fit, by_year, quantiles) = _panels(3, across=3, size=(4.6, 3.8))
+    figure, (by_fit, by_year, quantiles) = _panels(3, across=3, size=(3.2, 2.6))
     hauls = result.residuals
     sample = hauls.sample(min(len(hauls), _MOST_POINTS), random_state=0)
     by_fit.plot(sample["fitted"], sample["residual"], ".", color=_BLUE, alpha=0.3, markersize=3)
@@ -117,11 +116,11 @@ def residuals(result: "Standardisation") -> Figure:
     by_year.plot(spread.index, spread[0.5], "o", color="black", markersize=3)
     _label_years(by_year, "Year (median, middle 50% and 90%)")
     for axes in (by_fit, by_year):
-        axes.axhline(0, color=_GREY, linewidth=0.8)
+        axes.axhline(0, color=GREY, linewidth=0.8)
 
     expected = ndtri((np.arange(len(hauls)) + 0.5) / len(hauls))
     quantiles.plot(expected, np.sort(hauls["residual"]), ".", color=_BLUE, markersize=3)
-    quantiles.axline((0, 0), slope=1, color=_GREY, linewidth=0.8)
+    quantiles.axline((0, 0), slope=1, color=GREY, linewidth=0.8)
     quantiles.set_xlabel("Normal quantile")
     figure.supylabel("Quantile residual")
     figure.suptitle(f"Hauls with a positive catch: {result.model} model")
@@ -131,10 +130,7 @@ def residuals(result: "Standardisation") -> Figure:
 def _panels(count: int, across: int, size: tuple[float, float]) -> tuple[Figure, list[Axes]]:
     columns, rows = min(count, across), math.ceil(count / across)
     figure = Figure(figsize=(size[0] * columns, size[1] * rows + 0.4), layout="constrained")
-    panels = [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
-    for axes in panels:
-        axes.spines[["top", "right"]].set_visible(False)
-    return figure, panels
+    return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
 
 
 def _intervals(axes: Axes, x: Any, table: pd.DataFrame, column: str, **style: Any) -> None:
@@ -144,9 +140,4 @@ def _intervals(axes: Axes, x: Any, table: pd.DataFrame, column: str, **style: An
 
 def _label_years(axes: Axes, label: str = "Year") -> None:
     axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
-    axes.ticklabel_format(axis="x", useOffset=False)
     axes.set_xlabel(label)
-
-
-def _short(name: str) -> str:
-    return name if len(name) <= 20 else f"{name[:19]}…"
