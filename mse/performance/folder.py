@@ -123,7 +123,8 @@ def read_run(folder: Path, kind: str | None = None) -> Run:
         raise _damaged(path, f"'format' should be {FORMAT}")
     if record.get("complete") is False:
         raise InputError(
-            f"{folder}: the run is not finished. The same command goes on from where it stopped: {record.get('command')}"
+            f"{folder}: the run is not finished. The same command goes on from where it stopped: "
+            f"{record.get('command')}"
         )
     try:
         run = Run.model_validate(record)

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import pandas as pd
 
 from mse.performance.display import show
-from mse.performance.folder import Named, Run
+from mse.performance.folder import REFERENCE_SET, Named, Run
 from mse.performance.statistics import TERMS, WHOLE_PROJECTION
-from mse.reports.document import Block, Heading, Paragraph, Table
+from mse.reports.comparison import statistics_tables
+from mse.reports.document import Block, Cell, Heading, Paragraph, Row, Table
 from mse.reports.findings import Findings
 from mse.reports.wording import count, listing, upper_first
 
@@ -16,7 +17,8 @@ MOST_REASONS = 20
 
 def run_appendix(found: Findings) -> list[Block]:
     run = found.run
-    procedures = [[found.label(p.name), p.description, p.estimator or "None"] for p in run.procedures]
+    procedures: list[Row] = [[found.label(p.name), p.description, p.estimator or "None"] for p in run.procedures]
+    pooled = found.basis == REFERENCE_SET and run.procedures
     used = {procedure.estimator for procedure in run.procedures}
     return [
         Heading("Appendix", new_page=True),
@@ -28,6 +30,7 @@ def run_appendix(found: Findings) -> list[Block]:
         *sources(run),
         *_failures(found),
         *_definitions(),
+        *(statistics_tables(found, REFERENCE_SET, "statistics", found.on_basis) if pooled else []),
         *repeating(run),
     ]
 
@@ -88,7 +91,7 @@ def _redraws(found: Findings) -> list[Block]:
 
 def _failures(found: Findings) -> list[Block]:
     blocks: list[Block] = [Heading("Failed fits and missed advice", 2)]
-    rows = []
+    rows: list[Row] = []
     for name in found.procedures:
         fits, failed, missed = (
             [found.value(name, what, model) for model in found.models]
@@ -118,12 +121,12 @@ def _failures(found: Findings) -> list[Block]:
 
 
 def _definitions() -> list[Block]:
-    rows = [[f"{metric.label}\n({metric.name})", metric.definition] for metric in WHOLE_PROJECTION]
+    rows: list[Row] = [[Cell(metric.label, note=metric.name), metric.definition] for metric in WHOLE_PROJECTION]
     terms = listing(f"the {term.label} ({term.span}; {term.suffix})" for term in TERMS)
     return [
         Heading("The statistics", 2),
         Paragraph(
-            "A replicate is one simulated future. SSB is the spawning biomass, and SSB0 its unfished equilibrium level. "
+            "A replicate is one simulated future. SSB is the spawning biomass, and SSB0 its unfished equilibrium. "
             f"The file summary.csv gives each statistic for the whole projection, and also for {terms}."
         ),
         Table("definitions", "The statistics, with their names in the files.", ["Statistic", "Definition"], rows, 2),

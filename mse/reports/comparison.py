@@ -1,14 +1,13 @@
 """The procedures side by side: the scorecard, trade-offs, paired differences and tables of statistics."""
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping
 
 from mse.performance.display import NO_VALUE, show
 from mse.performance.folder import REFERENCE_SET
 from mse.performance.monte_carlo import Difference
 from mse.performance.objectives import Verdict, verdict
 from mse.performance.statistics import METRICS, TERMS, WHOLE_PROJECTION, Unit
-from mse.reports.document import Block, Cell, Figure, Heading, Paragraph, Ref, Table
+from mse.reports.document import Block, Cell, Figure, Heading, Paragraph, Ref, Row, Table, Text, split
 from mse.reports.findings import MARKS, Findings
 from mse.reports.trade_off import trade_off
 from mse.reports.wording import count, listing, requirement, upper_first
@@ -22,16 +21,11 @@ def comparison(found: Findings) -> list[Block]:
     blocks: list[Block] = [Heading("Comparing the procedures", new_page=True), *_scorecard(found)]
     if len(found.procedures) > 1:
         blocks += [*_trade_off(found), *_differences(found)]
-    return [
-        *blocks,
-        *_terms(found),
-        Heading("All statistics", 2),
-        *statistics_tables(found, found.basis, "statistics", found.on_basis),
-    ]
+    return [*blocks, *_terms(found)]
 
 
 def headline_table(found: Findings) -> Table:
-    rows = []
+    rows: list[Row] = []
     for name in found.procedures:
         outcome = found.verdict(name)
         statistics = (found.text_with_error(name, metric) for metric in found.headline)
@@ -53,10 +47,10 @@ def objectives_tables(found: Findings, model: str, name: str, where: str) -> lis
         Table(
             f"{name} {part[0]}" if part[0] else name,
             f"Each objective {where}. {KEY} {ERRORS}",
-            ["Procedure", *(f"{criteria[at].name} ({requirement(criteria[at])})" for at in part)],
+            ["Procedure", *(Cell(criteria[at].name, note=requirement(criteria[at])) for at in part)],
             [[found.label(procedure), *(cell(procedure, at) for at in part)] for procedure in found.procedures],
         )
-        for part in _split(len(criteria), 4)
+        for part in split(len(criteria), 4)
     ]
 
 
@@ -67,28 +61,24 @@ def statistics_tables(found: Findings, model: str, name: str, where: str) -> lis
         name,
         f"Statistics for the whole projection {where}. Tonnes are yearly. {ERRORS}",
         {metric.label: metric.name for metric in metrics},
-        lambda procedure, metric: found.text_with_error(procedure, metric, model),
+        model,
     )
 
 
 def _by_procedure(
-    found: Findings, name: str, caption: str, metrics: dict[str, str], text: Callable[[str, str], str]
+    found: Findings, name: str, caption: str, metrics: Mapping[str | Cell, str], model: str
 ) -> list[Table]:
     """Statistics by procedure, in as many tables as it takes to fit the page."""
     tables = []
-    parts = _split(len(found.procedures), MOST_COLUMNS)
+    parts = split(len(found.procedures), MOST_COLUMNS)
     for part in parts:
         names = [found.procedures[at] for at in part]
         which = f" Procedures {part[0] + 1} to {part[-1] + 1}." if len(parts) > 1 else ""
-        rows = [[label, *(text(procedure, metric) for procedure in names)] for label, metric in metrics.items()]
+        rows: list[Row] = [
+            [label, *(found.text_with_error(p, metric, model) for p in names)] for label, metric in metrics.items()
+        ]
         tables.append(Table(name, caption + which, ["Statistic", *map(found.label, names)], rows))
     return tables
-
-
-def _split(total: int, most: int) -> Sequence[range]:
-    """`range(total)` in even parts of at most `most`."""
-    size = math.ceil(total / math.ceil(total / most))
-    return [range(start, min(start + size, total)) for start in range(0, total, size)]
 
 
 def _scorecard(found: Findings) -> list[Block]:
@@ -100,16 +90,18 @@ def _scorecard(found: Findings) -> list[Block]:
     def cell(procedure: str, model: str) -> Cell:
         mark, tone = MARKS[found.verdict(procedure, model)]
         status = show(found.value(procedure, "median_final_depletion", model), "fraction", decimals=0)
-        return Cell(f"{mark}\n{status}", tone)
+        return Cell(mark, tone, note=status)
 
-    rows = [[f"{model}\n{role}", *(cell(name, model) for name in found.procedures)] for model, role in roles.items()]
+    rows: list[Row] = [
+        [Cell(model, note=role), *(cell(name, model) for name in found.procedures)] for model, role in roles.items()
+    ]
     if found.basis == REFERENCE_SET:
         rows.insert(0, ["Reference set as a whole", *(cell(name, REFERENCE_SET) for name in found.procedures)])
     numbers = [Cell(str(number), swatch=colour) for number, colour in enumerate(found.colours.values(), 1)]
     caption = f"Whether each procedure meets all the objectives in each operating model. {KEY} "
-    caption += "Below the mark is the final stock status." + (
-        "" if named else " Procedures are numbered as in Table 1."
-    )
+    caption += "Below the mark is the final stock status."
+    if not named:
+        caption += " Procedures are numbered as in the summary."
     header = ["Operating model", *(map(found.label, found.procedures) if named else numbers)]
     blocks: list[Block] = [
         Heading("Scorecard", 2),
@@ -125,14 +117,10 @@ def _scorecard(found: Findings) -> list[Block]:
 def _trade_off(found: Findings) -> list[Block]:
     beaten = listing(f"{loser} (by {winner})" for loser, winner in found.dominated.items())
     text = (
-        "A procedure is dominated if another is at least as good on catch, final status, risk and stability, and better "
-        "on one of them. "
-        + (
-            f"Dominated here: {beaten}. This compares the estimates, however close."
-            if beaten
-            else "None is dominated here."
-        )
+        "A procedure is dominated if another is at least as good on catch, final status, risk and stability, and "
+        "better on one of them. "
     )
+    text += f"Dominated here: {beaten}. This compares the estimates, however close." if beaten else "None is here."
     caption = (
         f"Mean catch against status, risk and stability {found.on_basis}. Hollow markers are dominated procedures. "
         "Bars reach two Monte Carlo standard errors each way, and dashed lines are objectives."
@@ -143,12 +131,12 @@ def _trade_off(found: Findings) -> list[Block]:
 def _differences(found: Findings) -> list[Block]:
     versus = (found.passing or found.procedures)[0]
     why = "which has the most catch of those that meet the objectives" if found.passing else "the first procedure"
-    rows = [
+    rows: list[Row] = [
         [found.label(name), *(_difference(found.difference(name, versus, m), METRICS[m].unit) for m in found.headline)]
         for name in found.procedures
         if name != versus
     ]
-    text = [
+    text: Text = [
         "Every procedure met the same simulated futures, so two can be compared future by future. ",
         Ref("differences"),
         f" sets each against {versus}, {why}. Where {count(found.run.replicates, 'future')} cannot tell two apart, it "
@@ -162,17 +150,15 @@ def _differences(found: Findings) -> list[Block]:
     return [Heading("Are the differences real?", 2), Paragraph(text), Table("differences", caption, header, rows)]
 
 
-def _difference(gap: Difference, unit: Unit) -> str:
+def _difference(gap: Difference, unit: Unit) -> Cell:
     if gap.difference == 0:
-        return "none seen"
+        return Cell("none seen")
     value, lower, upper = (show(x, unit, signed=True).removesuffix("%") for x in (gap.difference, gap.lower, gap.upper))
-    if math.isnan(gap.se) or lower == upper:
-        return value
-    text = f"{value}\n({lower} to {upper})".replace("\u00a0t to", " to")
-    if gap.distinct:
-        return text
-    needed = "over 1,000,000" if gap.replicates_needed > 1e6 else f"{gap.replicates_needed:,.0f}"
-    return f"{text}\ntoo close: needs {needed}"
+    notes = [f"{lower.removesuffix('t').strip()} to {upper}"] if lower != upper else []
+    if gap.replicates_needed > 0:
+        needed = "over 1,000,000" if gap.replicates_needed > 1e6 else f"{gap.replicates_needed:,.0f}"
+        notes.append(f"too close; needs {needed}")
+    return Cell(value, note="\n".join(notes))
 
 
 def _terms(found: Findings) -> list[Block]:
@@ -180,11 +166,11 @@ def _terms(found: Findings) -> list[Block]:
     if len(terms) < 2:
         return []
     spans = {term: found.results.years[term.start : term.stop] for term in terms}
-    metrics = {
-        f"{METRICS[metric].label}, {years[0]}–{years[-1]}": metric + term.suffix
+    metrics: dict[str | Cell, str] = {
+        Cell(METRICS[metric].label, note=f"{years[0]} to {years[-1]}"): metric + term.suffix
         for metric in found.headline
         for term, years in spans.items()
     }
     caption = f"The main statistics by term {found.on_basis}. Final status is that in the term's last year. {ERRORS}"
     title = upper_first(listing(term.label.split()[0] for term in terms)) + " term"
-    return [Heading(title, 2), *_by_procedure(found, "terms", caption, metrics, found.text_with_error)]
+    return [Heading(title, 2), *_by_procedure(found, "terms", caption, metrics, found.basis)]

@@ -3,6 +3,7 @@
 All strings are text, never markup, so users' names need no escaping here.
 """
 
+import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -71,6 +72,11 @@ class Cell:
     tone: Tone | None = None
     swatch: str | None = None
     """A colour, as #RRGGBB, shown as a square before the text."""
+    note: str = ""
+    """Fainter text on a line below."""
+
+
+Row = Sequence[str | Cell]
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,8 +85,8 @@ class Table:
 
     name: str
     caption: str
-    header: Sequence[str | Cell]
-    rows: Sequence[Sequence[str | Cell]]
+    header: Row
+    rows: Sequence[Row]
     text_columns: int = 1
     align: Literal["right", "center"] = "right"
 
@@ -124,6 +130,12 @@ def flatten(blocks: Sequence[Block]) -> Iterator[Block]:
                 yield from flatten(section)
         else:
             yield block
+
+
+def split(total: int, most: int) -> list[range]:
+    """`range(total)` in even parts of at most `most`, for a table with more columns than fit a page."""
+    size = math.ceil(total / math.ceil(total / most))
+    return [range(start, min(start + size, total)) for start in range(0, total, size)]
 
 
 def parts(text: Text) -> Sequence[str | Strong | Ref]:

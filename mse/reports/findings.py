@@ -54,9 +54,8 @@ class Findings:
         self._differences = {tuple(row[1:4]): Difference(*row[4:]) for row in on_basis}
         self._history = Blocks(results.folder / "history.parquet", "operating_model")
 
-        by_catch = sorted(self.procedures, key=lambda name: -self.value(name, "mean_catch"))
-        self.by_catch = by_catch
-        self.passing = [name for name in by_catch if self.verdict(name).met]
+        self.by_catch = sorted(self.procedures, key=lambda name: -self.value(name, "mean_catch"))
+        self.passing = [name for name in self.by_catch if self.verdict(name).met]
         self.headline = [name for name in HEADLINE if METRICS[name].years_needed <= self.run.years]
         values = {metric: [self.value(name, metric) for name in self.procedures] for metric in self.headline}
         self.dominated = dominated(pd.DataFrame(values, index=self.procedures, dtype=float))

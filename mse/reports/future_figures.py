@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,7 @@ SINGLE_FUTURES = 3
 KOBE_POINTS = 200
 REMOVALS = ("catch", "depredation", "iuu")
 
-_ERROR_LINES = {
+_ERROR_LINES: dict[str, tuple[str, Any]] = {
     "depletion": ("Stock status", "-"),
     "ssb0": ("SSB0", "--"),
     "biomass": ("Exploitable biomass", ":"),

@@ -1,5 +1,7 @@
 """The part of a run's report that belongs to one operating model at a time."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from mse.performance.folder import OperatingModel
@@ -14,8 +16,8 @@ MOST_POINTS = 1000
 
 
 def futures(found: Findings) -> list[Block]:
-    sections = {model.name: _section(found, model) for model in found.run.operating_models}
-    return [Heading("Results by operating model", new_page=True), Switch("Operating model", {**sections})]
+    sections: dict[str, Sequence[Block]] = {model.name: _section(found, model) for model in found.run.operating_models}
+    return [Heading("Results by operating model", new_page=True), Switch("Operating model", sections)]
 
 
 def _section(found: Findings, model: OperatingModel) -> list[Block]:
@@ -53,9 +55,7 @@ def _section(found: Findings, model: OperatingModel) -> list[Block]:
         )
         blocks.append(Figure(f"kobe {name}", caption, figures.kobe(ahead)))
     blocks += _estimation(found, name)
-    if name != found.basis:
-        blocks += statistics_tables(found, name, f"statistics {name}", where)
-    return blocks
+    return [*blocks, *statistics_tables(found, name, f"statistics {name}", where)]
 
 
 def _past(found: Findings, model: str) -> Past | None:

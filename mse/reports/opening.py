@@ -154,7 +154,7 @@ def _breaks(found: Findings) -> list[Block]:
         return [
             Paragraph("Only one operating model was run, so this study does not show what would break a procedure.")
         ]
-    see = [Ref("scorecard"), " has every case."]
+    see: Text = [Ref("scorecard"), " has every case."]
     if not found.passing:
         return [Paragraph([f"{_hardest(found)} ", *see])]
     broken = {model: [n for n in found.passing if found.verdict(n, model).missed] for model in found.models}

@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 
 from mse.performance.files import write_atomically
-from mse.reports.document import Document, Figure, Table, printable
+from mse.reports.document import Cell, Document, Figure, Table, printable
 from mse.reports.html import render_html
 from mse.reports.word import render_word
 
@@ -41,11 +41,11 @@ def _replace_files(folder: Path, files: dict[str, bytes], earlier: str) -> None:
 
 def _spreadsheet(table: Table) -> bytes:
     text = io.StringIO()
-    csv.writer(text).writerows([_as_text(cell.text) for cell in row] for row in table.cells())
+    csv.writer(text).writerows([_as_text(cell) for cell in row] for row in table.cells())
     return text.getvalue().encode("utf-8-sig")  # Excel needs the mark to read UTF-8.
 
 
-def _as_text(cell: str) -> str:
+def _as_text(cell: Cell) -> str:
     """An apostrophe keeps a spreadsheet from running the cell as a formula."""
-    cell = printable(cell)
-    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+    text = printable("; ".join(filter(None, (cell.text, cell.note)))).replace("\u00a0", " ")
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

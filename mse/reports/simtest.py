@@ -1,6 +1,6 @@
 """The report of a simulation test: which wrong assumption hurts which estimator."""
 
-import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,11 +13,24 @@ from mse.performance.estimation import QUANTITIES, STATISTICS
 from mse.performance.folder import Run
 from mse.performance.robustness import Robustness
 from mse.reports import appendix, style
-from mse.reports.document import Block, Bullets, Cell, Figure, Heading, Paragraph, Strong, Switch, Table, Text, Tone
+from mse.reports.document import (
+    Block,
+    Bullets,
+    Cell,
+    Figure,
+    Heading,
+    Paragraph,
+    Strong,
+    Switch,
+    Table,
+    Text,
+    Tone,
+    split,
+)
 from mse.reports.wording import count, listing, upper_first, verb
 
 MATERIAL = 0.1
-"""An error, or a rise in the failure rate, from which the report calls an estimator hurt."""
+"""The size of error, or the failure rate, from which the report speaks up."""
 MOST_NAMED = 4
 
 _LEADING = ("ssb0", "depletion", "biomass", "catch_limit")
@@ -29,7 +42,7 @@ def simtest_blocks(run: Run, robustness: Robustness) -> list[Block]:
     size, before = errors["median_relative_error"].abs(), (errors["median_relative_error"] - errors["shift"]).abs()
     real = (errors["shift_lower"] > 0) | (errors["shift_upper"] < 0)
     errors = errors.assign(hurt=real & (size >= MATERIAL) & (size > before))
-    sections = {
+    sections: dict[str, Sequence[Block]] = {
         model.name: [
             Heading(f"Operating model {model.name}", 2),
             Paragraph(model.description),
@@ -42,7 +55,7 @@ def simtest_blocks(run: Run, robustness: Robustness) -> list[Block]:
         Heading("Estimator by estimator", new_page=True),
         *(block for at, e in enumerate(run.estimators) for block in _estimator(errors, e.name, style.colour(at))),
         Heading("Results by operating model", new_page=True),
-        Switch("Operating model", {**sections}),
+        Switch("Operating model", sections),
         *_appendix(run, robustness.reasons),
     ]
 
@@ -58,29 +71,38 @@ def _signed(error: float) -> str:
     return show(error, "fraction", decimals=0, signed=True)
 
 
+def _answer(run: Run, errors: pd.DataFrame) -> Text:
+    first, departures = run.operating_models[0].name, len(run.operating_models) - 1
+    hurt = errors[errors["hurt"]]
+    lead, rest = "No wrong assumption tested is shown to bias an estimator.", ""
+    if not departures:
+        lead = f"Only {first} was run, so no wrong assumption was set against it."
+    elif len(hurt):
+        worst = hurt.loc[hurt["median_relative_error"].abs().idxmax()]
+        models, error = hurt["operating_model"].unique(), worst["median_relative_error"]
+        lead = (
+            f"{len(models)} of the {count(departures, 'departure')} from {first} {verb(models, 'hurts', 'hurt')} at "
+            "least one estimator."
+        )
+        rest = (
+            f" The worst is {worst['operating_model']}, where {worst['estimator']} puts the "
+            f"{_words(worst['quantity'])} {show(abs(error), 'fraction', decimals=0)} "
+            f"too {'high' if error > 0 else 'low'}."
+        )
+    own = errors[(errors["operating_model"] == first) & (errors["median_relative_error"].abs() >= MATERIAL)]
+    if biased := list(own["estimator"].unique()):
+        rest += f" In {first} itself, there are errors of {MATERIAL:.0%} or more from {listing(biased, MOST_NAMED)}."
+    if failing := list(errors[errors["failure_rate"] >= MATERIAL]["estimator"].unique()):
+        rest += f" In some cases {MATERIAL:.0%} or more of the fits of {listing(failing, MOST_NAMED)} fail."
+    return [Strong(lead), rest]
+
+
 def _opening(run: Run, errors: pd.DataFrame) -> list[Block]:
     first = run.operating_models[0].name
-    blocks: list[Block] = [Heading("Summary")]
-    if len(run.operating_models) > 1:
-        hurt = errors[errors["hurt"]]
-        answer: Text = [Strong("No wrong assumption tested is shown to hurt an estimator.")]
-        if len(hurt):
-            worst = hurt.loc[hurt["median_relative_error"].abs().idxmax()]
-            models, error = hurt["operating_model"].unique(), worst["median_relative_error"]
-            answer = [
-                Strong(
-                    f"{len(models)} of the {count(len(run.operating_models) - 1, 'departure')} from {first} "
-                    f"{verb(models, 'hurts', 'hurt')} at least one estimator."
-                ),
-                f" The worst is {worst['operating_model']}, where {worst['estimator']} puts the "
-                f"{_words(worst['quantity'])} {show(abs(error), 'fraction', decimals=0)} too "
-                f"{'high' if error > 0 else 'low'}.",
-            ]
-        blocks.append(Paragraph(answer, "finding"))
     tested = (
         "An estimator is a method of stock assessment. An operating model is one account of how the stock and the "
         f"fishery might really work. This test fitted {count(len(run.estimators), 'estimator')} to "
-        f"{count(run.replicates, 'simulated history').replace('historys', 'histories')} from "
+        f"{count(run.replicates, 'simulated history', 'simulated histories')} from "
         f"{'each of ' * (len(run.operating_models) > 1)}{count(len(run.operating_models), 'operating model')}, and "
         "compared the answers with the simulated truth. There is no feedback: the answers do not change the catch. "
         "An error of +20% means an estimate a fifth too high, and errors are medians over the histories."
@@ -91,12 +113,13 @@ def _opening(run: Run, errors: pd.DataFrame) -> list[Block]:
             f"than in {first}, by a shift beyond Monte Carlo error."
         )
     return [
-        *blocks,
+        Heading("Summary"),
+        Paragraph(_answer(run, errors), "finding"),
         Heading("What was tested", 2),
         Paragraph(tested),
         Heading("What hurts which estimator", 2),
         Bullets([_verdict(rows, str(name), first) for name, rows in errors.groupby("estimator", sort=False)]),
-        _scorecard(errors),
+        *_scorecards(errors),
     ]
 
 
@@ -120,28 +143,32 @@ def _verdict(rows: pd.DataFrame, estimator: str, first: str) -> Text:
     return [Strong(estimator), text]
 
 
-def _scorecard(errors: pd.DataFrame) -> Table:
-    def cell(rows: pd.DataFrame) -> Cell:
-        lines, tone = [], None
-        by_quantity = {row.quantity: row for row in rows.itertuples()}
-        shown = [by_quantity[quantity] for quantity in labels if quantity in by_quantity] or [rows.iloc[0]]
-        for row in shown:
-            lines.append(f"{labels.get(row.quantity, _words(row.quantity))}\u00a0{_signed(row.median_relative_error)}")
-        sizes = [row.median_relative_error for row in shown if math.isfinite(row.median_relative_error)]
-        if sizes and max(map(abs, sizes)) >= MATERIAL:
-            tone = "bad" if max(sizes) >= MATERIAL else "good"
-        return Cell(", ".join(lines), tone)
+def _scorecards(errors: pd.DataFrame) -> list[Table]:
+    found = errors.set_index(["operating_model", "estimator", "quantity"])["median_relative_error"].to_dict()
+    estimators = errors["estimator"].unique()
 
-    labels = {"depletion": "status", "catch_limit": "limit"}
-    rows = [
-        [str(model), *(cell(part) for _, part in group.groupby("estimator", sort=False))]
-        for model, group in errors.groupby("operating_model", sort=False)
-    ]
+    def cell(model: str, estimator: str) -> Cell:
+        values = [found.get((model, estimator, q), np.nan) for q in ("biomass", "depletion", "catch_limit")]
+        tone: Tone | None = "poor" if any(value <= -MATERIAL for value in values) else None
+        return Cell(" / ".join(map(_signed, values)), "bad" if any(value >= MATERIAL for value in values) else tone)
+
     caption = (
-        f"Median error in stock status and in the catch limit that would follow. Orange: one is {MATERIAL:.0%} or more "
-        f"too high, a risk to the stock. Blue: one is {MATERIAL:.0%} or more too low, a cost to the fishery."
+        "Median error in exploitable biomass / stock status / the catch limit that would follow. Dark shade: one is "
+        f"{MATERIAL:.0%} or more too high, a risk to the stock. Light shade: one is that much too low, a cost in catch."
     )
-    return Table("scorecard", caption, ["Operating model", *errors["estimator"].unique()], rows, align="center")
+    return [
+        Table(
+            "scorecard",
+            caption,
+            ["Operating model", *estimators[part]],
+            [
+                [model, *(cell(model, name) for name in estimators[part])]
+                for model in errors["operating_model"].unique()
+            ],
+            align="center",
+        )
+        for part in split(len(estimators), 4)
+    ]
 
 
 def _estimator(errors: pd.DataFrame, name: str, colour: str) -> list[Block]:
@@ -190,17 +217,18 @@ def _details(errors: pd.DataFrame, model: str) -> list[Block]:
     blocks: list[Block] = [Table(f"errors {model}", caption, header, list(map(cells, errors.itertuples())), 2)]
     for row in errors[errors["zero_truth"] > 0].itertuples():
         note = (
-            f"For {row.estimator}, the true {_words(row.quantity)} was 0 in {count(row.zero_truth, 'replicate')}, which "
-            f"the median error and RMSE leave out. The estimate was above 0 in {row.zero_truth_missed:,} of them."
+            f"For {row.estimator}, the true {_words(row.quantity)} was 0 in {count(row.zero_truth, 'replicate')}, "
+            f"which the median error and RMSE leave out. The estimate was above 0 in {row.zero_truth_missed:,} of them."
         )
         blocks.append(Paragraph(note, "note"))
     return blocks
 
 
 def _appendix(run: Run, reasons: pd.DataFrame) -> list[Block]:
-    rules = [[Strong(e.name), f": {e.catch_limit_rule}"] for e in run.estimators if e.catch_limit_rule]
+    rules: list[Text] = [[Strong(e.name), f": {e.catch_limit_rule}"] for e in run.estimators if e.catch_limit_rule]
+    limits: list[Block] = [Paragraph("The catch limits come from these rules."), Bullets(rules)]
     caption = "Why fits failed or gave no catch limit, over all operating models."
-    definitions = [
+    definitions: list[Text] = [
         [Strong("Error"), ": the estimate over the truth, less 1. Like is compared with like: a production model's "
          "biomass and status are of exploitable biomass, and are set against the true exploitable biomass."],
         [Strong("RMSE"), ": the root of the mean squared error. It takes in both bias and scatter."],
@@ -214,7 +242,7 @@ def _appendix(run: Run, reasons: pd.DataFrame) -> list[Block]:
         Heading("Appendix", new_page=True),
         *appendix.described("Operating model", run.operating_models),
         *appendix.described("Estimator", run.estimators),
-        *([Paragraph("The catch limits come from these rules."), Bullets(rules)] if rules else []),
+        *(limits if rules else []),
         *appendix.sources(run),
         Heading("Failed fits", 2),
         appendix.reasons_table(reasons, "estimator", caption, "fits.parquet") if len(reasons) else Paragraph("None."),

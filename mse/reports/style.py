@@ -76,7 +76,8 @@ def plot(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Image]:
             canvas.draw()
         pixels = PIL.Image.frombytes("RGBA", canvas.get_width_height(), bytes(canvas.buffer_rgba())).convert("RGB")
         png = io.BytesIO()
-        pixels.save(png, "PNG", dpi=(DPI, DPI))
+        # A palette makes the file a third of the size, and this method keeps every colour close.
+        pixels.quantize(method=PIL.Image.Quantize.MAXCOVERAGE).save(png, "PNG", dpi=(DPI, DPI))
         return Image(png.getvalue(), figure.get_figwidth())
 
     return drawn

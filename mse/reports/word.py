@@ -150,6 +150,8 @@ def _fill(target: Any, cell: Cell, style_id: str, *, header: bool, keep: bool) -
     run = paragraph.add_run(printable(cell.text))
     if header:
         run.bold = True
+    if cell.note:
+        paragraph.add_run(f"\n{printable(cell.note)}").font.color.rgb = RGBColor.from_string(GREY)
     if shade := "#EEF1F4" if header else cell.tone and SHADES[cell.tone]:
         _add(target._tc.get_or_add_tcPr(), "shd", val="clear", fill=shade[1:])
     if header:
@@ -159,15 +161,17 @@ def _fill(target: Any, cell: Cell, style_id: str, *, header: bool, keep: bool) -
 def _column_widths(rows: list[list[Cell]], text_columns: int) -> list[float]:
     """Millimetres: enough for each column's longest word, and what is left to the columns with most to say."""
 
-    def millimetres(cell: Cell, characters: int) -> float:
-        return 3.2 + 1.55 * (characters + 2 * bool(cell.swatch))
+    def millimetres(cell: Cell, breaks: str, longest: int) -> float:
+        characters = max(map(len, re.split(breaks, f"{cell.text}\n{cell.note}")))
+        return 2.8 + 1.55 * (min(characters, longest) + 2 * bool(cell.swatch))
 
     least, most = [], []
     for position, column in enumerate(zip(*rows, strict=True)):
-        words = max(millimetres(cell, min(max(map(len, re.split("[ \n]", cell.text))), 26)) for cell in column)
-        body = max((millimetres(cell, min(len(cell.text), 90)) for cell in column[1:]), default=0)
+        # Word breaks a name that is too long for its column, which matters less in a header than in a figure.
+        words = max(millimetres(cell, "[ \n]", 26 if number else 16) for number, cell in enumerate(column))
+        lines = max((millimetres(cell, "\n", 90) for cell in column[1:]), default=0)
         least.append(words)
-        most.append(max(words, body) + (position >= text_columns))
+        most.append(max(words, lines) + (position >= text_columns))
     spare, wanted = TEXT_WIDTH_MM - sum(least), sum(most) - sum(least)
     if 0 < spare < wanted:
         return [low + (high - low) * spare / wanted for low, high in zip(least, most, strict=True)]

@@ -7,8 +7,8 @@ from mse.performance.folder import Objective
 from mse.performance.statistics import METRICS
 
 
-def count(number: float, noun: str) -> str:
-    return f"{number:,.0f} {noun}{'' if number == 1 else 's'}"
+def count(number: float, noun: str, plural: str = "") -> str:
+    return f"{number:,.0f} {noun if number == 1 else plural or noun + 's'}"
 
 
 def listing(items: Iterable[str], most: int = 1000) -> str:
