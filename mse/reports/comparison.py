@@ -77,7 +77,7 @@ def _by_procedure(
         rows: list[Row] = [
             [label, *(found.text_with_error(p, metric, model) for p in names)] for label, metric in metrics.items()
         ]
-        tables.append(Table(name, caption + which, ["Statistic", *map(found.label, names)], rows))
+        tables.append(Table(name, caption + which, ["Statistic", *map(found.column_label, names)], rows))
     return tables
 
 
@@ -97,12 +97,11 @@ def _scorecard(found: Findings) -> list[Block]:
     ]
     if found.basis == REFERENCE_SET:
         rows.insert(0, ["Reference set as a whole", *(cell(name, REFERENCE_SET) for name in found.procedures)])
-    numbers = [Cell(str(number), swatch=colour) for number, colour in enumerate(found.colours.values(), 1)]
     caption = f"Whether each procedure meets all the objectives in each operating model. {KEY} "
     caption += "Below the mark is the final stock status."
     if not named:
         caption += " Procedures are numbered as in the summary."
-    header = ["Operating model", *(map(found.label, found.procedures) if named else numbers)]
+    header: Row = ["Operating model", *(found.column_label(name, named=named) for name in found.procedures)]
     blocks: list[Block] = [
         Heading("Scorecard", 2),
         Table("scorecard", caption, header, rows, align="center"),
@@ -120,7 +119,7 @@ def _trade_off(found: Findings) -> list[Block]:
         "A procedure is dominated if another is at least as good on catch, final status, risk and stability, and "
         "better on one of them. "
     )
-    text += f"Dominated here: {beaten}. This compares the estimates, however close." if beaten else "None is here."
+    text += f"Going by the estimates, however close, these are dominated: {beaten}." if beaten else "Here, none is."
     caption = (
         f"Mean catch against status, risk and stability {found.on_basis}. Hollow markers are dominated procedures. "
         "Bars reach two Monte Carlo standard errors each way, and dashed lines are objectives."

@@ -92,6 +92,10 @@ class Findings:
     def label(self, procedure: str) -> Cell:
         return Cell(self.titles[procedure].replace(" ", "\u00a0", 1), swatch=self.colours[procedure])
 
+    def column_label(self, procedure: str, *, named: bool = True) -> Cell:
+        number = str(self.procedures.index(procedure) + 1)
+        return Cell(number, swatch=self.colours[procedure], note=procedure if named else "")
+
     def history(self, model: str, *columns: str) -> History:
         found = self._history.read((model,), ["year"])["year"]
         years = range(found.min(), found.max() + 1) if len(found) else range(0)

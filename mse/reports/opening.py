@@ -180,7 +180,7 @@ def _break(found: Findings, names: tuple[str, ...], models: list[str]) -> Text:
     model = min(models, key=lambda model: found.value(name, "median_final_depletion", model))
     judged = found.judged[model, name]
     missed = judged[~judged["met"] & judged["value"].notna()]["metric"].unique()[:2]
-    evidence = listing(f"{lower_first(METRICS[m].label)} is {found.text(name, m, model)}" for m in missed)
+    evidence = listing(f"the {lower_first(METRICS[m].label)} is {found.text(name, m, model)}" for m in missed)
     where = f"with {name}" * (len(names) > 1) + f" in {model}" * (len(models) > 1)
     example = upper_first(f"{where}, {evidence}".lstrip(", "))
     narrow = [found.verdict(n, m) is Verdict.NARROWLY_MISSED for n in names for m in models]

@@ -111,7 +111,7 @@ def panels(titles: Sequence[str], x_label: str, y_label: str, *, legend: bool = 
     rows = math.ceil(count / columns)
     wrapped = [wrap(title, 84 // columns - 1) for title in titles]
     title_room = 0.3 + 0.14 * max(title.count("\n") for title in wrapped)
-    panel_height = 2.0 if rows == 1 else 1.3 if rows == 2 else 1.0
+    panel_height = 2.0 if rows == 1 else 1.3 if rows == 2 else 0.85
     left, right, bottom, top, gap = 0.72, 0.12, 0.45, title_room - 0.08 + 0.25 * legend, 0.2
     height = top + rows * panel_height + (rows - 1) * (title_room + 0.05) + bottom
     figure = Figure(figsize=(WIDTH, height))

@@ -2,6 +2,8 @@
 
 import io
 import re
+from collections.abc import Sequence
+from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
 
@@ -28,8 +30,10 @@ from mse.reports.document import (
     parts,
     printable,
 )
+from mse.reports.style import wrap
 
 TEXT_WIDTH_MM = 170
+LETTER_MM, MARGINS_MM = 1.5, 2.4
 NAVY, INK, GREY = "14395B", "1F2933", "55606B"
 
 # Size in points, colour, bold, and points of space before and after.
@@ -117,6 +121,7 @@ class _Writer:
         width = min(Inches(figure.image.width), Mm(TEXT_WIDTH_MM))
         picture = paragraph.add_run().add_picture(io.BytesIO(figure.image.png), width=width)
         picture._inline.docPr.set("descr", printable(figure.caption))
+        picture._inline.attrib.update({f"dist{side}": "0" for side in "TBLR"})  # LibreOffice would indent it.
         self.caption(figure)
 
     def table(self, table: Table) -> None:
@@ -124,7 +129,9 @@ class _Writer:
         rows = table.cells()
         grid = self.file.add_table(0, len(table.header), style="Results")
         grid.autofit = False
-        for column, width in zip(grid.columns, _column_widths(rows, table.text_columns), strict=True):
+        widths = _column_widths(rows, table.text_columns)
+        rows[0] = [replace(cell, note=_broken(cell.note, width)) for cell, width in zip(rows[0], widths, strict=True)]
+        for column, width in zip(grid.columns, widths, strict=True):
             column.width = Mm(width)
         for number, cells in enumerate(rows):
             row = grid.add_row()
@@ -158,20 +165,25 @@ def _fill(target: Any, cell: Cell, style_id: str, *, header: bool, keep: bool) -
         _add(target._tc.tcPr, "vAlign", val="bottom")
 
 
+def _broken(text: str, width: float) -> str:
+    """Word would break a long name at any letter, so break it after a `_` to fit `width` millimetres."""
+    room = max(round((width - MARGINS_MM) / LETTER_MM), 4)
+    return " ".join(wrap(word, room, lines=len(word)) for word in text.split())
+
+
 def _column_widths(rows: list[list[Cell]], text_columns: int) -> list[float]:
     """Millimetres: enough for each column's longest word, and what is left to the columns with most to say."""
 
-    def millimetres(cell: Cell, breaks: str, longest: int) -> float:
-        characters = max(map(len, re.split(breaks, f"{cell.text}\n{cell.note}")))
-        return 2.8 + 1.55 * (min(characters, longest) + 2 * bool(cell.swatch))
+    def needed(cells: Sequence[Cell], breaks: str, longest: int) -> float:
+        pieces = ((piece, cell) for cell in cells for piece in re.split(breaks, f"{cell.text}\n{cell.note}"))
+        letters = max((min(len(piece), longest) + 2 * bool(cell.swatch) for piece, cell in pieces), default=0)
+        return MARGINS_MM + LETTER_MM * letters
 
     least, most = [], []
-    for position, column in enumerate(zip(*rows, strict=True)):
-        # Word breaks a name that is too long for its column, which matters less in a header than in a figure.
-        words = max(millimetres(cell, "[ \n]", 26 if number else 16) for number, cell in enumerate(column))
-        lines = max((millimetres(cell, "\n", 90) for cell in column[1:]), default=0)
-        least.append(words)
-        most.append(max(words, lines) + (position >= text_columns))
+    for position, (header, *body) in enumerate(zip(*rows, strict=True)):
+        words = max(needed([header], "[ _\n]", 12) + 1, needed(body, "[ \n]", 26))
+        least.append(max(words, needed(body, "\n", 20)) if position < text_columns else words)
+        most.append(max(least[-1], needed(body, "\n", 90), needed([header], "\n", 20)))
     spare, wanted = TEXT_WIDTH_MM - sum(least), sum(most) - sum(least)
     if 0 < spare < wanted:
         return [low + (high - low) * spare / wanted for low, high in zip(least, most, strict=True)]
