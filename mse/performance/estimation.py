@@ -8,7 +8,7 @@ import numpy as np
 from mse.performance.monte_carlo import Estimate, chance, mean, median, missing
 
 QUANTITIES = {
-    "ssb0": "unfished spawning biomass (SSB0)",
+    "ssb0": "unfished spawning biomass",
     "depletion": "stock status",
     "ssb": "current spawning biomass",
     "biomass": "current exploitable biomass",

@@ -31,7 +31,8 @@ def headline_table(found: Findings) -> Table:
         statistics = (found.text_with_error(name, metric) for metric in found.headline)
         rows.append([found.label(name), *statistics, Cell(upper_first(outcome.value), MARKS[outcome][1])])
     header = ["Procedure", *(METRICS[metric].label for metric in found.headline), "Objectives"]
-    return Table("main results", f"The main results {found.on_basis}. {ERRORS}", header, rows)
+    caption = f"The main results {found.on_basis}. Status is the median of the futures. {ERRORS}"
+    return Table("main results", caption, header, rows)
 
 
 def objectives_tables(found: Findings, model: str, name: str, where: str) -> list[Table]:

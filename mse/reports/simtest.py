@@ -129,7 +129,10 @@ def _verdict(rows: pd.DataFrame, estimator: str, first: str) -> Text:
     if len(own):
         largest = own.loc[own["median_relative_error"].abs().idxmax()]
         error = _signed(largest["median_relative_error"])
-        text = f": in {first}, its largest error is {error}, in the {_words(largest['quantity'])}."
+        text = f": in {first}, its largest median error is {error}, in the {_words(largest['quantity'])}."
+        if own["coverage"].notna().any():
+            shares = (show(share, "chance", decimals=0) for share in (own["coverage"].min(), own["coverage"].max()))
+            text += f" There its 95% intervals hold the truth {' to '.join(dict.fromkeys(shares))} of the time."
     hurt = rows[rows["hurt"]].sort_values("median_relative_error", key=abs, ascending=False, kind="stable")
     if len(hurt):
         worst = hurt.drop_duplicates("operating_model").itertuples()
