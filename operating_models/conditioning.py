@@ -34,6 +34,7 @@ class FittedStart:
     mean_strength: float
     unreported: Floats  # (historical year, fleet), tonnes
     length_cv: float
+    seen: np.ndarray  # (historical year): whether the data gave the strength
 
 
 # Given no generator, it returns the best estimate rather than a draw.
@@ -73,6 +74,10 @@ class OperatingModel:
                 reason = error
         raise UnsupportedHistory(f"none of {MAX_DRAWS} draws for replicate {streams.replicate} will do: {reason}")
 
+    def seen_year_classes(self) -> np.ndarray:
+        """Which historical strengths say something of recruitment: those fitted, or else all."""
+        return self.fitted(self.fishery, None).seen if self.fitted else np.ones(self.fishery.timeline.history, bool)
+
     def _drawn(self, streams: Streams, attempt: int) -> Fishery:
         if not self.has_distributions:
             return self.fishery
@@ -97,7 +102,10 @@ def _blank_world(
     trajectory.strengths[:] = strengths
     catches = Catches(*np.zeros((3, years, len(fishery.fleets))))
     pressure, agreed = fishing
-    return World(fishery, biology.population, biology.length_cv, trajectory, pressure, agreed, catches, streams, redraws)
+    return World(
+        fishery, biology.population, biology.length_cv, trajectory, pressure, agreed, catches, streams, redraws,
+        mean_strength=fit.mean_strength if fit else 1.0,
+    )  # fmt: skip
 
 
 def _run_history(world: World, fit: FittedStart | None) -> World:

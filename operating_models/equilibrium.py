@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from operating_models.compiled import Floats, kernel
-from operating_models.dynamics import R0, SSB0, Population, Trajectory, capped, to_midseason
+from operating_models.dynamics import R0, SSB0, Population, capped, to_midseason
 
 
 @dataclass(frozen=True)
@@ -17,14 +17,14 @@ class Equilibrium:
     exploitable: float
 
 
-def maximum_yield(population: Population, trajectory: Trajectory, year: int, selectivity: Floats) -> Equilibrium:
+def maximum_yield(population: Population, unfished: Floats, year: int, selectivity: Floats) -> Equilibrium:
     """The equilibrium with the greatest removals, at the biology of `year` and this selectivity (age)."""
     low, high = 0.0, 1.5 / max(selectivity.max(), 1e-12)
     results = np.empty((33, 3))
     # Zooming in on a grid finds the highest peak, where a curve with a plateau would mislead a local search.
     for _ in range(6):
         rates = np.linspace(low, high, len(results))
-        equilibria(population, trajectory.unfished, year, selectivity, rates, results)
+        equilibria(population, unfished, year, selectivity, rates, results)
         best = int(results[:, 0].argmax())
         low, high = rates[max(best - 1, 0)], rates[min(best + 1, len(rates) - 1)]
     removals, ssb, exploitable = results[best].tolist()

@@ -11,10 +11,10 @@ from operating_models.biology import Biology, build_biology
 from operating_models.compiled import Floats
 from operating_models.fleets import Fishing, Fleet, Implementation, by_fleet, lay_out
 from operating_models.keys import Key, age_key, length_key
-from operating_models.observations import CatchSeries, CompositionSeries, IndexSeries, Observations, TagSeries
+from operating_models.observations import CatchSeries, CompositionSeries, IndexSeries, Observations, TagClasses, TagSeries
 from operating_models.quantities import by_year, central
 from operating_models.recruitment import YearClasses
-from operating_models.sources import LENGTH_BINS, Composition, Experiments, Index, Tagging, lower_edges
+from operating_models.sources import Bins, Composition, Experiments, Index, Tagging, bin_edges
 from operating_models.stock import Stock
 from operating_models.timeline import Timeline
 
@@ -121,27 +121,23 @@ class Fishery:
         return 1 + depredation[:, self.gear_of(index)] if index.meets_whales else np.ones(len(depredation))
 
     def composition_key(self, name: str) -> Key:
-        composition, stock = self.compositions[name], self.age_structured
-        if composition.type == "length":
-            return self._length_key(composition, 0.0)
-        edges = lower_edges(composition.bins) if composition.bins else stock.age_classes.astype(np.float64)
-        return age_key(edges, stock.age_classes, composition.ageing_cv, self.timeline.length)
+        source = self.compositions[name]
+        return self._key(source.type, source.bins, source.ageing_cv)
 
     def tag_keys(self) -> tuple[Key, Key]:
         """The keys of untagged and of tagged fish."""
         assert self.tagging is not None
-        if self.tagging.by == "length":
-            return self._length_key(self.tagging, 0.0), self._length_key(self.tagging, self.tagging.growth_retardation)
-        ages = self.age_structured.age_classes
-        edges = ages.astype(np.float64) if self.tagging.by == "age" else np.zeros(1)
-        key = age_key(edges, ages, 0.0, self.timeline.length)
-        return key, key
+        kind, bins = self.tagging.classes, self.tagging.bins
+        return self._key(kind, bins), self._key(kind, bins, retardation=self.tagging.growth_retardation)
 
-    def _length_key(self, source: Composition | Tagging, retardation: float) -> Key:
+    def _key(self, kind: TagClasses, bins: Bins | None, ageing_cv: float = 0.0, retardation: float = 0.0) -> Key:
         stock = self.age_structured
+        edges = bin_edges(kind, bins, stock.age_classes)
+        if kind != "length":
+            return age_key(edges, stock.age_classes, ageing_cv, self.timeline.length)
         assert stock.growth is not None
         lengths = stock.growth.length(stock.age_classes, self.timeline.years, retardation)
-        return length_key(lower_edges(source.bins or LENGTH_BINS), lengths, central(stock.growth.cv))
+        return length_key(edges, lengths, central(stock.growth.cv))
 
     def real_observations(self) -> Observations:
         """The user's tables, as an estimator with these beliefs sees them."""

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from operating_models.compiled import Floats
+from operating_models.compiled import Floats, Integers
 from operating_models.curves import Ogive
 from operating_models.observations import TagClasses
 from operating_models.quantities import (
@@ -119,6 +119,13 @@ def lower_edges(bins: Bins) -> Floats:
     return np.array(bins, dtype=np.float64)
 
 
+def bin_edges(kind: TagClasses, bins: Bins | None, ages: Integers) -> Floats:
+    """The lower edges of the classes in which ages or lengths are recorded."""
+    if kind == "total":
+        return np.zeros(1)
+    return lower_edges(bins or LENGTH_BINS) if bins or kind == "length" else ages.astype(np.float64)
+
+
 def _check_bins(bins: Bins | None) -> None:
     if bins is not None and (np.diff(lower_edges(bins)) <= 0).any():
         raise ValueError("bins are lower edges, and must rise.")
@@ -175,13 +182,17 @@ class Tagging(Source):
     by: TagClasses | None = None
     """Whether fish are counted in `total`, by `age` or by `length`. By default as in the tables, or in total."""
     bins: Bins | None = None
-    """Lower edges in cm, for tags by length; by default 5 cm from 30 to 180 cm."""
+    """Lower edges in years or cm. By default each age, or 5 cm from 30 to 180 cm."""
     growth_retardation: NonNegative = 0.0
     """Years of growth that a tagged fish loses, for tags by length."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
         _check_bins(self.bins)
+
+    @property
+    def classes(self) -> TagClasses:
+        return self.by or "total"
 
     @property
     def initial_retention(self) -> float:

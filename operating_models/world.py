@@ -23,7 +23,8 @@ class World:
     agreed: np.ndarray  # (year): whether a limit can be agreed
     catches: Catches
     streams: Streams
-    redraws: int = 0
+    redraws: int
+    mean_strength: float  # Of future year classes, before any shift: 1 unless a fit says otherwise.
 
     @property
     def ssb0(self) -> float:

@@ -3,11 +3,12 @@
 import io
 import sys
 import warnings
-from typing import Any
+from typing import Annotated, Any
 
 import typer
 
-from mse.cli import hauls
+from mse import __version__
+from mse.cli import advice, evaluation, hauls, starting
 from mse.cli.output import note
 from mse.errors import InputError, InputWarning, RunError
 
@@ -18,12 +19,23 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,  # Rich's help takes longer to import than the whole command may take.
 )
-app.command()(hauls.deplete)
-app.command()(hauls.standardise)
+for _command in (starting.init, advice.describe, evaluation.run, evaluation.simtest, evaluation.tune, evaluation.report):
+    app.command()(_command)
+app.command("yield")(advice.precautionary_yield)
+for _command in (advice.assess, advice.trend, hauls.deplete, hauls.standardise, evaluation.replay, evaluation.export, starting.schema):
+    app.command()(_command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"toothfish-mse {__version__}")
+        raise typer.Exit
 
 
 @app.callback()
-def _options() -> None:
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")] = False,
+) -> None:
     pass
 
 

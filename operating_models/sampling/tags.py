@@ -84,8 +84,8 @@ class TagSampler:
         return np.minimum(chance * (generator.gamma(shape) / shape)[:, None], 1)
 
     def _classes_of(self, at_age: np.ndarray, which: int, year: int, generator: np.random.Generator) -> np.ndarray:
-        if self.tagging.by != "length":
-            return at_age if self.tagging.by == "age" else at_age.sum(axis=-1, keepdims=True)
+        if self.tagging.classes == "total":
+            return at_age.sum(axis=-1, keepdims=True)
         key = self.probabilities[which][self.keys[which].row[year]]
         return generator.multinomial(at_age, key.T).sum(axis=-2)
 

@@ -1,0 +1,1 @@
+"""Fitting an estimator to real data, with its results and diagnostics."""

@@ -1,0 +1,75 @@
+"""The history and the reference points that a scenario implies."""
+
+import math
+from dataclasses import dataclass
+
+import pandas as pd
+
+from mse.assessment.real_data import operating_model as conditioned
+from mse.errors import InputError
+from mse.scenario.checks import simulation_problems
+from mse.scenario.components import conditioning_estimator
+from mse.scenario.loader import ScenarioLike, contents_of
+from operating_models.compiled import Floats
+from operating_models.dynamics import R0, SSB0, Population
+from operating_models.equilibrium import maximum_yield
+from operating_models.fishery import Fishery
+
+
+@dataclass(frozen=True)
+class Description:
+    """At mean recruitment and the median of each distribution. Without a stock to simulate, only the removals."""
+
+    ssb0: float
+    r0: float
+    history: pd.DataFrame  # By year.
+    fleets: pd.DataFrame  # By fleet: MSY, and the stock at MSY.
+
+
+def describe(scenario: ScenarioLike, operating_model: str | None = None) -> Description:
+    """Check a scenario, and work out its top level, or one operating model."""
+    contents = contents_of(scenario)
+    case, seed = contents.case(operating_model), contents.file.simulation.seed
+    fishery, history = case.fishery, case.fishery.timeline.history
+    years = pd.Index(fishery.timeline.years[:history], name="year")
+    if contents.procedures and fishery.stock:
+        sources = frozenset().union(*(contents.reads(p, contents.top.belief()) for p in contents.procedures.values()))
+        contents.refuse(case.key + problem for problem in simulation_problems(fishery, sources))
+    # Fitted ones are left to the commands that run them, since fitting takes a while.
+    problems: list[str] = []
+    for other in contents.operating_models.values() if operating_model is None else ():
+        if other.changes and other.fishery.stock and other.fishery.stock.ssb0 and not conditioning_estimator(other.fishery):
+            try:
+                conditioned(contents, other, seed)
+            except InputError as error:
+                problems += error.problems
+    if fishery.stock is None or fishery.stock.ssb0 is None:
+        catch = fishery.real_observations().catch
+        assert catch is not None
+        tonnes = {"catch": catch.landed, "iuu": catch.iuu, "depredation": catch.depredation, "removals": catch.removals}
+        table = pd.DataFrame({name: values.sum(axis=1) for name, values in tonnes.items()}, index=years)
+        result = Description(math.nan, math.nan, table, pd.DataFrame(index=pd.Index(fishery.fleets, name="fleet")))
+    else:
+        world = conditioned(contents, case, seed).at_mean()
+        trajectory = world.trajectory
+        columns = {
+            "ssb": trajectory.ssb, "depletion": trajectory.ssb / world.ssb0, "recruits": trajectory.numbers[:, 0],
+            **{name: taken.sum(axis=1) for name, taken in zip(("catch", "iuu", "depredation"), world.catches, strict=True)},
+            "removals": trajectory.removals.sum(axis=1), "shortfall": world.shortfall(),
+        }  # fmt: skip
+        table = pd.DataFrame({name: values[:history] for name, values in columns.items()}, index=years)
+        fleets = msy_by_fleet(fishery, world.population, trajectory.unfished, world.mean_strength)
+        result = Description(world.ssb0, float(trajectory.unfished[R0]), table, fleets)
+    if problems:
+        raise InputError(*problems)
+    return result
+
+
+def msy_by_fleet(fishery: Fishery, population: Population, unfished: Floats, mean_strength: float) -> pd.DataFrame:
+    """Each fleet alone at its latest selectivity, with the biology of the last historical year."""
+    rows, year = {}, max(fishery.timeline.history - 1, 0)
+    for place, name in enumerate(fishery.fleets):
+        selectivity = population.selectivity[population.curve[fishery.timeline.length - 1, place]]
+        best = maximum_yield(population, unfished * [1.0, mean_strength], year, selectivity)
+        rows[name] = {"msy": best.removals, "ssb_at_msy": best.ssb, "depletion_at_msy": best.ssb / unfished[SSB0], "rate_at_msy": best.rate}
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("fleet")

@@ -1,0 +1,110 @@
+"""The CCAMLR precautionary catch limit of a scenario's stock."""
+
+import math
+from dataclasses import dataclass, replace
+from operator import itemgetter
+
+import numpy as np
+
+from harvest_rules.knowledge import NoAdvice
+from harvest_rules.precautionary import Criteria, Search
+from mse.assessment.real_data import fit_aspm
+from mse.assessment.real_data import operating_model as conditioned
+from mse.estimators.aspm.result import AspmFit
+from mse.estimators.aspm.settings import Aspm
+from mse.scenario.checks import simulation_problems
+from mse.scenario.loader import ScenarioLike, contents_of
+from mse.scenario.scenario import Case, Contents
+from operating_models.conditioning import OperatingModel, UnsupportedHistory
+from operating_models.dynamics import R0
+from operating_models.projection import Ensemble, Projection, biology_at, epochs, past_depletion
+from operating_models.streams import Streams
+
+
+@dataclass(frozen=True)
+class Yield:
+    """Landed tonnes a year, with Monte Carlo errors. A criterion that no catch can fail gives infinity."""
+
+    catch_limit: float
+    escapement_catch: float
+    escapement_catch_se: float
+    depletion_catch: float
+    depletion_catch_se: float
+    draws: int
+    redraws: int  # Draws replaced because they could not support the catch history.
+
+
+def precautionary_yield(
+    scenario: ScenarioLike,
+    *,
+    estimator: str | None = None,
+    operating_model: str | None = None,
+    replicates: int | None = None,
+    seed: int | None = None,
+) -> Yield:
+    """The greatest constant catch that meets CCAMLR's criteria: for the top level, or an `aspm` fit to its data."""
+    contents = contents_of(scenario)
+    case, (replicates, seed) = contents.case(operating_model), contents.replicates_and_seed(replicates, seed)
+    fit = None
+    if estimator:
+        if not isinstance(contents.choose("estimator", case.estimators, [estimator])[estimator], Aspm):
+            contents.refuse([f"estimators.{estimator}: the yield needs an age-structured fit, and this is not an aspm."])
+        fit = fit_aspm(contents, case, estimator, seed)
+        contents.refuse([f"estimators.{estimator}: the fit did not converge: {fit.reason}."] if fit.reason else [])
+    return yield_of(contents, case, fit, replicates, seed)
+
+
+def yield_of(contents: Contents, case: Case, fit: AspmFit | None, draws: int, seed: int) -> Yield:
+    criteria = contents.file.ccamlr_yield
+    case = replace(case, fishery=case.fishery.with_future(criteria.horizon))
+    model = conditioned(contents, case, seed, fit)
+    contents.refuse(case.key + problem for problem in simulation_problems(case.fishery))
+    try:
+        projection, ssb0, redraws = _project(model, criteria, draws, seed)
+    except (UnsupportedHistory, NoAdvice) as error:
+        contents.refuse([f"{case.key}stock: {error}"])
+    results = []
+    for place, key in enumerate(("escapement_probability", "depletion_probability")):
+        chance, catches = getattr(criteria, key), [0.03 * ssb0]
+        # The catches one binomial standard error of the chance either side give the Monte Carlo error.
+        for shift in math.sqrt(chance * (1 - chance) / draws) * np.array([0, -1, 1]):
+            shifted = replace(criteria, **{key: min(max(chance + shift, 0.0), 1.0)})
+            guess = catches[-1] if 0 < catches[-1] < math.inf else catches[0]
+            catches.append(Search(shifted, projection).greatest(guess, itemgetter(place)))
+        results += [catches[1], (catches[3] - catches[2]) / 2]
+    escapement, escapement_se, depletion, depletion_se = results
+    return Yield(min(escapement, depletion), escapement, escapement_se, depletion, depletion_se, draws, redraws)
+
+
+def _project(model: OperatingModel, criteria: Criteria, draws: int, seed: int) -> tuple[Projection, float, int]:
+    """Each draw is a replicate of the operating model, with its own history. Also the median SSB0, and the redraws."""
+    fishery, typical = model.fishery, model.at_mean()
+    history, shares = fishery.timeline.history, fishery.fishing.shares
+    epoch, first_years = epochs(typical.population, history, criteria.horizon)
+    landed_per_limit = np.tile(shares, (fishery.timeline.length, 1))
+    parts: dict[str, list] = {}
+    for replicate in range(1, draws + 1):
+        world = model.replicate(Streams(seed, replicate))
+        trajectory, pressure = world.trajectory, world.pressure._replace(landed_per_limit=landed_per_limit)
+        drawn = {
+            "unfished": trajectory.unfished, "numbers": trajectory.numbers[history].copy(), "ssb": trajectory.ssb[:history],
+            "strengths": trajectory.strengths, "redraws": world.redraws,
+            "fixed": pressure.fixed_removals[history:], "per_limit": pressure.removals_per_limit[history:],
+        }  # fmt: skip
+        if replicate == 1 or world.population is not typical.population:
+            drawn |= {name: values[0] for name, values in biology_at(world.population, first_years, len(shares)).items()}
+        for name, values in drawn.items():
+            parts.setdefault(name, []).append(values)
+    stacked = {name: np.array(values) for name, values in parts.items()}
+    (ssb0, _), strengths = stacked["unfished"].T, stacked["strengths"]
+    future = strengths[:, history:]
+    if criteria.recruitment != "assumed":
+        generator, correlation = Streams(seed, 0).generator("yield"), fishery.year_classes.correlation
+        past = strengths[:, :history][:, model.seen_year_classes()]
+        future = criteria.recruiter(generator, typical.mean_strength, math.nan, correlation)(past, criteria.horizon)
+    ensemble = Ensemble(
+        typical.population, ssb0, stacked["numbers"], past_depletion(stacked["ssb"] / ssb0[:, None], typical.population.recruit_age),
+        stacked["unfished"][:, R0, None] * future, epoch,
+        *(stacked[name] for name in ("natural_mortality", "steepness", "weight", "maturity", "selectivity")),
+    )  # fmt: skip
+    return Projection(ensemble, stacked["fixed"], stacked["per_limit"], shares), float(np.median(ssb0)), int(stacked["redraws"].sum())

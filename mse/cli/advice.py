@@ -1,0 +1,119 @@
+"""The commands that work out a stock as it is: describe, yield, assess and trend."""
+
+import dataclasses
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import mse
+from mse.cli import options, table_options
+from mse.cli.output import Json, note, number, print_json, print_table
+
+
+def describe(
+    scenario: options.ScenarioName,
+    operating_model: options.OperatingModel = None,
+    plugin: options.Plugins = None,
+    json: Json = False,
+) -> None:
+    """Check a scenario, and show its history and MSY."""
+    loaded = options.open_scenario(scenario, plugin)
+    result = mse.describe(loaded, operating_model)
+    names = {kind: getattr(loaded, kind) for kind in ("operating_models", "estimators", "procedures")}
+    if json:
+        history = {"ssb": {}, "shortfall": {}} | result.history.to_dict()
+        print_json({"title": loaded.title, "ssb0": result.ssb0, "r0": result.r0, **history, "fleets": result.fleets.to_dict("index"), **names})
+        return
+    print(loaded.title)
+    for kind, listed in names.items():
+        print(f"{kind.replace('_', ' ').capitalize()}: {', '.join(listed) or 'none'}")
+    if len(result.history):
+        print("\nThe history at mean recruitment, in tonnes:")
+        print_table(result.history.reset_index())
+    if len(result.fleets.columns):
+        print(f"\nSSB0 is {number(result.ssb0)} t, and R0 {number(result.r0)} fish. Each fleet fishing alone:")
+        print_table(result.fleets.reset_index())
+
+
+def precautionary_yield(
+    scenario: options.ScenarioName,
+    estimator: Annotated[str | None, typer.Option(metavar="NAME", help="Start from this aspm's fit to the data.")] = None,
+    operating_model: options.OperatingModel = None,
+    replicates: options.Replicates = None,
+    seed: options.Seed = None,
+    plugin: options.Plugins = None,
+    json: Json = False,
+) -> None:
+    """Find the CCAMLR precautionary catch limit."""
+    result = mse.precautionary_yield(
+        options.open_scenario(scenario, plugin), estimator=estimator, operating_model=operating_model,
+        replicates=replicates, seed=seed,
+    )  # fmt: skip
+    if json:
+        return print_json(dataclasses.asdict(result))
+    print(f"Catch limit: {number(result.catch_limit)} t, the smaller of")
+    print(f"  the escapement catch, {number(result.escapement_catch)} t (± {number(result.escapement_catch_se)}), and")
+    print(f"  the depletion catch, {number(result.depletion_catch)} t (± {number(result.depletion_catch_se)}).")
+    print(f"± is the Monte Carlo error of {result.draws:,} draws; {result.redraws:,} more could not support the catch history.")
+
+
+def assess(
+    scenario: options.ScenarioName,
+    estimator: Annotated[str | None, typer.Option(metavar="NAME", help="The estimator, if there are several.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the tables, and a page of diagnostics.")] = None,
+    sensitivities: Annotated[bool, typer.Option("--sensitivities", help="Also fit each sensitivity; --out does too.")] = False,
+    compare: Annotated[str | None, typer.Option(metavar="NAME", help="Overlay this estimator on the page.")] = None,
+    seed: options.Seed = None,
+    overwrite: options.Overwrite = False,
+    plugin: options.Plugins = None,
+    json: Json = False,
+) -> None:
+    """Fit an estimator to the real data."""
+    result = mse.assess(
+        options.open_scenario(scenario, plugin), estimator, out=out, sensitivities=sensitivities, compare=compare,
+        seed=seed, overwrite=overwrite,
+    )  # fmt: skip
+    for caution in result.warnings:
+        note(f"warning: {caution}")
+    if json:
+        tables = {
+            "estimates": result.estimates.to_dict("index"), "depletion": {}, **result.years.to_dict(),
+            "fleets": result.fleets.to_dict("index"), "likelihood": result.likelihood.to_dict(),
+            "sensitivities": result.sensitivities.to_dict("index"),
+        }  # fmt: skip
+        plain = {name: value for name, value in vars(result).items() if name not in (*tables, "years")}
+        return print_json(plain | tables)
+    if result.converged:
+        print(f"'{result.estimator}' converged. Estimates, with 95% intervals:")
+        print_table(result.estimates[~result.estimates.index.str.match(r"recruitment_\d")], index=True)
+    else:
+        print(f"'{result.estimator}' did not converge, so there is no estimate: {result.reason}.")
+    if result.min_ess > 0:
+        print(f"\nR-hat is at most {result.max_r_hat:.3f}, with at least {result.min_ess:,.0f} effective draws.")
+    for table in (result.fleets, result.sensitivities):
+        if len(table):
+            print()
+            print_table(table.reset_index())
+    if out:
+        print(f"\nReport: {(out / 'report.html').resolve()}")
+
+
+def trend(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A table of each season's biomass estimates.")],
+    season: Annotated[int, typer.Option(metavar="YEAR", help="The last season of data.")],
+    last_limit: Annotated[float, typer.Option(metavar="T", help="The limit in force, in tonnes.")],
+    sheet: table_options.Sheet = None,
+    encoding: table_options.Encoding = None,
+    decimal: table_options.Decimal = None,
+    json: Json = False,
+) -> None:
+    """Apply CCAMLR's trend analysis to a block."""
+    from mse.tables import Source
+
+    result = mse.trend(Source(file, sheet, encoding, decimal), season, last_limit)
+    if json:
+        return print_json(dataclasses.asdict(result))
+    limit = f"Catch limit: {result.catch_limit:,.0f} t" if result.catch_limit >= 0 else "No advice"
+    print(f"{limit} ({result.decision}).")
+    print(f"Standardised slopes: CPUE {number(result.cpue_slope)}, Chapman {number(result.chapman_slope)}.")

@@ -1,0 +1,166 @@
+"""The commands that simulate: run, simtest, report, tune, replay and export."""
+
+import contextlib
+import dataclasses
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import mse
+from mse.cli import options
+from mse.cli.output import Json, note, print_json, print_table
+from mse.errors import InputError, RunError
+
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The run folder; by default under runs/.")]
+Procedure = Annotated[str, typer.Option(metavar="NAME", help="The procedure.")]
+
+
+def run(
+    scenario: options.ScenarioName,
+    out: Out = None,
+    replicates: options.Replicates = None,
+    workers: options.Workers = None,
+    seed: options.Seed = None,
+    procedure: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Only this one. Repeat for more.")] = None,
+    operating_model: options.OperatingModels = None,
+    no_report: options.NoReport = False,
+    overwrite: options.Overwrite = False,
+    scheduler: options.Scheduler = None,
+    plugin: options.Plugins = None,
+    json: Json = False,
+) -> None:
+    """Test each procedure in each operating model."""
+    from mse.performance.summary import headline
+
+    with _resumable():
+        results = mse.run(
+            options.open_scenario(scenario, plugin), out, replicates=replicates, seed=seed, procedures=procedure,
+            operating_models=operating_model, workers=workers, scheduler=scheduler, report=not no_report,
+            overwrite=overwrite, progress=True,
+        )  # fmt: skip
+    _show(results, headline(results.folder), no_report, json)
+
+
+def simtest(
+    scenario: options.ScenarioName,
+    out: Out = None,
+    replicates: options.Replicates = None,
+    workers: options.Workers = None,
+    seed: options.Seed = None,
+    estimator: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Only this one. Repeat for more.")] = None,
+    operating_model: options.OperatingModels = None,
+    no_report: options.NoReport = False,
+    overwrite: options.Overwrite = False,
+    scheduler: options.Scheduler = None,
+    plugin: options.Plugins = None,
+    json: Json = False,
+) -> None:
+    """Fit each estimator to each operating model's past."""
+    with _resumable():
+        results = mse.simtest(
+            options.open_scenario(scenario, plugin), out, replicates=replicates, seed=seed, estimators=estimator,
+            operating_models=operating_model, workers=workers, scheduler=scheduler, report=not no_report,
+            overwrite=overwrite, progress=True,
+        )  # fmt: skip
+    _show(results, results.summary.iloc[:, :7].round(3), no_report, json)
+
+
+@contextlib.contextmanager
+def _resumable() -> Iterator[None]:
+    again = "Finished blocks are kept, and the same command goes on from there."
+    try:
+        yield
+    except KeyboardInterrupt:
+        raise RunError(f"Interrupted. {again}") from None
+    except OSError as error:
+        raise RunError(f"{error}. {again}") from error
+
+
+def _show(results: Any, table: Any, no_report: bool, json: bool) -> None:
+    page = None if no_report else str((results.folder / "report.html").resolve())
+    if json:
+        print_json({"folder": str(results.folder.resolve()), "report": page, "summary": results.summary.to_dict("records")})
+    else:
+        print_table(table)
+        print(f"\nReport: {page}" if page else f"\nResults: {results.folder.resolve()}")
+
+
+def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run folder.")], json: Json = False) -> None:
+    """Rebuild the report from stored results."""
+    page = mse.report(folder).resolve()
+    print_json({"report": str(page)}) if json else print(f"Report: {page}")
+
+
+def tune(
+    scenario: options.ScenarioName,
+    procedure: Procedure,
+    setting: Annotated[str, typer.Option(metavar="KEY", help="The rule's setting to solve for.")],
+    metric: Annotated[str, typer.Option(metavar="NAME", help="A performance statistic.")] = "median_final_depletion",
+    target: Annotated[float, typer.Option(help="The value that it should have.")] = 0.5,
+    lower: Annotated[float | None, typer.Option(help="The lowest setting to try.")] = None,
+    upper: Annotated[float | None, typer.Option(help="The highest setting to try.")] = None,
+    operating_model: options.OperatingModels = None,
+    replicates: options.Replicates = None,
+    workers: options.Workers = None,
+    seed: options.Seed = None,
+    plugin: options.Plugins = None,
+    json: Json = False,
+) -> None:
+    """Solve a rule's setting for an objective."""
+    result = mse.tune(
+        options.open_scenario(scenario, plugin), procedure, setting, metric=metric, target=target, lower=lower,
+        upper=upper, operating_models=operating_model, replicates=replicates, seed=seed, workers=workers, progress=True,
+    )  # fmt: skip
+    if json:
+        print_json(dataclasses.asdict(result) | {"trials": result.trials.to_dict("records")})
+    else:
+        print_table(result.trials.rename(columns={"value": setting, "achieved": metric}))
+        print(f"\n{result.message}")
+
+
+def replay(
+    scenario: options.ScenarioName,
+    procedure: Procedure,
+    replicate: options.Replicate = 1,
+    operating_model: options.OperatingModel = None,
+    seed: options.Seed = None,
+    plugin: options.Plugins = None,
+    json: Json = False,
+) -> None:
+    """Run one replicate in this process, for debugging."""
+    result = mse.replay(options.open_scenario(scenario, plugin), procedure, replicate, operating_model=operating_model, seed=seed)
+    if json:
+        print_json({name: table.to_dict("records") for name, table in vars(result).items()})
+        return
+    decisions = result.assessments[["year", "depletion", "advice", "reason"]].rename(columns={"depletion": "estimated"})
+    shown = result.trajectories[["year", "ssb", "depletion", "catch_limit", "catch", "iuu", "depredation", "shortfall"]]
+    print_table(shown.merge(decisions, how="left", on="year").fillna({"reason": ""}) if len(decisions) else shown)
+
+
+def export(
+    scenario: options.ScenarioName,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the tables.")],
+    replicate: options.Replicate = 1,
+    operating_model: options.OperatingModel = None,
+    procedure: Annotated[str | None, typer.Option(metavar="NAME", help="Go on through the projection under this.")] = None,
+    seed: options.Seed = None,
+    overwrite: options.Overwrite = False,
+    plugin: options.Plugins = None,
+    json: Json = False,
+) -> None:
+    """Write one replicate's pseudo-data as tables."""
+    loaded = options.open_scenario(scenario, plugin)
+    tables = mse.pseudo_data(loaded, replicate, operating_model=operating_model, procedure=procedure, seed=seed)
+    files = {out / f"{name}.csv": table.to_csv(index=False, lineterminator="\n") for name, table in tables.items()}
+    files[out / "SIMULATED.txt"] = (
+        f"These tables are simulated: replicate {replicate} of '{loaded.title}'. Where that scenario has real data, "
+        "they are the historical years. truth.csv is what assessors are not told.\n"
+    )
+    if taken := [path.name for path in files if path.exists() and not overwrite]:
+        raise InputError(f"{out}: it already has {', '.join(taken)}. Choose another --out, or use --overwrite.")
+    out.mkdir(parents=True, exist_ok=True)
+    for path, text in files.items():
+        path.write_text(text, encoding="utf-8", newline="")
+    print_json({"files": list(map(str, files))}) if json else note(f"Wrote {', '.join(path.name for path in files)} in {out}.")

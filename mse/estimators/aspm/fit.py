@@ -1,0 +1,151 @@
+"""Fitting the age-structured model, and deciding whether the fit can be believed."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from harvest_rules.knowledge import Estimate
+from mse.estimators.aspm import francis
+from mse.estimators.aspm.assembly import Assembled, Assembler
+from mse.estimators.aspm.objective import DERIVED, log_density, search_mode
+from mse.estimators.aspm.result import AspmFit, evaluate
+from mse.estimators.estimator import failed
+from mse.estimators.fitting.chains import examine
+from mse.estimators.fitting.fit import NoData
+from mse.estimators.fitting.optimiser import CONVERGED, REASONS, Optimum, best_of, carried_over, find_mode
+from mse.estimators.fitting.parameters import WORKING_PRECISION, prior_penalty
+from mse.estimators.fitting.sampler import sample
+from operating_models.compiled import Floats
+from operating_models.conditioning import MAX_SHORTFALL, shortfall_shares
+from operating_models.fishery import Fishery
+from operating_models.observations import Observations
+
+if TYPE_CHECKING:
+    from mse.estimators.aspm.settings import Aspm
+
+PROFILE_DROP = 1.92  # Half the 95% point of χ² with one degree of freedom.
+WIDE = 0.25  # A standard error of ln SSB0 from which a refit in the loop checks the profile again.
+FRANCIS_ROUNDS, FRANCIS_TOLERANCE = 12, 0.02
+
+
+class AspmFitter:
+    def __init__(self, aspm: "Aspm", belief: Fishery) -> None:
+        self.aspm, self.belief, self.assembler = aspm, belief, Assembler(aspm, belief)
+
+    def __call__(self, observations: Observations, previous: Estimate | None, generator: np.random.Generator) -> Estimate:
+        try:
+            fit = self.fit(observations, generator, previous.model.fit if previous and previous.model else None)
+        except NoData as error:
+            return failed(str(error))
+        return fit.estimate(DERIVED, None if fit.reason else fit.stock())
+
+    def fit(
+        self, observations: Observations, generator: np.random.Generator, previous: AspmFit | None = None, starts: int = 1
+    ) -> AspmFit:
+        """From `previous` if that converges, and otherwise from the best of `starts` fresh ones."""
+        scales = dict(previous.sample_scales) if previous else {}
+        assembled = self.assembler.assemble(observations, scales)
+        modes = [self._from_previous(assembled, previous)] if previous else []
+        fresh = not modes or modes[0].status != CONVERGED or starts > 1
+        if fresh:
+            modes += [mode_from(assembled, start) for start in scattered_starts(assembled, generator, starts)]
+            if starts == 1 and best_of(modes).status != CONVERGED:
+                modes += [mode_from(assembled, start) for start in scattered_starts(assembled, generator, 4)[1:]]
+        best, reason = best_of(modes), ""
+        if self.aspm.francis_weighting:
+            assembled, best, reason = self._reweighted(observations, assembled, best, scales)
+        reason = _fault(assembled, best, fresh) or reason
+        fit = AspmFit(
+            parameters=assembled.parameters, optimum=best, reason=reason, warnings=_at_bounds(assembled, best),
+            assembled=assembled, belief=self.belief, sample_scales=scales, settings=self.aspm,
+        )  # fmt: skip
+        return self._sampled(fit, modes, generator) if self.aspm.method == "mcmc" and not reason else fit
+
+    def _from_previous(self, assembled: Assembled, previous: AspmFit) -> Optimum:
+        parameters = assembled.parameters
+        curvature = 2 * np.maximum(parameters.priors[:, WORKING_PRECISION], 1.0)
+        start, hessian = carried_over(
+            previous.optimum, previous.parameters.place, parameters.place, parameters.start, curvature
+        )
+        return mode_from(assembled, start, hessian)
+
+    def _reweighted(
+        self, observations: Observations, assembled: Assembled, best: Optimum, scales: dict[str, float]
+    ) -> tuple[Assembled, Optimum, str]:
+        for _ in range(FRANCIS_ROUNDS):
+            evaluate(assembled, best.x)
+            changes: Mapping[str, float] = francis.multipliers(assembled)
+            if all(abs(change - 1) < FRANCIS_TOLERANCE for change in changes.values()):
+                return assembled, best, ""
+            scales.update({name: scales.get(name, 1.0) * change for name, change in changes.items()})
+            assembled = self.assembler.assemble(observations, scales)
+            best = mode_from(assembled, best.x, best.search.hessian)
+        return assembled, best, "the Francis weights did not settle"
+
+    def _sampled(self, fit: AspmFit, modes: list[Optimum], generator: np.random.Generator) -> AspmFit:
+        near = [mode for mode in modes if mode.status == CONVERGED and abs(mode.value - fit.optimum.value) < 5]
+        posterior = sample(log_density, fit.assembled.problem, [fit.optimum, *near], fit.parameters.tilt, self.aspm, generator)
+        natural = fit.parameters.natural(posterior.draws)
+        draws = {name: natural[..., place] for name, place in fit.parameters.place.items()}
+        draws |= {name: np.exp(posterior.derived[..., place]) for place, name in enumerate(DERIVED)}
+        chains = examine(draws, posterior.divergences)
+        return replace(fit, posterior=posterior, chains=chains, reason=chains.failure, warnings=chains.warnings)
+
+
+def mode_from(assembled: Assembled, start: Floats, hessian: Floats | None = None, ssb0: float | None = None) -> Optimum:
+    """The mode nearest `start`; with `ssb0`, the best fit that has that value."""
+    lower, upper = assembled.parameters.lower.copy(), assembled.parameters.upper.copy()
+    if ssb0 is not None:
+        lower[0] = upper[0] = np.log(ssb0)
+    return find_mode(search_mode, assembled.problem, start, lower, upper, len(DERIVED), hessian)
+
+
+def scattered_starts(assembled: Assembled, generator: np.random.Generator, count: int) -> list[Floats]:
+    """The best SSB0 on a grid, then others from just above the smallest that gives the catch to 30 times that."""
+    parameters = assembled.parameters
+    grid = np.tile(parameters.start, (40, 1))
+    grid[:, 0] = np.linspace(parameters.lower[0], parameters.upper[0], len(grid))
+    values, feasible = [], []
+    for x in grid:
+        values.append(evaluate(assembled, x))
+        feasible.append(assembled.problem.model.trajectory.realised[: len(assembled.problem.model.known_removals)].min() == 1)
+    starts = [grid[np.argmin(np.nan_to_num(values, nan=np.inf))]]
+    for step in np.linspace(0, np.log(30), count - 1):
+        starts.append(parameters.start + 0.3 * generator.standard_normal(len(parameters.start)))
+        starts[-1][0] = grid[np.argmax(feasible), 0] + step
+    return starts
+
+
+def _fault(assembled: Assembled, best: Optimum, fresh: bool) -> str:
+    """Why this is no estimate, in words; empty if it is one."""
+    parameters, problem = assembled.parameters, assembled.problem
+    if best.x[0] >= parameters.upper[0]:
+        return "the likelihood keeps improving as SSB0 grows to its upper bound, so the data do not determine SSB0"
+    if best.x[0] <= parameters.lower[0]:
+        return "SSB0 is at its lower bound"
+    if fresh or best.status != CONVERGED or best.standard_errors(best.search.jacobian)[0] > WIDE:
+        largest = mode_from(assembled, best.x, ssb0=parameters.all[0].upper)
+        drop = _without_ssb0_prior(assembled, largest) - _without_ssb0_prior(assembled, best)
+        if drop < PROFILE_DROP:
+            how = "better" if drop < -1e-3 else "nearly as well"
+            return f"a stock at the upper bound of SSB0 fits {how}, so the data do not determine SSB0"
+    if best.status != CONVERGED:
+        return REASONS[best.status]
+    evaluate(assembled, best.x)
+    if shortfall_shares(problem.model.trajectory, len(problem.model.known_removals)).max() > MAX_SHORTFALL:
+        return "the fitted stock could not have given the catch"
+    if ((problem.indices.variance.max(axis=1, initial=0) + problem.indices.extra_variance < 2e-6)
+            & (problem.indices.estimates_variance > 0)).any() and len(best.x) > 1:  # fmt: skip
+        return "the model passes through every value of an index whose sigma it estimates. Give that index a sigma"
+    return ""
+
+
+def _without_ssb0_prior(assembled: Assembled, optimum: Optimum) -> float:
+    return optimum.value - prior_penalty(optimum.x[:1], assembled.parameters.priors, np.zeros(1))
+
+
+def _at_bounds(assembled: Assembled, best: Optimum) -> tuple[str, ...]:
+    held = [assembled.parameters.all[place].name for place in np.flatnonzero(best.search.free == 0) if place]
+    return (f"at a bound, and treated as known in the intervals: {', '.join(held)}",) if held else ()

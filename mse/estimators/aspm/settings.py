@@ -1,0 +1,116 @@
+"""The settings of the `aspm` estimator."""
+
+from collections.abc import Iterator
+from dataclasses import field
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from mse.estimators.estimator import QUANTITIES, Fitter, register
+from mse.estimators.fitting.parameters import Prior
+from mse.estimators.fitting.sampler import Sampled
+from operating_models.fishery import Fishery
+from operating_models.quantities import Scheduled, Within
+from operating_models.settings import Choice, Count, Flag, NonNegative, Whole, Year, Years, settings
+
+Estimable = Literal["ssb0", "recruitment", "selectivity", "length_cv", "natural_mortality"]
+
+
+@register
+@settings
+class Aspm(Sampled):
+    """An age-structured model, fitted by penalised likelihood or MCMC. What it does not estimate, it believes."""
+
+    quantities = QUANTITIES
+    type: Literal["aspm"] = "aspm"
+    data: Annotated[tuple[str, ...], Field(min_length=1)] | None = None
+    """What to fit: any of `indices`, `compositions`, `tags`, or one source by its name. All there is, by default."""
+    estimate: tuple[Estimable, ...] | None = None
+    """By default `ssb0`, and `recruitment` if its σ is not 0. Selectivity is estimated where there are compositions."""
+    priors: dict[str, Prior] = field(default_factory=dict)
+    """By parameter, such as `ssb0`, `natural_mortality`, `longline_a50` or `recruitment_1990`, or by kind, as `a50`."""
+    bounds: dict[str, tuple[NonNegative, NonNegative]] = field(default_factory=dict)
+    """The lowest and highest value, by the same names."""
+    weights: dict[str, Annotated[Scheduled, Within(0)]] = field(default_factory=dict)
+    """Multiplies the log-likelihood of a source, or of `tags`. A schedule weights by year, and 0 leaves a year out."""
+    process_error: dict[str, Annotated[NonNegative | Literal["estimate"], Choice()]] = field(default_factory=dict)
+    """By index: a CV added as in Casal2, or `estimate` for a further variance."""
+    francis_weighting: Flag = False
+    """Scale the sample sizes of multinomial compositions by Francis's method TA1.8."""
+    length_likelihood: Literal["lognormal", "multinomial"] = "lognormal"
+    """Brandão's lognormal, with its σ in closed form, or the multinomial that ages have."""
+    tags_by_release: Flag = False
+    """Fit each release year's recaptures apart, as Casal2 does, rather than each year's total, as Brandão does."""
+    years_at_liberty: Years | None = None
+    """Fit recaptures only this many years after release. It implies `tags_by_release`, as `tagging.mixing` does."""
+    recent_years: Whole = 7
+    """The last so many year classes are not estimated: their strength is 1, and projections redraw them."""
+    first_recruitment_year: Year | None = None
+    """The first year class estimated; by default the stock's first year."""
+    standardise_strengths: Flag = False
+    """Scale the estimated year classes to a mean of 1."""
+    recruit_index: str | None = None
+    """Take recruitment as this index times an estimated scale, with no stock-recruit curve."""
+    unreported_catch_years: tuple[Year, ...] = ()
+    """Estimate a further catch in each of these years."""
+    unreported_catch_fleet: str | None = None
+    """The fleet whose selectivity that catch has; a lone fleet by default."""
+    separate_q_years: dict[str, tuple[Year, ...]] = field(default_factory=dict)
+    """By index: years that each have their own catchability."""
+    separate_mortality_years: tuple[Year, ...] = ()
+    """Estimate natural mortality apart in each of these years."""
+    starts: Annotated[Count, Field(le=100)] = 6
+    """Searches from scattered starts, on real data."""
+
+    def __post_init__(self) -> None:
+        if self.estimate is not None and "ssb0" not in self.estimate:
+            raise ValueError("estimate must include 'ssb0', since estimators are never told it.")
+        if self.recruit_index and "recruitment" in (self.estimate or ()):
+            raise ValueError("recruitment cannot both be estimated and come from recruit_index.")
+
+    def estimated(self, belief: Fishery) -> tuple[Estimable, ...]:
+        if self.estimate is not None:
+            return self.estimate
+        varies = belief.year_classes.sigma.any() and not self.recruit_index
+        return ("ssb0", "recruitment") if varies else ("ssb0",)
+
+    def fits(self, kind: str, name: str) -> bool:
+        return self.data is None or kind in self.data or name in self.data
+
+    def index_names(self, belief: Fishery) -> list[str]:
+        return [name for name in belief.indices if self.fits("indices", name) and name != self.recruit_index]
+
+    def composition_names(self, belief: Fishery) -> list[str]:
+        return [name for name in belief.compositions if self.fits("compositions", name)]
+
+    def fits_tags(self, belief: Fishery) -> bool:
+        return belief.tagging is not None and self.fits("tags", "tags")
+
+    @property
+    def gives(self) -> frozenset[str]:
+        has_year_classes = self.estimate is None or "recruitment" in self.estimate or self.recruit_index
+        return frozenset({*QUANTITIES, "msy", "age_structure", *(["year_classes"] if has_year_classes else [])})
+
+    def reads(self, belief: Fishery) -> frozenset[str]:
+        used = {
+            "indices": self.index_names(belief) or self.recruit_index,
+            "compositions": self.composition_names(belief),
+            "tags": self.fits_tags(belief),
+        }
+        return frozenset({"catch", *(kind for kind, any_ in used.items() if any_)})
+
+    def problems(self, belief: Fishery) -> Iterator[str]:
+        from mse.estimators.aspm.checks import problems
+
+        return problems(self, belief)
+
+    def describe(self) -> str:
+        how = "MCMC" if self.method == "mcmc" else "penalised likelihood"
+        data = ", ".join(self.data) if self.data else "all the data"
+        estimated = ", ".join(self.estimate or ("ssb0", "recruitment")).replace("_", " ").replace("ssb0", "SSB0")
+        return f"An age-structured model fitted to {data} by {how}, estimating {estimated}."
+
+    def prepare(self, belief: Fishery) -> Fitter:
+        from mse.estimators.aspm.fit import AspmFitter
+
+        return AspmFitter(self, belief)

@@ -1,0 +1,70 @@
+"""What every estimator is, and the register of them."""
+
+from collections.abc import Callable, Iterator
+from typing import ClassVar, Literal, TypeVar
+
+import numpy as np
+
+from harvest_rules.knowledge import Estimate
+from operating_models.fishery import Fishery
+from operating_models.observations import Observations
+from operating_models.settings import settings
+
+Registered = TypeVar("Registered", bound="type[Estimator]")
+
+# From the observations, the replicate's previous estimate and random numbers, the next estimate.
+Fitter = Callable[[Observations, Estimate | None, np.random.Generator], Estimate]
+
+QUANTITIES = ("ssb0", "ssb", "depletion", "biomass", "unfished_biomass")
+ESTIMATORS: dict[str, type["Estimator"]] = {}
+
+
+@settings
+class Estimator:
+    """Its settings are its fields."""
+
+    quantities: ClassVar[tuple[str, ...]] = ("biomass",)  # Which of `QUANTITIES` it estimates.
+    depletion_is_of_ssb: ClassVar[bool] = True  # Otherwise of exploitable biomass.
+    type: str
+    method: Literal["mode", "mcmc"] = "mode"
+    """The posterior mode, or for `aspm` and `surplus_production`, MCMC."""
+
+    def __post_init__(self) -> None:
+        if self.method == "mcmc":
+            raise ValueError(f"'{self.type}' has no method 'mcmc'.")
+
+    @property
+    def gives(self) -> frozenset[str]:
+        """Which of a rule's `needs` it meets."""
+        return frozenset(self.quantities)
+
+    def reads(self, belief: Fishery) -> frozenset[str]:
+        """The sources of data that it reads."""
+        return frozenset()
+
+    def problems(self, belief: Fishery) -> Iterator[str]:
+        """What is wrong with its settings in this fishery, each starting with the key."""
+        yield from ()
+
+    def describe(self) -> str:
+        """The estimator in words, for the report."""
+        raise NotImplementedError
+
+    def prepare(self, belief: Fishery) -> Fitter:
+        """Do once whatever does not depend on the observations."""
+        raise NotImplementedError
+
+
+def register(estimator: Registered) -> Registered:
+    ESTIMATORS[estimator.type] = estimator
+    return estimator
+
+
+def failed(reason: str) -> Estimate:
+    return Estimate(converged=False, reason=reason)
+
+
+def log_interval(value: float, log_se: float) -> tuple[float, float]:
+    """A 95% interval, symmetric in the logarithm."""
+    factor = float(np.exp(min(1.959964 * log_se, 700)))
+    return value / factor, value * factor

@@ -1,0 +1,50 @@
+"""A fitted likelihood model, by mode or by MCMC."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from harvest_rules.knowledge import Estimate
+from mse.estimators.estimator import log_interval
+from mse.estimators.fitting.chains import ChainReport
+from mse.estimators.fitting.optimiser import Optimum
+from mse.estimators.fitting.parameters import Parameters
+from mse.estimators.fitting.sampler import Posterior
+from operating_models.compiled import Floats
+
+
+class NoData(ValueError):
+    """There is nothing to fit. The message says what is missing."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fit:
+    parameters: Parameters
+    optimum: Optimum
+    reason: str  # Why it did not converge; empty if it did.
+    warnings: tuple[str, ...] = ()
+    posterior: Posterior | None = None
+    chains: ChainReport | None = None
+
+    @property
+    def x(self) -> Floats:
+        """The mode, or each parameter's posterior median."""
+        return self.optimum.x if self.posterior is None else np.median(self.posterior.flat, axis=0)
+
+    def draws(self, generator: np.random.Generator, count: int) -> Floats:
+        """(draw, parameter), from the posterior or its normal approximation."""
+        return self.posterior.pick(generator, count) if self.posterior else self.optimum.draws(generator, count)
+
+    def estimate(self, names: tuple[str, ...], model: object) -> Estimate:
+        """The objective's derived quantities are the logarithms of `names`."""
+        if self.reason:
+            return Estimate(converged=False, reason=self.reason)
+        if self.posterior:
+            lower, values, upper = np.exp(np.quantile(self.posterior.derived, [0.025, 0.5, 0.975], axis=(0, 1))).tolist()
+            intervals = list(zip(lower, upper, strict=True))
+        else:
+            values = np.exp(self.optimum.search.derived).tolist()
+            errors = self.optimum.standard_errors(self.optimum.search.jacobian).tolist()
+            intervals = list(map(log_interval, values, errors))
+        named = dict(zip(names, values, strict=True))
+        return Estimate(**named, intervals=dict(zip(names, intervals, strict=True)), model=model)

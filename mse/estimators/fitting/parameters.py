@@ -1,0 +1,95 @@
+"""Estimated parameters: their working scale, bounds and priors."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Annotated
+
+import numpy as np
+
+from operating_models.compiled import Floats, kernel
+from operating_models.quantities import AnyDistribution, Lognormal, LogUniform, Normal, Uniform
+from operating_models.settings import Choice
+
+Prior = Annotated[AnyDistribution, Choice()]
+WORKING_MEAN, WORKING_PRECISION, NATURAL_MEAN, NATURAL_PRECISION = range(4)
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """Values are on the natural scale. It is searched for as its logarithm, or else in units of `unit`.
+
+    With no prior it is flat on that working scale.
+    """
+
+    name: str
+    start: float
+    lower: float
+    upper: float
+    prior: AnyDistribution | None = None
+    unit: float | None = None
+
+    def working(self, value: float) -> float:
+        if self.unit:
+            return value / self.unit
+        return math.log(value) if value > 0 else -math.inf
+
+    def constrained(self, bounds: tuple[float, float] | None, prior: AnyDistribution | None) -> "Parameter":
+        """With a user's bounds and prior. A prior's own ends are bounds too."""
+        lower, upper = bounds or (self.lower, self.upper)
+        if prior is not None:
+            lower = lower if prior.min is None else (max(lower, prior.min) if bounds or prior.min <= 0 else prior.min)
+            upper = upper if prior.max is None else (min(upper, prior.max) if bounds else prior.max)
+            if self.unit and isinstance(prior, Lognormal | LogUniform):
+                raise ValueError(f"{self.name} can be 0, so its prior must be uniform or normal.")
+            if isinstance(prior, Normal) and not lower < prior.mean + 5 * prior.sd:
+                raise ValueError(f"the prior of {self.name} lies below its lowest value, {lower:g}.")
+        if lower >= upper or lower < 0 or (lower == 0 and not self.unit):
+            least = "at least 0" if self.unit else "above 0"
+            raise ValueError(f"{self.name} is left with bounds {lower:g} to {upper:g}; they must rise, and be {least}.")
+        start = min(max(self.start, lower), upper)
+        return replace(self, start=start, lower=lower, upper=upper, prior=prior or self.prior)
+
+
+class Parameters:
+    """A model's parameters as arrays on the working scale."""
+
+    def __init__(self, parameters: Sequence[Parameter]) -> None:
+        self.all = tuple(parameters)
+        self.place = {parameter.name: place for place, parameter in enumerate(parameters)}
+        self.start, self.lower, self.upper = (
+            np.array([p.working(getattr(p, end)) for p in parameters]) for end in ("start", "lower", "upper")
+        )
+        self.unit = np.array([p.unit or 0.0 for p in parameters])
+        self.priors = np.array([_prior_terms(p) for p in parameters])
+        # A density stated on the natural scale needs the Jacobian of the logarithm when it is sampled.
+        self.tilt = np.array([float(not p.unit and isinstance(p.prior, Normal | Uniform)) for p in parameters])
+
+    def natural(self, x: Floats) -> Floats:
+        """`x` (..., parameter) on the natural scale."""
+        return np.where(self.unit > 0, x * self.unit, np.exp(np.minimum(x, 700)))
+
+
+def _prior_terms(parameter: Parameter) -> tuple[float, float, float, float]:
+    prior = parameter.prior
+    if isinstance(prior, Lognormal):
+        return math.log(prior.median), prior.log_sd**-2, 0.0, 0.0
+    if isinstance(prior, Normal) and parameter.unit:
+        return prior.mean / parameter.unit, (prior.sd / parameter.unit) ** -2, 0.0, 0.0
+    return (0.0, 0.0, prior.mean, prior.sd**-2) if isinstance(prior, Normal) else (0.0, 0.0, 0.0, 0.0)
+
+
+@kernel
+def prior_penalty(x: Floats, priors: Floats, gradient: Floats) -> float:
+    """The priors' negative log density, without constants. Its derivatives are added to `gradient`."""
+    penalty = 0.0
+    for place in range(len(x)):
+        distance = x[place] - priors[place, WORKING_MEAN]
+        penalty += 0.5 * priors[place, WORKING_PRECISION] * distance**2
+        gradient[place] += priors[place, WORKING_PRECISION] * distance
+        if priors[place, NATURAL_PRECISION] > 0:
+            value = math.exp(x[place])
+            distance = value - priors[place, NATURAL_MEAN]
+            penalty += 0.5 * priors[place, NATURAL_PRECISION] * distance**2
+            gradient[place] += priors[place, NATURAL_PRECISION] * distance * value
+    return penalty

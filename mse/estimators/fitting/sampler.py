@@ -1,0 +1,192 @@
+"""NUTS, by nutpie, on a model's compiled objective.
+
+The sampler moves in coordinates that the curvature at the mode makes nearly round, and that have no bounds.
+"""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from mse.estimators.estimator import Estimator
+from mse.estimators.fitting.optimiser import Optimum
+from operating_models.compiled import Floats, kernel, template
+from operating_models.settings import Count, Probability, settings
+
+START_SPREAD = 2.0  # In posterior standard deviations.
+
+
+@settings
+class Sampled(Estimator):
+    """The settings of an estimator that can use MCMC."""
+
+    chains: Annotated[Count, Field(ge=2, le=64)] = 4
+    """For MCMC: the number of chains."""
+    draws: Annotated[Count, Field(ge=50, le=100_000)] = 1500
+    """For MCMC: the draws kept from each."""
+    warmup: Annotated[Count, Field(ge=50, le=100_000)] = 400
+    """For MCMC: the draws that tune each."""
+    target_acceptance: Probability = 0.85
+    """For MCMC: raise it if there are divergences."""
+
+    def __post_init__(self) -> None:
+        pass
+
+
+class Coordinates(NamedTuple):
+    """x = bounded(centre + root × u), where u from `first_scaled` on is first multiplied by exp(power × u[0])."""
+
+    centre: Floats
+    root: Floats  # (parameter, u)
+    lower: Floats
+    width: Floats  # 0 where there are no bounds.
+    tilt: Floats
+    first_scaled: int
+    power: float
+    # Work space.
+    scaled: Floats
+    x: Floats
+    share: Floats
+    gradient: Floats
+    derived: Floats
+
+
+@dataclass(frozen=True)
+class Posterior:
+    draws: Floats  # (chain, draw, parameter), in their sampled order
+    derived: Floats  # (chain, draw, quantity)
+    divergences: int
+    cpu_seconds: float
+
+    @property
+    def flat(self) -> Floats:
+        return self.draws.reshape(-1, self.draws.shape[-1])
+
+    def pick(self, generator: np.random.Generator, count: int) -> Floats:
+        return self.flat[generator.choice(len(self.flat), count, replace=count > len(self.flat))]
+
+
+def sample(
+    log_density: Callable[..., float], problem: Any, modes: Sequence[Optimum], tilt: Floats, options: Sampled,
+    generator: np.random.Generator, scale: tuple[int, int] | None = None,
+) -> Posterior:  # fmt: skip
+    """`log_density` is a model's compiled call of `log_density_at`. Chains start far around each of `modes` in turn.
+
+    `scale` is the place of the log SD of some random effects, and the place from which parameters are those effects.
+    """
+    import nutpie
+
+    began = time.process_time()
+    space = _coordinates(modes[0], tilt, scale)
+    size, width = space.root.shape[1], len(space.x) + len(space.derived)
+
+    def density(u: Floats) -> tuple[float, Floats]:
+        gradient = np.empty(size)
+        return log_density(np.array(u), problem, space, gradient), gradient
+
+    def expand(u: Floats) -> dict[str, Floats]:
+        density(u)
+        return {"state": np.concatenate([space.x, space.derived])}
+
+    around = iter(np.tile([_position(space, mode.x) for mode in modes], (1000 * options.chains, 1)))
+    model = nutpie.compiled_pyfunc.from_pyfunc(
+        size, lambda: density, lambda *_: expand, [np.dtype("float64")], [(width,)], ["state"],
+        make_initial_point_fn=lambda seed: next(around) + START_SPREAD * np.random.default_rng(seed).normal(size=size),
+    )  # fmt: skip
+    # One core: the chains share the work space, and take their starts in order.
+    trace = nutpie.sample(
+        model, draws=options.draws, tune=options.warmup, chains=options.chains, cores=1, save_warmup=False,
+        seed=int(generator.integers(2**31)), target_accept=options.target_acceptance, progress_bar=False,
+    )  # fmt: skip
+    states = trace.posterior["state"].to_numpy()
+    if states.shape[:2] != (options.chains, options.draws) or np.isnan(states[:, -1, 0]).any():
+        raise KeyboardInterrupt  # nutpie swallows it, and returns the draws so far.
+    divergences = int(trace.sample_stats["diverging"].sum())
+    parameters = len(space.x)
+    return Posterior(states[..., :parameters], states[..., parameters:], divergences, time.process_time() - began)
+
+
+def _coordinates(mode: Optimum, tilt: Floats, scale: tuple[int, int] | None) -> Coordinates:
+    search = mode.search
+    width = np.where(np.isfinite(search.upper - search.lower), search.upper - search.lower, 0.0)
+    varies = np.flatnonzero(search.lower < search.upper)
+    if scale:
+        varies = np.concatenate([scale[:1], varies[varies != scale[0]]])
+    # A mode on a bound says little of the spread, so start a little way in, and let the warm-up do the rest.
+    spread = 1 / np.maximum(np.abs(search.gradient), np.sqrt(np.abs(search.hessian.diagonal()) + 1e-9))
+    margin = np.minimum(spread / 2, width / 4)
+    lower = np.where(width > 0, search.lower, 0.0)
+    inside = np.where(width > 0, np.clip(mode.x, lower + margin, lower + width - margin), mode.x)
+    share = np.where(width > 0, (inside - lower) / np.maximum(width, 1e-300), 0.5)
+    slope = np.where(width > 0, width * share * (1 - share), 1.0)
+    precision = search.hessian * np.outer(slope * search.free, slope * search.free)
+    precision += np.diag(np.where(search.free > 0, 0.3 * (width > 0), 1.0))
+    values, vectors = np.linalg.eigh(precision[np.ix_(varies, varies)])
+    root = np.zeros((len(mode.x), len(varies)))
+    root[varies] = np.linalg.cholesky((vectors / np.maximum(np.abs(values), 0.1)) @ vectors.T)
+    centre = np.where(width > 0, np.log(share / (1 - share)), mode.x)
+    first_scaled = int((varies < scale[1]).sum()) if scale else len(varies)
+    power = float(root[scale[0], 0] * slope[scale[0]]) if scale else 0.0
+    return Coordinates(
+        centre, root, lower, width, tilt, first_scaled, power,
+        np.zeros(len(varies)), np.zeros(len(centre)), np.zeros(len(centre)), np.zeros(len(centre)),
+        np.zeros(len(search.derived)),
+    )  # fmt: skip
+
+
+def _position(space: Coordinates, x: Floats) -> Floats:
+    share = np.clip((x - space.lower) / np.maximum(space.width, 1e-300), 1e-3, 1 - 1e-3)
+    unbounded = np.where(space.width > 0, np.log(share / (1 - share)), x)
+    u = np.linalg.lstsq(space.root, unbounded - space.centre, rcond=None)[0]
+    u[space.first_scaled :] *= math.exp(-space.power * u[0])
+    return u
+
+
+@template
+def log_density_at(objective: Callable[..., float], u: Floats, problem: Any, space: Coordinates, gradient: Floats) -> float:
+    log_jacobian = _to_parameters(u, space)
+    value = objective(space.x, problem, space.gradient, space.derived)
+    _to_parameters_reverse(u, space, gradient)
+    return log_jacobian - value
+
+
+@kernel
+def _to_parameters(u: Floats, space: Coordinates) -> float:
+    """Fill `space.x`, and return the log Jacobian."""
+    scale = math.exp(space.power * u[0])
+    log_jacobian = space.power * u[0] * (len(u) - space.first_scaled)
+    for column in range(len(u)):
+        space.scaled[column] = u[column] * (scale if column >= space.first_scaled else 1.0)
+    for row in range(len(space.x)):
+        total = space.centre[row]
+        for column in range(len(u)):
+            total += space.root[row, column] * space.scaled[column]
+        if space.width[row] > 0:
+            tail = math.exp(-abs(total))
+            space.share[row] = (1.0 if total > 0 else tail) / (1 + tail)
+            log_jacobian -= abs(total) + 2 * math.log1p(tail)
+            total = space.lower[row] + space.width[row] * space.share[row]
+        space.x[row] = total
+        log_jacobian += space.tilt[row] * total
+    return log_jacobian
+
+
+@kernel
+def _to_parameters_reverse(u: Floats, space: Coordinates, gradient: Floats) -> None:
+    for column in range(len(u)):
+        gradient[column] = 0.0
+    for row in range(len(space.x)):
+        d_total = space.tilt[row] - space.gradient[row]
+        if space.width[row] > 0:
+            share = space.share[row]
+            d_total = d_total * space.width[row] * share * (1 - share) + 1 - 2 * share
+        for column in range(len(u)):
+            gradient[column] += space.root[row, column] * d_total
+    scale = math.exp(space.power * u[0])
+    for column in range(space.first_scaled, len(u)):
+        gradient[0] += space.power * (gradient[column] * space.scaled[column] + 1)
+        gradient[column] *= scale

@@ -1,0 +1,161 @@
+"""Fitting the production model."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.special import gammaincinv
+
+from harvest_rules.knowledge import Estimate
+from mse.estimators.estimator import failed
+from mse.estimators.fitting.chains import examine
+from mse.estimators.fitting.fit import Fit, NoData
+from mse.estimators.fitting.indices import SMALLEST_SD, index_arrays
+from mse.estimators.fitting.optimiser import CONVERGED, REASONS, Optimum, best_of, find_mode
+from mse.estimators.fitting.parameters import Parameters
+from mse.estimators.fitting.sampler import sample
+from mse.estimators.production import density
+from mse.estimators.production.density import DERIVED, FIRST_TAU, SIGMA, K, Problem, R
+from operating_models.compiled import Floats
+from operating_models.fishery import Fishery
+from operating_models.observations import Observations
+from operating_models.quantities import central
+
+if TYPE_CHECKING:
+    from mse.estimators.production.settings import SurplusProduction
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProductionFit(Fit):
+    problem: Problem
+    index_names: tuple[str, ...]
+
+    @property
+    def first_state(self) -> int:
+        return FIRST_TAU + len(self.index_names)
+
+    @property
+    def bmsy_over_k(self) -> float:
+        return self.problem.shape ** (-1 / (self.problem.shape - 1))
+
+    def expected_biomass(self, removals: Floats) -> float:
+        points = self.posterior.flat if self.posterior else self.optimum.x[None]
+        depletion, biomass = np.empty(len(removals) + 1), []
+        for k, r, depletion[0] in np.exp(points[:, [K, R, -1]]).tolist():
+            density.carry_on(depletion, r, self.problem.shape, removals.sum(axis=1) / k)
+            biomass.append(k * depletion[-1])
+        return float(np.median(biomass) if self.posterior else biomass[0])
+
+    def msy_status(self) -> tuple[float, float]:
+        x = self.x
+        return math.exp(x[-2]) / self.bmsy_over_k, math.exp(x[R]) / self.problem.shape
+
+    def reported(self, x: Floats) -> dict[str, Floats]:
+        """The parameters and reference points at `x` (..., parameter). Status is in the last catch year."""
+        k, r, depletion = np.exp(x[..., K]), np.exp(x[..., R]), np.exp(x[..., -2])
+        bmsy, fmsy = k * self.bmsy_over_k, r / self.problem.shape
+        extra = enumerate(self.index_names if self.problem.extra_sigma else (), FIRST_TAU)
+        return {
+            "k": k, "r": r, "initial_depletion": np.exp(x[..., density.PSI]), "process_sigma": np.exp(x[..., SIGMA]),
+            **{f"extra_sigma_{name}": np.exp(x[..., place]) for place, name in extra},
+            "msy": bmsy * fmsy, "bmsy": bmsy, "fmsy": fmsy, "depletion": depletion, "biomass": k * depletion,
+            "biomass_over_msy": depletion / self.bmsy_over_k,
+            "rate_over_msy": self.problem.removals[-1] / (k * depletion) / fmsy,
+        }  # fmt: skip
+
+
+class ProductionFitter:
+    def __init__(self, settings: "SurplusProduction", belief: Fishery) -> None:
+        self.settings, self.belief, self.shape = settings, belief, settings.m
+        self.parameters = Parameters(settings.priors.parameters())
+        self.first = belief.timeline.first_catch_year - belief.timeline.first_year
+        variance = settings.priors.process_variance
+        # A joint mode would shrink σ with the process errors themselves, so the mode holds it at its prior median.
+        self.log_sigma = 0.5 * math.log(variance.scale / gammaincinv(variance.shape, 0.5))
+
+    def __call__(self, observations: Observations, previous: Estimate | None, generator: np.random.Generator) -> Estimate:
+        try:
+            fit = self.fit(observations, generator, previous.model if previous else None)
+        except NoData as error:
+            return failed(str(error))
+        return fit.estimate(DERIVED, fit)
+
+    def fit(
+        self, observations: Observations, generator: np.random.Generator, previous: ProductionFit | None = None
+    ) -> ProductionFit:
+        problem, names = self.problem(observations)
+        modes = [self._from_previous(problem, previous)] if previous and previous.index_names == names else []
+        if not modes or modes[0].status != CONVERGED or self.settings.method == "mcmc":
+            modes += [self.mode(problem, start) for start in self._starts(problem)]
+        best = best_of(modes)
+        reason = REASONS.get(best.status, "")
+        if not reason and not best.search.free[K]:
+            reason = "K is at a bound of its prior"
+        fit = ProductionFit(parameters=self.parameters, optimum=best, reason=reason, problem=problem, index_names=names)
+        return self._sampled(fit, modes, generator) if self.settings.method == "mcmc" else fit
+
+    def problem(self, observations: Observations) -> tuple[Problem, tuple[str, ...]]:
+        settings, indices = self.settings, observations.indices
+        names = tuple(n for n in settings.index_names(self.belief) if n in indices and (indices[n].values > 0).any())
+        if not names or observations.catch is None:
+            raise NoData("there are no index values to fit")
+        log_index, variance, present = (part[:, self.first :].copy() for part in index_arrays(observations, self.belief, names))
+        problem = Problem(
+            observations.catch.removals[self.first :].sum(axis=1), log_index,
+            np.maximum(variance + settings.fixed_sigma**2, SMALLEST_SD**2), present,
+            np.array([central(self.belief.indices[name].abundance_power) for name in names]), self.parameters.priors,
+            self.shape, settings.priors.process_variance.shape, settings.priors.process_variance.scale,
+            settings.estimate_extra_sigma, settings.q_prior == "flat", np.zeros(len(names)),
+        )  # fmt: skip
+        return problem, names
+
+    def mode(self, problem: Problem, start: Floats, hessian: Floats | None = None) -> Optimum:
+        lower, upper = np.full(len(start), -np.inf), np.full(len(start), np.inf)
+        lower[:SIGMA], upper[:SIGMA] = self.parameters.lower, self.parameters.upper
+        held = slice(SIGMA, FIRST_TAU + (0 if problem.extra_sigma else len(problem.power)))
+        lower[held] = upper[held] = start[held]
+        return find_mode(density.search_mode, problem, start, lower, upper, len(DERIVED), hessian)
+
+    def _starts(self, problem: Problem) -> list[Floats]:
+        """A small stock, a middling one and a large one, each on its own path without process error."""
+        starts, middle = [], self.parameters.start
+        depletion = np.full(len(problem.removals) + 1, math.exp(middle[density.PSI]))
+        sizes = np.geomspace(0.2, 200, 60) * max(problem.removals.max(), 1e-3)
+        lowest = []
+        for k in sizes:
+            density.carry_on(depletion, math.exp(middle[R]), self.shape, problem.removals / k)
+            lowest.append(depletion.min() / depletion[0])
+        for k in (sizes[np.argmax(np.array(lowest) > level)] for level in (0.1, 0.4, 0.8)):
+            density.carry_on(depletion, math.exp(middle[R]), self.shape, problem.removals / k)
+            spreads = [self.log_sigma] + [math.log(0.1)] * len(problem.power)
+            starts.append(np.concatenate([[math.log(k)], middle[R:], spreads, np.log(np.maximum(depletion, 0.03))]))
+        return starts
+
+    def _from_previous(self, problem: Problem, previous: ProductionFit) -> Optimum:
+        """The last fit's states carried on, and its curvature with that of the new years' process errors."""
+        old, known = previous.optimum, len(previous.problem.removals)
+        depletion = np.full(len(problem.removals) - known + 1, math.exp(old.x[-1]))
+        density.carry_on(depletion, math.exp(old.x[R]), self.shape, problem.removals[known:] / math.exp(old.x[K]))
+        start = np.concatenate([old.x, np.log(depletion[1:])])
+        hessian = np.zeros((len(start), len(start)))
+        hessian[: len(old.x), : len(old.x)] = old.search.hessian
+        for place in range(len(old.x), len(start)):
+            hessian[place - 1 : place + 1, place - 1 : place + 1] += math.exp(-2 * self.log_sigma) * (2 * np.eye(2) - 1)
+        return self.mode(problem, start, hessian)
+
+    def _sampled(self, fit: ProductionFit, modes: list[Optimum], generator: np.random.Generator) -> ProductionFit:
+        search = fit.optimum.search
+        # σ is set free, with about the spread of its prior.
+        search = search._replace(**{name: getattr(search, name).copy() for name in ("lower", "upper", "free", "hessian")})
+        search.lower[SIGMA], search.upper[SIGMA], search.free[SIGMA] = -np.inf, np.inf, 1.0
+        search.hessian[SIGMA] = search.hessian[:, SIGMA] = 0.0
+        search.hessian[SIGMA, SIGMA] = 4 * fit.problem.sigma_shape + 2
+        tilt = np.concatenate([self.parameters.tilt, np.zeros(len(search.x) - SIGMA)])
+        others = [mode for mode in modes if mode.status == CONVERGED and mode.value < fit.optimum.value + 5]
+        posterior = sample(
+            density.log_density, fit.problem, [replace(fit.optimum, search=search), *others], tilt, self.settings,
+            generator, scale=(SIGMA, fit.first_state),
+        )  # fmt: skip
+        chains = examine(fit.reported(posterior.draws), posterior.divergences)
+        return replace(fit, posterior=posterior, chains=chains, reason=chains.failure, warnings=chains.warnings)

@@ -1,0 +1,1 @@
+"""The loop, its parallel runner and run folder, and the commands built on them."""

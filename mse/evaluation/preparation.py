@@ -1,0 +1,75 @@
+"""From a scenario to work that is ready to run. Bad input stops here, before any simulation."""
+
+from collections.abc import Iterable
+
+from harvest_rules.ccamlr import Ccamlr
+from harvest_rules.harvest_rates import Exploitation
+from mse.assessment.real_data import operating_model
+from mse.errors import InputError
+from mse.evaluation.loop import Assessor, Manager
+from mse.evaluation.work import HistoryWork, ProcedureWork, SimtestWork, Work
+from mse.scenario.checks import simulation_problems
+from mse.scenario.scenario import Contents
+from mse.scenario.schema import Procedure
+from operating_models.conditioning import OperatingModel
+
+
+def manager_of(contents: Contents, procedure: Procedure) -> Manager:
+    belief = contents.top.belief()
+    assessor = Assessor(contents.top.estimators[procedure.estimator], belief) if procedure.estimator else None
+    return Manager(procedure, assessor, belief, contents.reads(procedure, belief))
+
+
+def operating_models(contents: Contents, names: Iterable[str], sources: frozenset[str], seed: int) -> dict[str, OperatingModel]:
+    """Those named, each able to simulate `sources`."""
+    cases = {name: contents.operating_models[name] for name in names}
+    if contents.top.fishery.stock is None:
+        contents.refuse(["stock: simulating the fishery needs a [stock] section."])
+    contents.refuse(simulation_problems(contents.top.fishery))
+    contents.refuse(
+        (case.key if case.changes else "") + problem for case in cases.values() for problem in simulation_problems(case.fishery, sources)
+    )
+    models, problems = {}, []
+    for name, case in cases.items():
+        try:
+            models[name] = operating_model(contents, case if case.changes else contents.top, seed)
+        except InputError as error:
+            problems += error.problems
+    if problems:
+        raise InputError(*dict.fromkeys(problems))
+    return models
+
+
+def evaluation_work(contents: Contents, models: Iterable[str], procedures: Iterable[str], seed: int) -> list[Work]:
+    managers = {name: manager_of(contents, contents.procedures[name]) for name in procedures}
+    sources = frozenset().union(*(manager.sources for manager in managers.values()))
+    works: list[Work] = []
+    for name, model in operating_models(contents, models, sources, seed).items():
+        works.append(HistoryWork(name, model, seed))
+        works += [ProcedureWork(name, model, seed, procedure, manager) for procedure, manager in managers.items()]
+    return works
+
+
+def limit_rules(contents: Contents, estimator: str) -> dict[str, Procedure]:
+    """The rules whose limits a simulation test follows, by quantity: those of the procedures that use the estimator."""
+    using = {name: p for name, p in contents.procedures.items() if p.estimator == estimator and (p.rule.needs or p.rule.estimator_is_optional)}
+    if not using:
+        projects = "age_structure" in contents.top.estimators[estimator].gives
+        using = {"": Procedure(rule=Ccamlr() if projects else Exploitation(rate=0.04), estimator=estimator)}
+    return {f"catch_limit:{name}" if place else "catch_limit": p for place, (name, p) in enumerate(using.items())}
+
+
+def simtest_work(contents: Contents, models: Iterable[str], estimators: Iterable[str], seed: int) -> list[Work]:
+    if not contents.top.fishery.timeline.history:
+        contents.refuse(["data.catch: a simulation test fits the historical years, so it needs a catch history."])
+    parts = {}
+    for name in estimators:
+        managers = {quantity: manager_of(contents, p) for quantity, p in limit_rules(contents, name).items()}
+        sources = frozenset().union(*(manager.sources for manager in managers.values()))
+        parts[name] = Assessor(contents.top.estimators[name], contents.top.belief()), managers, sources
+    every_source = frozenset().union(*(sources for _, _, sources in parts.values()))
+    return [
+        SimtestWork(model_name, model, seed, name, *part)
+        for model_name, model in operating_models(contents, models, every_source, seed).items()
+        for name, part in parts.items()
+    ]

@@ -1,0 +1,38 @@
+"""What a result depends on: the code, the libraries and the inputs."""
+
+import functools
+import hashlib
+import json
+import platform
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import harvest_rules
+import mse
+import operating_models
+
+# These only present results, so they can change without spoiling stored ones.
+_PRESENTATION = {"cli", "reports", "performance"}
+NUMERICAL = ("numpy", "scipy", "numba", "nutpie")
+
+
+@functools.cache
+def versions() -> dict[str, str]:
+    libraries = {name: metadata.version(name) for name in (*NUMERICAL, "pandas", "pyarrow", "joblib")}
+    return {"toothfish-mse": mse.__version__, "python": platform.python_version()} | libraries
+
+
+@functools.cache
+def code_digest() -> str:
+    digest = hashlib.sha256(repr([versions()[name] for name in NUMERICAL]).encode())
+    for package in (operating_models, harvest_rules, mse):
+        root = Path(str(package.__file__)).parent
+        for relative in sorted(path.relative_to(root).as_posix() for path in root.rglob("*.py")):
+            if relative.partition("/")[0] not in _PRESENTATION:
+                digest.update((root / relative).read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()[:16]
+
+
+def fingerprint(*parts: Any) -> str:
+    return hashlib.sha256(json.dumps(parts, default=str).encode()).hexdigest()[:16]

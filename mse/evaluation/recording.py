@@ -1,0 +1,131 @@
+"""Replicates as the rows of the result tables."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from harvest_rules.knowledge import Estimate
+from mse.estimators.estimator import QUANTITIES
+from mse.evaluation.loop import Decision
+from operating_models.compiled import Floats, Integers
+from operating_models.dynamics import TINY, Population, new_trajectory, start
+from operating_models.equilibrium import maximum_yield, shared_selectivity
+from operating_models.world import World
+
+_NO_INTERVAL = (np.nan, np.nan)
+ASSESSMENTS = pa.schema(
+    [
+        *((name, pa.string()) for name in ("operating_model", "procedure")),
+        *((name, pa.int64()) for name in ("replicate", "year", "data_year")),
+        ("estimator", pa.string()), ("converged", pa.bool_()), ("reason", pa.string()), ("advice", pa.float64()),
+        *((form.format(name), pa.float64()) for name in QUANTITIES for form in ("{}", "{}_lower", "{}_upper", "true_{}")),
+    ]
+)  # fmt: skip
+
+
+class Paths:
+    """Some years of a block of replicates. Each world is copied in, and columns are worked out for all at once."""
+
+    def __init__(self, replicates: int, years: slice, fleets: int) -> None:
+        self.years, self.fleets, shape = years, fleets, (replicates, years.stop - years.start)
+        self.ssb, self.recruits = np.empty((2, *shape))
+        self.catches = np.empty((3, *shape, fleets))
+        self.ssb0 = np.empty((replicates, 1))
+
+    def add(self, row: int, world: World) -> None:
+        years, trajectory = self.years, world.trajectory
+        self.ssb0[row], self.ssb[row], self.recruits[row] = world.ssb0, trajectory.ssb[years], trajectory.numbers[years, 0]
+        for kind, tonnes in enumerate(world.catches):
+            self.catches[kind, row] = tonnes[years]
+
+    def columns(self) -> dict[str, np.ndarray]:
+        """Each (replicate, year)."""
+        landed, iuu, depredation = self.catches.sum(axis=-1)
+        return {
+            "ssb": self.ssb, "depletion": self.ssb / self.ssb0, "recruits": self.recruits,
+            "catch": landed, "iuu": iuu, "depredation": depredation,
+        }  # fmt: skip
+
+
+class Futures(Paths):
+    def __init__(self, replicates: int, years: slice, shares: Floats) -> None:
+        super().__init__(replicates, years, len(shares))
+        self.shares = shares
+        self.limits, self.unfished = np.empty((2, *self.ssb.shape))
+        self.asked, self.realised = np.empty((2, *self.catches.shape[1:]))
+        # These start a year early, for the catch rate against today's.
+        self.from_today = np.maximum(np.arange(years.start - 1, years.stop), 0)
+        self.exploitable, self.whales = np.empty((2, replicates, len(self.from_today), len(shares)))
+        self.agreed, self.at_msy = np.empty(self.ssb.shape, dtype=bool), np.empty((2, replicates, 1))
+        self._msy: tuple[Population | None, tuple[float, float]] = (None, (0.0, 0.0))
+
+    def add_future(self, row: int, world: World, limits: Floats) -> None:
+        self.add(row, world)
+        years, fleets, trajectory = self.years, self.fleets, world.trajectory
+        self.limits[row], self.agreed[row], self.unfished[row] = limits[years], world.agreed[years], world.never_fished().ssb[years]
+        self.asked[row], self.realised[row] = trajectory.removals[years, :fleets], trajectory.realised[years, :fleets]
+        self.exploitable[row] = trajectory.exploitable.take(self.from_today, axis=0)[:, :fleets]
+        self.whales[row] = world.pressure.depredation.take(self.from_today, axis=0)
+        if self._msy[0] is not world.population:
+            self._msy = world.population, self._reference_points(world)
+        self.at_msy[0, row], self.at_msy[1, row] = self._msy[1]
+
+    def _reference_points(self, world: World) -> tuple[float, float]:
+        """SSB/SSB0 and the exploitation rate at MSY, with the biology of the first projection year."""
+        # A stock of one tonne, so that the result does not depend on which replicate came first.
+        unit = new_trajectory(0, world.population.weight.shape[1], 0)
+        start(world.population, unit, 1.0)
+        selectivity = shared_selectivity(world.population, self.years.start, self.shares)
+        best = maximum_yield(world.population, unit.unfished * [1.0, world.mean_strength], self.years.start, selectivity)
+        return max(best.ssb, TINY), max(best.rate, TINY)
+
+    def columns(self) -> dict[str, np.ndarray]:
+        columns = super().columns()
+        biomass = (self.exploitable[:, 1:] * self.shares).sum(axis=-1)
+        rate = (columns["catch"] + columns["iuu"] + columns["depredation"]) / np.maximum(biomass, TINY)
+        catch_rate = (self.exploitable / (1 + self.whales) * self.shares).sum(axis=-1)
+        stock = {name: columns.pop(name) for name in ("ssb", "depletion", "recruits")}
+        return stock | {"catch_limit": self.limits} | columns | {
+            "shortfall": (self.asked * (1 - self.realised)).sum(axis=-1),
+            "exploitable_biomass": biomass,
+            "exploitation_rate": rate,
+            "unfished_ssb": self.unfished,
+            "ssb_over_msy": stock["depletion"] / self.at_msy[0],
+            "rate_over_msy": rate / self.at_msy[1],
+            "catch_rate": catch_rate[:, 1:] / np.maximum(catch_rate[:, :1], TINY),
+            "agreed": self.agreed,
+        }  # fmt: skip
+
+
+def yearly_table(names: Mapping[str, str], replicates: range, years: Integers, columns: Mapping[str, np.ndarray]) -> pa.Table:
+    return pa.table(
+        {key: pa.repeat(pa.scalar(name, pa.string()), len(replicates) * len(years)) for key, name in names.items()}
+        | {"replicate": np.repeat(np.array(replicates, np.int64), len(years)), "year": np.tile(years, len(replicates))}
+        | {name: values.ravel() for name, values in columns.items()}
+    )
+
+
+def compared(estimate: Estimate | None, truth: Estimate | None, quantity: str) -> tuple[float, ...]:
+    """The estimate, the ends of its interval, and the truth."""
+    if estimate is None or truth is None:
+        return (np.nan,) * 4
+    if not estimate.converged:
+        return np.nan, np.nan, np.nan, getattr(truth, quantity)
+    return getattr(estimate, quantity), *estimate.intervals.get(quantity, _NO_INTERVAL), getattr(truth, quantity)
+
+
+def assessment_rows(names: Sequence[str], replicate: int, decisions: Iterable[Decision]) -> list[tuple[Any, ...]]:
+    """`names` are the operating model's, the procedure's and the estimator's."""
+    return [
+        (
+            *names[:2], replicate, year, data_year, names[2], estimate.converged if estimate else True, reason, advice,
+            *(value for quantity in QUANTITIES for value in compared(estimate, truth, quantity)),
+        )
+        for year, data_year, estimate, truth, advice, reason in decisions
+    ]  # fmt: skip
+
+
+def table_of(rows: Sequence[tuple[Any, ...]], schema: pa.Schema) -> pa.Table:
+    return pa.table(list(map(list, zip(*rows, strict=True))), schema=schema) if rows else schema.empty_table()

@@ -1,0 +1,117 @@
+"""One replicate, in this process: for debugging, or to export its pseudo-data."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from mse.errors import InputError
+from mse.evaluation import preparation
+from mse.evaluation.work import ProcedureWork
+from mse.scenario.loader import ScenarioLike, contents_of
+from mse.scenario.scenario import Contents
+from mse.scenario.schema import Replicates
+from mse.scenario.validation import checked
+from operating_models.conditioning import UnsupportedHistory
+from operating_models.fishery import Fishery
+from operating_models.observations import SOURCES, Observations, TagSeries
+from operating_models.sampling.observer import Observer
+from operating_models.streams import Streams
+
+
+@dataclass(frozen=True)
+class Replay:
+    trajectories: pd.DataFrame
+    assessments: pd.DataFrame
+
+
+def replay(
+    scenario: ScenarioLike, procedure: str, replicate: int = 1, *, operating_model: str | None = None, seed: int | None = None
+) -> Replay:
+    """One replicate exactly as `run` has it; in the first operating model by default. A plug-in's error is raised."""
+    contents = contents_of(scenario)
+    model, replicate, seed = _choose(contents, operating_model, replicate, seed)
+    work = preparation.evaluation_work(contents, [model], contents.choose("procedure", contents.procedures, [procedure]), seed)[-1]
+    assert isinstance(work, ProcedureWork)
+    with threadpool_limits(1):
+        tables = work.block(range(replicate, replicate + 1))
+    return Replay(tables["trajectories"].to_pandas(), tables["assessments"].to_pandas())
+
+
+def pseudo_data(
+    scenario: ScenarioLike, replicate: int = 1, *, operating_model: str | None = None, procedure: str | None = None, seed: int | None = None
+) -> dict[str, pd.DataFrame]:
+    """One replicate's simulated data as the tables of [data], with its `truth`. A `procedure` adds the projection."""
+    contents = contents_of(scenario)
+    name, replicate, seed = _choose(contents, operating_model, replicate, seed)
+    model, belief = preparation.operating_models(contents, [name], SOURCES, seed)[name], contents.top.belief()
+    try:
+        world, end = model.replicate(Streams(seed, replicate)), belief.timeline.history
+    except UnsupportedHistory as error:
+        raise InputError(f"{contents.path}: operating_models.{name}: {error}") from None
+    if procedure:
+        preparation.manager_of(contents, contents.choose("procedure", contents.procedures, [procedure])[procedure]).manage(world)
+        end = world.fishery.timeline.length
+    observations, trajectory = Observer(world, belief, SOURCES).observe(end, 1), world.trajectory
+    truth = {
+        "year": observations.years, "ssb": trajectory.ssb[:end], "depletion": trajectory.ssb[:end] / world.ssb0,
+        "recruits": trajectory.numbers[:end, 0],
+        **{name: tonnes[:end].sum(axis=1) for name, tonnes in zip(("catch", "iuu", "depredation"), world.catches, strict=True)},
+    }  # fmt: skip
+    tables = _tables(observations, belief) | {"truth": pd.DataFrame(truth)}
+    return {kind: frame.reset_index(drop=True) for kind, frame in tables.items() if len(frame)}
+
+
+def _choose(contents: Contents, model: str | None, replicate: int, seed: int | None) -> tuple[str, int, int]:
+    name = next(iter(contents.choose("operating model", contents.operating_models, [model] if model else None)))
+    return name, checked(Replicates, replicate, "replicate"), contents.replicates_and_seed(None, seed)[1]
+
+
+def _long(values: np.ndarray, name: str, **axes: np.ndarray | list[str]) -> pd.DataFrame:
+    """An array as a table, with a column for each of its axes."""
+    index = pd.MultiIndex.from_product([labels[:size] for labels, size in zip(axes.values(), values.shape, strict=True)], names=list(axes))
+    return pd.DataFrame({name: values.ravel()}, index=index).reset_index()
+
+
+def _tables(observations: Observations, belief: Fishery) -> dict[str, pd.DataFrame]:
+    assert observations.catch is not None
+    years, depredation = observations.years, belief.fishing.expected.depredation
+    iuu = np.concatenate([belief.records.iuu, observations.catch.iuu[belief.timeline.history :]])
+    catch = _long(observations.catch.landed, "catch", year=years, fleet=list(belief.fleets)).assign(iuu=iuu.ravel())
+    tables = {"catch": catch[catch["year"] >= belief.timeline.first_catch_year]}
+    indices = [
+        # As a user would give it: before the correction for whales.
+        _long(series.values / belief.whale_factor(name, depredation)[: len(series.se)], "value", year=years).assign(index=name, se=series.se)
+        for name, series in observations.indices.items()
+    ]
+    if indices:
+        tables["indices"] = pd.concat(indices).dropna()[["year", "index", "value", "se"]]
+    samples = []
+    for name, sample in observations.compositions.items():
+        kind, edges = belief.compositions[name].type, belief.composition_key(name).edges
+        frame = _long(sample.proportions, "value", year=years, **{kind: edges + 0.5 * (kind == "age")})
+        frame = frame.assign(composition=name, sample_size=np.repeat(sample.sample_size, len(edges)))
+        samples.append(frame[frame["sample_size"] > 0])
+    if samples:
+        order = ["year", "composition", "age", "length", "value", "sample_size"]
+        tables["compositions"] = (frame := pd.concat(samples))[[column for column in order if column in frame]]
+    if observations.experiments is not None:
+        numbers = np.arange(1, max(observations.experiments.shape) + 1)
+        tables["experiments"] = _long(observations.experiments, "catch", year=years, series=numbers, line=numbers).dropna().assign(effort=1)
+    return tables | (_tag_tables(observations.tags, belief, years) if observations.tags else {})
+
+
+def _tag_tables(tags: TagSeries, belief: Fishery, years: np.ndarray) -> dict[str, pd.DataFrame]:
+    assert belief.tagging is not None
+    kind = belief.tagging.classes
+    classes = {kind: belief.tag_keys()[0].edges + 0.5 * (kind == "age")}
+    releases = _long(tags.released.astype(int), "released", year=years, **classes).query("released > 0")
+    recaptures = _long(tags.recaptured.astype(int), "recaptured", release_year=years, year=years, **classes)
+    # Rows of 0 in the last year observed say that it was.
+    last = years[np.flatnonzero(tags.observed)[-1]] if tags.observed.any() else -1
+    closing = (recaptures["year"] == last) & (recaptures["release_year"] == releases["year"].min())
+    tables = {"tag_releases": releases, "tag_recaptures": recaptures[(recaptures["recaptured"] > 0) | closing]}
+    if kind == "length":
+        tables["tag_scanned"] = _long(tags.scanned.astype(int), "scanned", year=years, **classes).query("scanned > 0")
+    return {name: frame.drop(columns="total", errors="ignore") for name, frame in tables.items()}

@@ -1,0 +1,151 @@
+"""Work that is done a block of replicates at a time, on any worker. Replicates count from 1."""
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar, Protocol
+
+import numpy as np
+import pyarrow as pa
+
+from harvest_rules.knowledge import Situation
+from mse.estimators.perfect import perfect_estimate
+from mse.evaluation import recording
+from mse.evaluation.loop import Assessor, Manager, ProcedureFailure
+from operating_models.conditioning import OperatingModel
+from operating_models.sampling.observer import Observer
+from operating_models.streams import Streams
+
+Tables = dict[str, pa.Table]
+PILOT_DECISIONS = 2
+
+
+class Work(Protocol):
+    tables: ClassVar[tuple[str, ...]]  # A block is finished once the last of these is written.
+
+    @property
+    def names(self) -> tuple[str, str]:
+        """The operating model, and the procedure or estimator if there is one."""
+
+    def block(self, replicates: range) -> Tables: ...
+
+    def pilot(self) -> float:
+        """Do a small part of one replicate, which compiles what it needs, and return what share that was."""
+
+
+@dataclass(frozen=True)
+class ModelWork:
+    model_name: str
+    model: OperatingModel
+    seed: int
+
+
+@dataclass(frozen=True)
+class HistoryWork(ModelWork):
+    tables: ClassVar[tuple[str, ...]] = ("history",)
+
+    @property
+    def names(self) -> tuple[str, str]:
+        return self.model_name, ""
+
+    def block(self, replicates: range) -> Tables:
+        fishery = self.model.fishery
+        past = slice(0, fishery.timeline.history)
+        paths = recording.Paths(len(replicates), past, len(fishery.fleets))
+        redraws = np.empty(paths.ssb.shape, np.int64)
+        for row, replicate in enumerate(replicates):
+            paths.add(row, world := self.model.replicate(Streams(self.seed, replicate)))
+            redraws[row] = world.redraws
+        columns = paths.columns() | {"redraws": redraws}
+        return {"history": recording.yearly_table({"operating_model": self.model_name}, replicates, fishery.timeline.years[past], columns)}
+
+    def pilot(self) -> float:
+        self.model.replicate(Streams(self.seed, 1))
+        return 1.0
+
+
+@dataclass(frozen=True)
+class ProcedureWork(ModelWork):
+    tables: ClassVar[tuple[str, ...]] = ("assessments", "trajectories")
+    procedure_name: str
+    manager: Manager
+
+    @property
+    def names(self) -> tuple[str, str]:
+        return self.model_name, self.procedure_name
+
+    def block(self, replicates: range) -> Tables:
+        timeline, names = self.model.fishery.timeline, (*self.names, self.manager.procedure.estimator or "")
+        future = slice(timeline.history, timeline.length)
+        futures, rows = recording.Futures(len(replicates), future, self.model.fishery.fishing.shares), []
+        for row, replicate in enumerate(replicates):
+            world = self.model.replicate(Streams(self.seed, replicate))
+            limits, decisions = self.manager.manage(world)
+            futures.add_future(row, world, limits)
+            rows += recording.assessment_rows(names, replicate, decisions)
+        keys = {"operating_model": self.model_name, "procedure": self.procedure_name}
+        return {
+            "assessments": recording.table_of(rows, recording.ASSESSMENTS),
+            "trajectories": recording.yearly_table(keys, replicates, timeline.years[future], futures.columns()),
+        }
+
+    def pilot(self) -> float:
+        timeline, years = self.model.fishery.timeline, PILOT_DECISIONS * self.manager.procedure.interval
+        world = self.model.replicate(Streams(self.seed, 1))
+        limits, _ = self.manager.manage(world, years)
+        future = slice(timeline.history, timeline.length)
+        recording.Futures(1, future, self.model.fishery.fishing.shares).add_future(0, world, limits)
+        return min(years / timeline.future, 1.0)
+
+
+FITS = pa.schema(
+    [
+        ("operating_model", pa.string()), ("estimator", pa.string()), ("replicate", pa.int64()), ("quantity", pa.string()),
+        *((name, pa.float64()) for name in ("estimate", "lower", "upper", "truth")),
+        ("converged", pa.bool_()), ("reason", pa.string()),
+    ]
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class SimtestWork(ModelWork):
+    """One fit a replicate, to the historical years, and the limits that would follow from it."""
+
+    tables: ClassVar[tuple[str, ...]] = ("fits",)
+    estimator_name: str
+    assessor: Assessor
+    managers: dict[str, Manager]  # By the name of the quantity.
+    sources: frozenset[str]
+
+    @property
+    def names(self) -> tuple[str, str]:
+        return self.model_name, self.estimator_name
+
+    def block(self, replicates: range) -> Tables:
+        return {"fits": recording.table_of([row for replicate in replicates for row in self._rows(replicate)], FITS)}
+
+    def pilot(self) -> float:
+        self._rows(1)
+        return 1.0
+
+    def _rows(self, replicate: int) -> list[tuple]:
+        world, belief = self.model.replicate(Streams(self.seed, replicate)), self.assessor.belief
+        history, year = belief.timeline.history, belief.timeline.first_projection_year
+        observations = Observer(world, belief, self.sources).observe(history, 1)
+        try:
+            estimate, truth = self.assessor.estimate(world, observations, None), self.assessor.truth(world, observations)
+            results = {
+                quantity: (*recording.compared(estimate, truth, quantity), estimate.reason)
+                for quantity in self.assessor.estimator.quantities
+            }
+            for quantity, manager in self.managers.items():
+                (limit, reason), (true_limit, _) = (
+                    manager.advise(Situation(year, manager.initial_limit, observations, known, manager.plan, np.zeros(history), world.streams))
+                    for known in (estimate, perfect_estimate(world, belief, history))
+                )
+                results[quantity] = limit, math.nan, math.nan, true_limit, reason
+        except Exception as error:
+            raise ProcedureFailure(replicate, year, f"{type(error).__name__}: {error}") from error
+        return [
+            (*self.names, replicate, quantity, *values, estimate.converged, reason)
+            for quantity, (*values, reason) in results.items()
+        ]

@@ -1,0 +1,131 @@
+"""From a scenario's sections and tables to a `Fishery`."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mse.errors import InputError, warn
+from mse.scenario import records, tag_records
+from mse.scenario.references import table
+from mse.scenario.schema import Data, FisherySections
+from mse.scenario.table_files import TableFiles, layout
+from mse.scenario.validation import validate
+from mse.tables import Table
+from operating_models.files import TableName
+from operating_models.fishery import Fishery, Records
+from operating_models.fleets import Fleet
+from operating_models.settings import MAX_YEARS
+from operating_models.sources import Index, Tagging, bin_edges
+from operating_models.timeline import Timeline
+
+_NAMED_BY = {"catch": "fleets", "indices": "indices", "compositions": "compositions"}
+
+
+class SettingError(InputError):
+    """Problems that start with a key, and still need the file's name before them."""
+
+
+def read_tables(document: dict[str, Any], files: TableFiles, problems: list[str]) -> dict[str, Table]:
+    """Every table that the document names. This needs only names from it, so other mistakes do not get in its way."""
+    named = {f"data.{kind}": name for kind, name in table(document.get("data")).items() if hasattr(Data, kind)}
+    named["stock.recruitment.strengths"] = table(table(document.get("stock")).get("recruitment")).get("strengths")
+    tables = {}
+    for key, name in named.items():
+        kind = key.rpartition(".")[2]
+        if (file := validate(TableName, name, key, [])) is not None:
+            try:
+                tables[kind] = files.read(key, file, layout(kind, list(table(document.get(_NAMED_BY.get(kind, ""))))))
+            except InputError as error:
+                problems += error.problems
+    for kind in [kind for kind, read in tables.items() if read.frame.empty and kind != "tag_recaptures"]:
+        warn(f"{tables.pop(kind).source.path}: it has no rows, so it is not used.")
+    return tables
+
+
+def timeline_of(sections: FisherySections, catch: Table | None, years: int) -> Timeline:
+    first_year = sections.stock.first_year if sections.stock else None
+    if catch is None:
+        if first_year is None:
+            raise SettingError("data.catch: give a catch table with rows, or for a stock never fished, stock.first_year.")
+        return Timeline(first_year, first_year, 0, years)
+    first, last = records.catch_years(catch)
+    if first_year is not None and first_year > first:
+        raise SettingError(f"stock.first_year: the stock is unfished in {first_year}, but the catch starts in {first}.")
+    first_year = first if first_year is None else first_year
+    if last - first_year >= MAX_YEARS:
+        raise SettingError(f"stock.first_year: a history from {first_year} to {last} is longer than {MAX_YEARS} years.")
+    return Timeline(first_year, first, last - first_year + 1, years)
+
+
+def build_fishery(
+    sections: FisherySections, tables: dict[str, Table], years: int, shared: Timeline | None = None
+) -> Fishery:
+    """An operating model passes the top level's timeline as `shared`."""
+    catch, stock = tables.get("catch"), sections.stock
+    timeline = timeline_of(sections, catch, years)
+    if shared and (timeline.first_year < shared.first_year or timeline.first_projection_year != shared.first_projection_year):
+        raise SettingError(
+            f"data.catch: it must end in {shared.first_projection_year - 1}, as the top level's does, and start no "
+            f"earlier than {shared.first_year}, which stock.first_year at the top level can move."
+        )
+    timeline = shared or timeline
+    fleets = sections.fleets
+    if not fleets and stock:
+        raise SettingError("fleets: a stock needs at least one [fleets.NAME], with its selectivity.")
+    if not fleets:
+        assert catch is not None
+        fleets = {name: Fleet() for name in sorted(set(records.names_in(catch, "fleet", [], "fleet")))}
+    landed, iuu = records.catch_arrays(catch, list(fleets), timeline)
+
+    problems: list[str] = []
+
+    def attempt(kind: str, read: Callable[[], Any], otherwise: Any) -> Any:
+        try:
+            return read() if kind in tables else otherwise
+        except InputError as error:
+            problems.extend(error.problems)
+            return otherwise
+
+    if not stock and (needs := [key for key in ("compositions", "tagging", "experiments") if getattr(sections, key)]):
+        raise SettingError(f"{needs[0]}: this needs a [stock] section.")
+    ages = stock.age_classes if stock else np.zeros(0, np.int64)
+    edges = {name: bin_edges(source.type, source.bins, ages) for name, source in sections.compositions.items()}
+    indices = attempt("indices", lambda: records.index_series(tables["indices"], list(sections.indices), timeline), {})
+    compositions = attempt(
+        "compositions", lambda: records.composition_series(tables["compositions"], sections.compositions, edges, timeline), {}
+    )
+    tagging, tag_tables = _tagging(sections.tagging, tables)
+    tags = tagging and attempt(
+        "tag_releases",
+        lambda: tag_records.tag_series(
+            tag_tables, tagging.classes, bin_edges(tagging.classes, tagging.bins, ages), landed.sum(axis=1), timeline
+        ),
+        None,
+    )
+    if problems:
+        raise InputError(*problems)
+    strengths = dict(tables["strengths"].frame[["year", "strength"]].itertuples(index=False)) if "strengths" in tables else {}
+    if early := [year for year in strengths if year < timeline.first_year]:
+        warn(f"{tables['strengths'].source.path}: the years up to {max(early)} are before the stock's first, and not used.")
+    return Fishery(
+        timeline, Records(landed, iuu, strengths, indices, compositions, tags), stock, fleets,
+        sections.indices or {name: Index() for name in indices}, sections.compositions, tagging, sections.experiments,
+        sections.implementation,
+    )  # fmt: skip
+
+
+def _tagging(tagging: Tagging | None, tables: dict[str, Table]) -> tuple[Tagging | None, dict[str, Table]]:
+    given = {kind: read for kind, read in tables.items() if kind.startswith("tag_")}
+    if all(read.frame.empty for read in given.values()):
+        return tagging, {}
+    if "tag_releases" not in given or "tag_recaptures" not in given:
+        raise SettingError("data: tag_releases and tag_recaptures are needed together.")
+    tagging = tagging or Tagging()
+    by = tag_records.classes_in(given["tag_releases"], tagging.by)
+    if by == "length" and "tag_scanned" not in given:
+        raise SettingError('data.tag_scanned: tags by length need the fish scanned. Or set tagging.by = "total".')
+    if by != "length" and given.pop("tag_scanned", None):
+        warn("data.tag_scanned: nothing uses this table, since tags are not by length.")
+    return replace(tagging, by=by), given

@@ -1,0 +1,48 @@
+"""The bundled scenarios, and where a scenario's file is."""
+
+import shutil
+import tomllib
+from pathlib import Path
+
+from mse.errors import InputError, suggest
+
+FILE = "scenario.toml"
+_PACKAGE = Path(__file__).resolve().parent.parent
+# A wheel has them inside the package, and a checkout beside it.
+ROOT = _PACKAGE / "_bundled" if (_PACKAGE / "_bundled").is_dir() else _PACKAGE.parent / "scenarios"
+
+
+def titles() -> dict[str, str]:
+    return {folder.name: _title(folder) for folder in sorted(ROOT.iterdir()) if folder.is_dir()}
+
+
+def _title(folder: Path) -> str:
+    if (folder / FILE).is_file():
+        return tomllib.loads((folder / FILE).read_text(encoding="utf-8"))["title"]
+    return (folder / "README.md").read_text(encoding="utf-8").partition("\n")[0].lstrip("# ")
+
+
+def locate(source: str | Path) -> Path:
+    """A TOML file, a folder that holds scenario.toml, or a bundled name, in that order."""
+    for path in (Path(source), Path(source) / FILE, *([ROOT / source / FILE] if str(source) in titles() else [])):
+        if path.is_file():
+            return path
+    if Path(source).is_dir():
+        raise InputError(f"{source}: this folder has no {FILE}. `mse init blank {source}` writes one.")
+    names = [name for name in titles() if (ROOT / name / FILE).is_file()]
+    raise InputError(f"{source}: there is no such file, folder or bundled scenario. {suggest(str(source), names)}")
+
+
+def init(name: str, folder: str | Path | None = None) -> Path:
+    """Copy a bundled scenario into `folder`, by default one of its own name. No file is overwritten."""
+    if name not in titles():
+        raise InputError(f"There is no bundled scenario '{name}'. {suggest(name, titles())}")
+    target, files = Path(folder or name), sorted(path for path in (ROOT / name).iterdir() if path.is_file())
+    if target.is_file():
+        raise InputError(f"{target}: this is a file. Name a folder to copy into.")
+    if taken := [path.name for path in files if (target / path.name).exists()]:
+        raise InputError(f"{target}: it already has {', '.join(taken)}. Name another folder.")
+    target.mkdir(parents=True, exist_ok=True)
+    for path in files:
+        shutil.copyfile(path, target / path.name)  # Not its permissions, which may be read-only.
+    return target

@@ -1,0 +1,98 @@
+"""Estimators and rules: reading each by its `type`, and checking that they fit together."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+from harvest_rules.rule import RULES, Rule
+from mse.errors import suggest, warn
+from mse.estimators.aspm.settings import Aspm
+from mse.estimators.estimator import ESTIMATORS, Estimator
+from mse.estimators.fitting.sampler import Sampled
+from mse.scenario.plugins import PluginEstimator, PluginRule, option_problems
+from mse.scenario.scenario import Case, Contents
+from mse.scenario.schema import Procedure
+from mse.scenario.validation import validate
+from operating_models.fishery import Fishery
+from operating_models.stock import FromFit
+
+Functions = Mapping[str, Callable[..., Any]]
+_NEEDS = {
+    "biomass": "exploitable biomass",
+    "depletion": "depletion",
+    "msy": "MSY reference points",
+    "age_structure": "an age-structured stock to project",
+    "year_classes": "past year classes",
+}
+
+
+def read_rule(value: Any, key: str, functions: Functions, problems: list[str]) -> Rule:
+    return _read(value, key, RULES, functions, lambda name, options: PluginRule(functions[name], options), problems)
+
+
+def read_estimator(value: Any, key: str, functions: Functions, problems: list[str]) -> Estimator:
+    def plugin(name: str, options: dict[str, Any]) -> Estimator:
+        return PluginEstimator(type=name, function=functions[name], options=options)
+
+    estimator = _read(value, key, ESTIMATORS, functions, plugin, problems)
+    if isinstance(estimator, Sampled) and estimator.method == "mode":
+        for name in sorted({"chains", "draws", "warmup", "target_acceptance"} & set(value)):
+            warn(f'{key}.{name} is not used, because the method is not "mcmc".')
+    return estimator
+
+
+def _read(value: Any, key: str, built_in: Mapping[str, Any], functions: Functions, plugin: Callable[..., Any], problems: list[str]) -> Any:
+    name = value.get("type") if isinstance(value, dict) else None
+    if not isinstance(name, str):
+        problems.append(f"{key}: it must be a table with a type: {', '.join([*built_in, *functions])}.")
+    elif name in built_in:
+        return validate(built_in[name], value, key, problems)
+    elif name in functions:
+        options = {option: setting for option, setting in value.items() if option != "type"}
+        problems += option_problems(functions[name], options, key)
+        return plugin(name, options)
+    else:
+        problems.append(f"{key}.type: there is no type '{name}'. {suggest(name, [*built_in, *functions])} Your own needs --plugin FILE.")
+    return None
+
+
+def estimator_problems(case: Case) -> Iterator[str]:
+    belief = case.belief()
+    for name, estimator in case.estimators.items():
+        yield from (f"estimators.{name}.{problem}" for problem in estimator.problems(belief))
+    if (name := conditioning_estimator(case.fishery)) and not isinstance(case.estimators[name], Aspm):
+        yield f"stock.ssb0.estimator: only an aspm can condition an age-structured stock, and '{name}' is not one."
+
+
+def conditioning_estimator(fishery: Fishery) -> str:
+    """Its name; empty if SSB0 does not come from a fit."""
+    return fishery.stock.ssb0.estimator if fishery.stock and isinstance(fishery.stock.ssb0, FromFit) else ""
+
+
+def procedure_problems(name: str, procedure: Procedure, top: Case) -> Iterator[str]:
+    rule, key = procedure.rule, f"procedures.{name}"
+    yield from (f"{key}.rule.{problem}" for problem in rule.problems(top.belief()))
+    if procedure.estimator is None:
+        if rule.needs:
+            yield f"{key}.estimator: the rule '{rule.type}' needs one. {suggest('', top.estimators)}"
+    elif lacking := sorted(rule.needs - top.estimators[procedure.estimator].gives):
+        what = " and ".join(_NEEDS[need] for need in lacking)
+        yield f"{key}: the rule '{rule.type}' needs {what}, which the estimator '{procedure.estimator}' cannot give."
+    elif not rule.needs and not rule.estimator_is_optional:
+        warn(f"{key}.estimator: the rule '{rule.type}' uses no estimate, so the fits are only recorded.")
+    if initial_limit(procedure, top.fishery) == 0 and procedure.rise is not None and procedure.floor == 0:
+        warn(f"{key}: the limit starts at 0 and its rises are bounded, so it stays at 0. Set initial_limit.")
+
+
+def initial_limit(procedure: Procedure, fishery: Fishery) -> float:
+    return float(fishery.records.landed[-1:].sum()) if procedure.initial_limit is None else procedure.initial_limit
+
+
+def warn_of_unused(contents: Contents) -> None:
+    fishery, belief = contents.top.fishery, contents.top.belief()
+    estimators = [e for case in (contents.top, *contents.sensitivities.values()) for e in case.estimators.values()]
+    rules = [procedure.rule for procedure in contents.procedures.values()]
+    read = {source for estimator in estimators for source in estimator.reads(belief)}.union(*(rule.reads for rule in rules))
+    sections = {"indices": fishery.indices, "compositions": fishery.compositions, "tags": fishery.tagging, "experiments": fishery.experiments}
+    for source, section in sections.items():
+        if section and source not in read:
+            warn(f"{contents.path}: no estimator or rule uses the {source}.")

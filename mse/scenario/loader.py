@@ -1,0 +1,172 @@
+"""Reading a scenario file, with all its mistakes listed at once."""
+
+import dataclasses
+import tomllib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from mse.errors import InputError, suggest, warn
+from mse.scenario import components, references
+from mse.scenario.building import SettingError, build_fishery, read_tables
+from mse.scenario.bundled import locate
+from mse.scenario.checks import fishery_problems
+from mse.scenario.merging import merge
+from mse.scenario.plugins import Plugin, collect
+from mse.scenario.references import table
+from mse.scenario.scenario import Case, Contents, Scenario
+from mse.scenario.schema import FORMAT, FisherySections, ScenarioFile, Variant
+from mse.scenario.table_files import TableFiles
+from mse.scenario.validation import validate
+from mse.tables import Table, read_text
+
+ScenarioLike = Scenario | str | Path
+FISHERY_KEYS = [part.name for part in dataclasses.fields(FisherySections)]
+VARIANT_KEYS = [part.name for part in dataclasses.fields(Variant)]
+CHANGEABLE = [*FISHERY_KEYS, "estimators"]
+
+
+def load_scenario(
+    source: str | Path, *, plugins: Iterable[Plugin] = (), overrides: Mapping[str, Any] | None = None
+) -> Scenario:
+    """Read and check a TOML file, a folder that holds scenario.toml, or a bundled name.
+
+    plugins: your own rules and estimators, as functions or Python files. The scenario names each as a `type`.
+    overrides: changes in the scenario's own keys, merged as an operating model's are.
+    """
+    path, plugins = locate(source), [plugins] if isinstance(plugins, str | Path) else list(plugins)
+    document = merge(_parse(path), overrides or {})
+    files = tuple(str(plugin) for plugin in plugins if isinstance(plugin, str | Path))
+    return Scenario(_Reader(path, document, collect(plugins)).read(str(source), files))
+
+
+def contents_of(scenario: ScenarioLike) -> Contents:
+    return (scenario if isinstance(scenario, Scenario) else load_scenario(scenario))._contents
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    try:
+        document = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        hint = " Use straight quotes, not curly ones." if set(text) & set("“”‘’") else ""
+        hint += " In a path, write / for \\." if "\\" in text else ""
+        raise InputError(f"{path}: this is not valid TOML: {error}.{hint}") from None
+    if isinstance(version := document.get("format"), int) and version > FORMAT:
+        raise InputError(f"{path}: format: it is format {version}, and this version reads up to {FORMAT}. Upgrade toothfish-mse.")
+    return document
+
+
+@dataclass
+class _Draft:
+    """A case whose settings have been read, but not yet checked against each other."""
+
+    key: str
+    document: dict[str, Any]
+    changes: dict[str, Any]
+    variant: Variant
+    sections: FisherySections
+    estimators: dict[str, Any]
+    tables: dict[str, Table]
+
+
+@dataclass
+class _Reader:
+    path: Path
+    document: dict[str, Any]
+    functions: components.Functions
+    by_key: list[str] = field(default_factory=list)  # Problems in the scenario file.
+    in_tables: list[str] = field(default_factory=list)
+    at_top: set[str] = field(default_factory=set)  # So that variants do not repeat the top level's.
+
+    def read(self, source: str, plugin_files: tuple[str, ...]) -> Contents:
+        document, files = self.document, TableFiles(self.path)
+        file = validate(ScenarioFile, document, "", self.by_key)
+        top = self._draft("", {}, Variant(), files)
+        self.by_key += references.in_evaluation(document)
+        rules = {
+            name: components.read_rule(procedure["rule"], f"procedures.{name}.rule", self.functions, self.by_key)
+            for name, procedure in table(document.get("procedures")).items()
+            if "rule" in table(procedure)
+        }
+        sensitivities = self._variants("sensitivities", table(document.get("sensitivities")), files)
+        models = self._variants("operating_models", table(document.get("operating_models")) or {"base": {}}, files)
+        self._raise()
+
+        case = self._case(top, file, files, None)
+        self._raise()
+        procedures = {name: replace(procedure, rule=rules[name]) for name, procedure in file.procedures.items()}
+        for name, procedure in procedures.items():
+            self.by_key += components.procedure_problems(name, procedure, case)
+        contents = Contents(
+            source, self.path, file, document, case, procedures,
+            {name: self._case(draft, file, files, case) for name, draft in models.items()},
+            {name: self._case(draft, file, files, case) for name, draft in sensitivities.items()},
+            files.checksums, plugin_files,
+        )  # fmt: skip
+        self._raise()
+        components.warn_of_unused(contents)
+        return contents
+
+    def _raise(self) -> None:
+        if self.by_key or self.in_tables:
+            raise InputError(*dict.fromkeys([*(f"{self.path}: {problem}" for problem in self.by_key), *self.in_tables]))
+
+    def _add(self, key: str, problems: Iterable[str]) -> None:
+        problems = [problem for problem in problems if not key or problem not in self.at_top]
+        self.at_top.update(() if key else problems)
+        self.by_key += [key + problem for problem in problems]
+
+    def _variants(self, section: str, written: dict[str, Any], files: TableFiles) -> dict[str, _Draft]:
+        drafts, is_model = {}, section == "operating_models"
+        own_keys = VARIANT_KEYS if is_model else ["description"]
+        for name, keys in written.items():
+            key, keys, known = f"{section}.{name}.", table(keys), [*CHANGEABLE, *own_keys]
+            if name == ("reference_set" if is_model else "base"):
+                self.by_key.append(f"{section}.{name}: this name is reserved. Choose another.")
+            self._add(key, (f"{other}: unknown key. {suggest(other, known)}" for other in keys if other not in known))
+            variant = validate(Variant, {own: keys[own] for own in own_keys if own in keys}, key[:-1], self.by_key) or Variant()
+            inherited = table(table(self.document.get("sensitivities")).get(variant.sensitivity or ""))
+            layers = [{part: layer[part] for part in CHANGEABLE if part in layer} for layer in (inherited, keys)]
+            changes = merge(*layers)
+            if is_model:
+                self._add(key, references.in_truth(changes))
+                variant = replace(variant, description=variant.description or str(inherited.get("description", "")))
+            self._add(key, references.in_changes(changes, self.document))
+            drafts[name] = self._draft(key, changes, variant, files)
+        return drafts
+
+    def _draft(self, key: str, changes: dict[str, Any], variant: Variant, files: TableFiles) -> _Draft:
+        document = merge({part: self.document[part] for part in CHANGEABLE if part in self.document}, changes)
+        problems = list(references.in_fishery(document))
+        sections = validate(FisherySections, {part: document[part] for part in FISHERY_KEYS if part in document}, "", problems)
+        estimators = {
+            name: components.read_estimator(value, f"estimators.{name}", self.functions, problems)
+            for name, value in table(document.get("estimators")).items()
+        }
+        self._add(key, problems)
+        return _Draft(key, document, changes, variant, sections, estimators, read_tables(document, files, self.in_tables))
+
+    def _case(self, draft: _Draft, file: ScenarioFile, files: TableFiles, top: Case | None) -> Any:
+        """None if it has problems."""
+        if top and not draft.changes:
+            return replace(top, key=draft.key, variant=draft.variant)
+        is_model = draft.key.startswith("operating_models")
+        try:
+            shared = top.fishery.timeline if top and is_model else None
+            fishery = build_fishery(draft.sections, draft.tables, file.simulation.years, shared)
+        except SettingError as error:
+            return self._add(draft.key, error.problems)
+        except InputError as error:
+            return self.in_tables.extend(error.problems)
+        estimators = draft.estimators
+        if is_model:  # Procedures use the top level's estimators, so only the one that conditions it is its own.
+            conditioning = components.conditioning_estimator(fishery)
+            estimators = {name: estimator for name, estimator in estimators.items() if name == conditioning}
+            for name in set(table(draft.changes.get("estimators"))) - {conditioning}:
+                warn(f"{draft.key}estimators.{name} is not used, because it does not condition this operating model.")
+        checksums = {kind: files.checksum_of(read) for kind, read in draft.tables.items()}
+        case = Case(draft.key, fishery, estimators, draft.variant, draft.changes, draft.document, checksums)
+        self._add(draft.key, fishery_problems(fishery) or components.estimator_problems(case))
+        return case

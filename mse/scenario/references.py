@@ -1,0 +1,62 @@
+"""Names that refer to nothing. They are looked for in the file as written, so that other mistakes cannot hide them."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from harvest_rules.rule import RULES
+from mse.errors import suggest
+from mse.performance.statistics import METRICS
+
+
+def table(value: Any) -> dict[str, Any]:
+    return value if isinstance(value, dict) else {}
+
+
+def _refers(key: str, name: Any, known: Iterable[str], what: str) -> Iterator[str]:
+    if isinstance(name, str) and name not in (known := list(known)):
+        yield f"{key}: there is no {what} '{name}'. {suggest(name, known)}"
+
+
+def in_fishery(document: dict[str, Any]) -> Iterator[str]:
+    fleets, indices = table(document.get("fleets")), table(document.get("indices"))
+    sources = {f"{kind}.{name}": s for kind in ("indices", "compositions") for name, s in table(document.get(kind)).items()}
+    for key, source in (sources | {"experiments": document.get("experiments")}).items():
+        if fleets or "stock" in document:
+            yield from _refers(f"{key}.fleet", table(source).get("fleet"), fleets, "fleet")
+        yield from _refers(f"{key}.index", table(source).get("index"), indices, "index")
+    estimator = table(table(document.get("stock")).get("ssb0")).get("estimator")
+    yield from _refers("stock.ssb0.estimator", estimator, table(document.get("estimators")), "estimator")
+
+
+def in_evaluation(document: dict[str, Any]) -> Iterator[str]:
+    estimators, indices = table(document.get("estimators")), table(document.get("indices"))
+    for name, procedure in table(document.get("procedures")).items():
+        yield from _refers(f"procedures.{name}.estimator", table(procedure).get("estimator"), estimators, "estimator")
+        rule = table(table(procedure).get("rule"))
+        if indices and str(rule.get("type")) in RULES:
+            yield from _refers(f"procedures.{name}.rule.index", rule.get("index"), indices, "index")
+    for name, objective in table(document.get("objectives")).items():
+        yield from _refers(f"objectives.{name}.metric", table(objective).get("metric"), METRICS, "statistic")
+    sensitivities = table(document.get("sensitivities"))
+    for name, model in table(document.get("operating_models")).items():
+        yield from _refers(f"operating_models.{name}.sensitivity", table(model).get("sensitivity"), sensitivities, "sensitivity")
+
+
+def in_changes(changes: dict[str, Any], top: dict[str, Any]) -> Iterator[str]:
+    """Assessors and the truth have to share their fleets, sources, years and classes."""
+    for section, what in (("fleets", "fleet"), ("indices", "index"), ("compositions", "composition"), ("estimators", "estimator")):
+        for name in table(changes.get(section)):
+            yield from _refers(f"{section}.{name}", name, table(top.get(section)), f"top-level {what}")
+    for section in ("stock", "tagging", "experiments"):
+        if section in changes and section not in top:
+            yield f"{section}: the top level has no such section to change. Add it there."
+
+
+def in_truth(changes: dict[str, Any]) -> Iterator[str]:
+    """What an operating model cannot change, though a sensitivity can."""
+    fixed = {"stock": ("ages", "first_year"), "tagging": ("by", "bins"), "experiments": ("fleet", "series", "lines")}
+    parts = {key: (table(changes.get(key)), names) for key, names in fixed.items()}
+    parts |= {f"compositions.{name}": (table(c), ("type", "bins")) for name, c in table(changes.get("compositions")).items()}
+    for key, (changed, names) in parts.items():
+        for name in set(changed) & set(names):
+            yield f"{key}.{name}: the truth and the assessors must agree on this. Set it at the top level."

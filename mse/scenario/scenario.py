@@ -1,0 +1,101 @@
+"""A scenario that has been read and checked."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+from harvest_rules.precautionary import MAX_HORIZON
+from mse.errors import InputError, suggest
+from mse.estimators.estimator import Estimator
+from mse.scenario.schema import Procedure, Replicates, ScenarioFile, Variant
+from mse.scenario.validation import checked
+from operating_models.fishery import Fishery
+from operating_models.settings import Whole
+
+Named = TypeVar("Named")
+
+
+@dataclass(frozen=True)
+class Case:
+    """The top level, or an operating model or a sensitivity laid over it."""
+
+    key: str  # Such as "operating_models.base."; empty for the top level.
+    fishery: Fishery
+    estimators: Mapping[str, Estimator]
+    variant: Variant
+    changes: Mapping[str, Any]
+    document: Mapping[str, Any]  # The sections that it may change, as resolved.
+    checksums: Mapping[str, str]
+
+    def belief(self) -> Fishery:
+        return belief_of(self.fishery)
+
+
+def belief_of(fishery: Fishery) -> Fishery:
+    """What assessors take it to be, far enough ahead for a projection from the last year."""
+    return fishery.as_believed().with_future(fishery.timeline.future + MAX_HORIZON + 1)
+
+
+@dataclass(frozen=True)
+class Contents:
+    source: str  # As the user named it.
+    path: Path
+    file: ScenarioFile
+    document: Mapping[str, Any]
+    top: Case
+    procedures: Mapping[str, Procedure]
+    operating_models: Mapping[str, Case]
+    sensitivities: Mapping[str, Case]
+    checksums: Mapping[str, str]
+    plugin_files: tuple[str, ...]
+
+    @property
+    def title(self) -> str:
+        return self.file.title or self.name
+
+    @property
+    def name(self) -> str:
+        return self.path.resolve().parent.name if self.path.name == "scenario.toml" else self.path.stem
+
+    def refuse(self, problems: Iterable[str]) -> None:
+        """Raise these, if there are any, each after the file's name."""
+        if found := list(dict.fromkeys(problems)):
+            raise InputError(*(f"{self.path}: {problem}" for problem in found))
+
+    def choose(self, what: str, defined: Mapping[str, Named], names: Iterable[str] | None) -> dict[str, Named]:
+        """Those named, in the scenario's order; all of them if none is."""
+        names = [names] if isinstance(names, str) else list(names or defined)
+        self.refuse(f"there is no {what} '{name}'. {suggest(name, defined)}" for name in names if name not in defined)
+        if not names:
+            self.refuse([f"it has no {what}. Add a section [{what.replace(' ', '_')}s.NAME]."])
+        return {name: value for name, value in defined.items() if name in names}
+
+    def replicates_and_seed(self, replicates: int | None, seed: int | None) -> tuple[int, int]:
+        """Those given, checked; or else the scenario's."""
+        return (
+            self.file.simulation.replicates if replicates is None else checked(Replicates, replicates, "replicates"),
+            self.file.simulation.seed if seed is None else checked(Whole, seed, "seed"),
+        )
+
+    def case(self, operating_model: str | None) -> Case:
+        return self.choose("operating model", self.operating_models, [operating_model])[operating_model] if operating_model else self.top
+
+    def reads(self, procedure: Procedure, belief: Fishery) -> frozenset[str]:
+        """The sources of data that a procedure's rule and estimator read."""
+        estimator = self.top.estimators.get(procedure.estimator or "")
+        return procedure.rule.reads | (estimator.reads(belief) if estimator else frozenset())
+
+
+class Scenario:
+    """A scenario that has been read and checked, from `mse.load_scenario`."""
+
+    def __init__(self, contents: Contents) -> None:
+        self._contents = contents
+        self.title = contents.title
+        self.operating_models = tuple(contents.operating_models)
+        self.procedures = tuple(contents.procedures)
+        self.estimators = tuple(contents.top.estimators)
+
+    def __repr__(self) -> str:
+        return f"<Scenario {self.title!r}: operating models {self.operating_models}, procedures {self.procedures}>"

@@ -1,0 +1,85 @@
+"""The tables that a scenario can name, and reading each once."""
+
+import hashlib
+from collections.abc import Sequence
+from pathlib import Path
+
+from mse.errors import InputError, suggest
+from mse.tables import Column, Layout, Source, Table, read_table
+from operating_models.files import TableFile
+
+_YEAR = Column("year", "year")
+_CLASSES = (
+    Column("age", "count", required=False, may_be_missing=True),
+    Column("length", "length", required=False, may_be_missing=True, sign="non_negative"),
+)
+
+
+def layout(kind: str, names: Sequence[str] = ()) -> Layout:
+    """`names` are the fleets, indices or compositions that the scenario defines; with none, any name will do."""
+
+    def name(column: str) -> Column:
+        return Column(column, "name", required=len(names) > 1, choices=tuple(names) or None)
+
+    def optional(column: str, kind: str = "number") -> Column:
+        return Column(column, kind, required=False, may_be_missing=True, sign="non_negative")  # type: ignore[arg-type]
+
+    value = Column("value", "number", may_be_missing=True, sign="positive")
+    return {
+        "catch": Layout(
+            "catch", (_YEAR, name("fleet"), Column("catch", "mass", sign="non_negative"), optional("iuu", "mass")),
+            ("year", "fleet"), ("fleet", "catch"),
+        ),
+        "indices": Layout(
+            "indices", (_YEAR, Column("index", "name", required=False, choices=tuple(names) or None), value, optional("se"), optional("cv")),
+            ("year", "index"), ("index", "value"),
+        ),
+        "strengths": Layout("strengths", (_YEAR, Column("strength", "number", sign="non_negative")), ("year",)),
+        "compositions": Layout(
+            "compositions",
+            (_YEAR, name("composition"), *_CLASSES, Column("value", "number", sign="non_negative"), optional("sample_size")),
+            ("year", "composition", "age", "length"),
+        ),
+        "tag_releases": Layout("tag releases", (_YEAR, Column("released", "count"), *_CLASSES), ("year", "age", "length")),
+        "tag_recaptures": Layout(
+            "tag recaptures",
+            (Column("release_year", "year"), _YEAR, Column("recaptured", "count"), optional("within_first_year", "count"), *_CLASSES),
+            ("release_year", "year", "age", "length"),
+        ),
+        "tag_scanned": Layout(
+            "fish scanned", (_YEAR, Column("length", "length", sign="non_negative"), Column("scanned", "count")), ("year", "length"),
+        ),
+    }[kind]  # fmt: skip
+
+
+class TableFiles:
+    """Reads the tables of the scenario at `path`, and keeps their checksums."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.checksums: dict[str, str] = {}
+        self._by_path: dict[Path, str] = {}
+        self._read: dict[tuple[Source, Layout], Table] = {}
+
+    def read(self, key: str, name: str | TableFile, expected: Layout) -> Table:
+        file = TableFile(file=name) if isinstance(name, str) else name
+        path = self.path.parent / file.file.replace("\\", "/")
+        if not _is_file(path):
+            beside = sorted(p.name for p in self.path.parent.iterdir() if p.is_file() and p != self.path)
+            hint = suggest(path.name, beside[:200]) if beside else ""
+            raise InputError(f"{self.path}: {key}: there is no file {path}. Paths are relative to the scenario. {hint}".strip())
+        source = Source(path, file.sheet, file.encoding, file.decimal)
+        if (source, expected) not in self._read:
+            self._read[source, expected] = read_table(source, expected)
+            self.checksums[file.file] = self._by_path[path] = hashlib.sha256(path.read_bytes()).hexdigest()
+        return self._read[source, expected]
+
+    def checksum_of(self, table: Table) -> str:
+        return self._by_path[table.source.path]
+
+
+def _is_file(path: Path) -> bool:
+    try:
+        return path.is_file()
+    except (OSError, ValueError):  # A name that no file can have.
+        return False

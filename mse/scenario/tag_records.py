@@ -1,0 +1,76 @@
+"""The tag tables as arrays, refused by row where they contradict each other."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from mse.errors import InputError, warn
+from mse.scenario.records import bin_of, outside_history, refuse, rows_where
+from mse.tables import Table
+from operating_models.compiled import Floats, Integers
+from operating_models.observations import TagClasses, TagSeries
+from operating_models.timeline import Timeline
+
+
+def classes_in(releases: Table, asked: TagClasses | None) -> TagClasses:
+    """How tags are counted: as the scenario asks, or else as the release table has them."""
+    kinds: tuple[TagClasses, ...] = ("age", "length")
+    present = [kind for kind in kinds if kind in releases.frame and releases.frame[kind].notna().any()]
+    if asked is None and len(present) > 1:
+        raise InputError(f"{releases.source.path}: it has both ages and lengths. Choose one with tagging.by.")
+    return asked or (present[0] if present else "total")
+
+
+def tag_series(tables: Mapping[str, Table], by: TagClasses, edges: Floats, landed: Floats, timeline: Timeline) -> TagSeries:
+    """`tables` has `tag_releases` and `tag_recaptures`, and for tags by length `tag_scanned`. `landed` is (year)."""
+    releases, recaptures, scans = tables["tag_releases"], tables["tag_recaptures"], tables.get("tag_scanned")
+    years = timeline.history
+    refuse(problem for table in tables.values() for problem in _unplaceable(table, by, timeline))
+    refuse(outside_history(recaptures, timeline, "release_year"))
+
+    def places(table: Table, column: str = "year") -> Integers:
+        return table.frame[column].to_numpy() - timeline.first_year
+
+    def classes(table: Table) -> Integers:
+        return np.zeros(len(table.frame), np.int64) if by == "total" else bin_of(table.frame[by], edges)
+
+    series = TagSeries(
+        np.zeros((years, len(edges))), np.zeros((years, years, len(edges))), np.zeros((years, len(edges))),
+        np.arange(years) <= places(recaptures).max(initial=-1),
+    )  # fmt: skip
+    frame, cohort, year = recaptures.frame, places(recaptures, "release_year"), places(recaptures)
+    np.add.at(series.released, (places(releases), classes(releases)), releases.frame["released"].to_numpy())
+    np.add.at(series.recaptured, (cohort, year, classes(recaptures)), frame["recaptured"].to_numpy())
+    if scans:
+        np.add.at(series.scanned, (places(scans), classes(scans)), scans.frame["scanned"].to_numpy())
+
+    returned = frame["recaptured"] + (frame["within_first_year"].fillna(0) if "within_first_year" in frame else 0)
+    beyond = returned.groupby(frame["release_year"]).cumsum() > series.released.sum(axis=1)[cohort]
+    fitted = (frame["recaptured"] > 0) & (year > cohort)
+    unscanned = series.recaptured.sum(axis=0)[year, classes(recaptures)] > series.scanned[year, classes(recaptures)]
+    refuse([
+        *rows_where(recaptures, year < cohort, "year", "a recapture in {year} comes before its release in {release_year}."),
+        *rows_where(
+            recaptures, beyond & ~frame["release_year"].where(beyond).duplicated(), "recaptured",
+            "with this row, more fish of {release_year} have been recaptured than were released.",
+        ),
+        *rows_where(recaptures, fitted & (landed[year] <= 0), "year", "tags were recaptured in {year}, but nothing was landed."),
+        *rows_where(recaptures, fitted & unscanned & (by == "length"), "recaptured", "more fish of this length were recaptured in {year} than were scanned."),
+        *rows_where(
+            releases, (releases.frame["released"] > 0) & (landed[places(releases)] <= 0), "year",
+            "releases are spread over ages as the year's catch, but nothing was landed in {year}.",
+        ),
+    ])  # fmt: skip
+    if len(same_year := frame.index[(frame["recaptured"] > 0) & (year == cohort)]):
+        warn(f"{recaptures.at(same_year[0])}: recaptures in the year of release are not fitted, here or in other rows.")
+    if not len(frame):
+        warn(f"{recaptures.source.path}: it has no rows, so recaptures are unobserved. A row with 0 says that none were seen.")
+    return series
+
+
+def _unplaceable(table: Table, by: TagClasses, timeline: Timeline) -> Iterator[str]:
+    yield from outside_history(table, timeline)
+    if by != "total" and by not in table.frame:
+        yield f"{table.source.path}: tags are by {by}, so it needs a column '{by}'. Or set tagging.by = \"total\"."
+    elif by != "total":
+        yield from rows_where(table, table.frame[by].isna(), by, f"tags are by {by}, so each row needs one.")
