@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 from datetime import date, timedelta
+from functools import lru_cache
 
 import numpy as np
 import pyarrow.compute as pc
@@ -18,6 +19,9 @@ _MONTH_NAMES = (
     "october octubre octobre, november noviembre novembre, december diciembre decembre"
 )
 _TIME = r"(?i)[ T]\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]m)?(?: ?(?:Z|UTC|GMT|[-+]\d\d(?::?\d\d)?))?$"
+_FILLER = re.compile(r"(?i)(?<=\d)(st|nd|rd|th)\b|\b(de|of)\b|^(mon|tue|wed|thu|fri|sat|sun)[a-z]*")
+_PARTS = re.compile(r"[0-9]+|[^\W\d_]+|[^-/., ]")
+_SERIAL = re.compile(r"[1-7]\d{4}([.,]\d+)?", re.ASCII)
 _EXCEL_EPOCH = date(1899, 12, 30)
 
 
@@ -90,11 +94,10 @@ def _check_swapped(cells: Cells, values: np.ndarray, one_way: np.ndarray, headin
 
 
 def _day(text: str, order: str) -> date | None:
-    if re.fullmatch(r"[1-7]\d{4}([.,]\d+)?", text, re.ASCII):
+    if _SERIAL.fullmatch(text):
         return _EXCEL_EPOCH + timedelta(int(text[:5]))
-    text = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", text)
-    text = re.sub(r"(?i)(?<=\d)(st|nd|rd|th)\b|\b(de|of)\b|^(mon|tue|wed|thu|fri|sat|sun)[a-z]*", " ", text)
-    parts = re.findall(r"[0-9]+|[^\W\d_]+|[^-/., ]", text)
+    compact = len(text) == 8 and text.isdigit()
+    parts = [text[:4], text[4:6], text[6:]] if compact else _PARTS.findall(_FILLER.sub(" ", text))
     if len(parts) != 3 or len(text) > 40:
         return None
     if len(parts[0]) == 4 and parts[0].isdigit():
@@ -110,6 +113,7 @@ def _day(text: str, order: str) -> date | None:
         return None
 
 
+@lru_cache(maxsize=256)
 def _month(text: str) -> int:
     months = [
         number

@@ -1,6 +1,7 @@
 """From the text of a CSV or TSV file to a grid."""
 
 import csv
+import io
 import re
 from collections.abc import Iterator
 from itertools import islice, zip_longest
@@ -15,7 +16,7 @@ from mse.tables.layout import Layout, Source
 
 _SEPARATORS = ",;\t|"
 # Rows are packed into arrays a block at a time: Python's strings would take ten times the memory.
-_BLOCK = 2_000
+_BLOCK = 500
 _OPEN_QUOTE = 'a quotation mark (") opens here and swallows the rows below. Remove it, or close it.'
 
 
@@ -41,15 +42,14 @@ def from_text(text: str, source: Source, layout: Layout) -> Grid:
 
 def _best_header(text: str, separator: str, layout: Layout) -> tuple[int, ...]:
     """How like a header the best of the first rows is, when they are split at `separator`."""
-    best: tuple[int, ...] = ()
-    for line in islice(re.finditer(r"[^\n]+", text[:1_000_000]), MAX_TITLE_ROWS):
-        # Line by line, and without regard to quotes, so that a stray one cannot hide the header.
-        best = max(best, likeness([tidy(cell).strip('"') for cell in line[0][:20_000].split(separator)], layout))
-    return best
+    lines = (line[0][:20_000] for line in islice(re.finditer(r"[^\n]+", text[:1_000_000]), MAX_TITLE_ROWS))
+    # Line by line, and without regard to quotes, so that a stray one cannot hide the header.
+    rows = ([tidy(cell).strip('"') for cell in line.split(separator)] for line in lines if separator in line)
+    return max((likeness(row, layout) for row in rows), default=())
 
 
 def _records(text: str, separator: str, source: Source) -> Iterator[list[str]]:
-    lines = (line[0] for line in re.finditer(r"[^\n]*\n|[^\n]+", text))
+    lines = io.TextIOWrapper(io.BytesIO(text.encode("utf-8", "replace")), encoding="utf-8")
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     row = line = 0
     try:

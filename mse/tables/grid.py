@@ -17,6 +17,7 @@ from mse.tables.layout import Source
 MAX_ROWS = 5_000_000
 MAX_COLUMNS = 1_000
 MAX_CELLS = 100_000_000
+DIGITS = b"0123456789.,-"
 _INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00-\x08\x0e-\x1b\x7f\xad\u200b\u200e\u200f\u2060\ufeff\ud800-\udfff]")
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 
@@ -35,6 +36,15 @@ class Cells:
     def match(self, pattern: str) -> np.ndarray:
         """Which cells are wholly `pattern`, in any case."""
         return pc.match_substring_regex(self.text, f"(?i)^(?:{pattern})$").to_numpy(zero_copy_only=False)
+
+    def match_words(self, pattern: str) -> np.ndarray:
+        """`match` for a pattern that no number fits, which need not be tried on a column of numbers."""
+        return np.zeros(len(self.rows), bool) if self.only(DIGITS) else self.match(pattern)
+
+    def only(self, characters: bytes) -> bool:
+        """A quick proof, from the bytes under the array, that no other character is in the column."""
+        data = self.text.buffers()[2]
+        return data is None or not data.to_pybytes().translate(None, characters)
 
     def equal(self, text: str) -> np.ndarray:
         return pc.equal(self.text, text).to_numpy(zero_copy_only=False)
@@ -101,7 +111,7 @@ def as_array(texts: Sequence[str]) -> pa.Array:
 def text_cells(text: pa.Array, rows: np.ndarray, typed: np.ndarray | None = None) -> Cells:
     text = pc.ascii_trim_whitespace(text)
     cells = Cells(text, np.zeros(len(rows), bool) if typed is None else typed, rows)
-    if pc.any(pc.match_substring_regex(text, "[^ -~]|  ")).as_py():
+    if not cells.only(DIGITS) and pc.any(pc.match_substring_regex(text, "[^ -~]|  ")).as_py():
         texts, codes = cells.distinct()
         return replace(cells, text=as_array([tidy(text) for text in texts]).take(codes))
     return cells

@@ -6,10 +6,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from mse.tables.grid import Cells
+from mse.tables.grid import DIGITS, Cells
 
 _EXPONENT = r"(?:e[-+]?\d{1,3})?"
-_PLAIN = rf"-?(?:\d+(?:\.\d*)?|\.\d+){_EXPONENT}"
 
 
 @dataclass(frozen=True)
@@ -36,9 +35,8 @@ class Numbers:
 def parse(cells: Cells, suffix: str = "") -> Numbers:
     """`suffix` is a character that may follow a number."""
     text = cells.text
-    if suffix:
+    if not cells.only(DIGITS):
         text = pc.utf8_rtrim(text, f"{suffix} ")
-    if not (cells.match(f"{_PLAIN}|")).all():
         text = pc.replace_substring_regex(pc.replace_substring_regex(text, "^[−–] ?", "-"), r"^\+(\d)", r"\1")
     bare = replace(cells, text=text)
     point = _read(bare, r"\.", ",")
@@ -48,11 +46,13 @@ def parse(cells: Cells, suffix: str = "") -> Numbers:
 def _read(cells: Cells, mark: str, other: str) -> np.ndarray:
     grouped = "|".join(rf"[1-9]\d{{0,2}}(?:{separator}\d{{3}})+" for separator in (other, " ", "['’]"))
     valid = cells.match(rf"-?(?:(?:\d+(?:{mark}\d*)?|{mark}\d+){_EXPONENT}|(?:{grouped})(?:{mark}\d*)?)")
-    text = cells.text.filter(valid)
-    for separator in (other[-1], " ", "'", "’"):
-        text = pc.replace_substring(text, separator, "")
+    readable = cells.take(valid)
+    text = readable.text
+    if not readable.only(f"0123456789-{mark[-1]}".encode()):
+        for separator in (other[-1], " ", "'", "’"):
+            text = pc.replace_substring(text, separator, "")
     values = np.full(len(valid), np.nan)
-    values[valid] = pc.replace_substring(text, ",", ".").cast(pa.float64()).to_numpy()
+    values[valid] = (pc.replace_substring(text, ",", ".") if mark == "," else text).cast(pa.float64()).to_numpy()
     return np.where(np.isfinite(values), values + 0.0, np.nan)  # Adding 0 turns -0 into 0.
 
 

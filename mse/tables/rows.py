@@ -14,6 +14,7 @@ from mse.tables.problems import Problems, listed_rows, shown
 from mse.tables.vocabulary import MISSING, SUMMARY, TOTAL, choose
 
 _NOTE = r"(?:#|\*+|†) ?\pL+ .*|# .*|(?:notes?|sources?|nb|fuente|nota) ?:.*"
+_MOST_NOTES = 100
 _SPLIT_NUMBER = re.compile(r",-?\d{1,3},\d{3}(\.\d+)?,")
 
 
@@ -32,7 +33,7 @@ def data_rows(header: Header, fields: list[Field], layout: Layout, problems: Pro
     if notes.any():
         first = next(cell for cell in body.row(int(notes.argmax())) if cell)
         problems.warn(f"skipped the notes in {listed_rows(body.rows[notes])}, starting {shown(first)}.")
-        header.remarks.update({int(body.rows[p]): body.row(int(p)) for p in np.flatnonzero(notes)[:100]})
+        header.remarks.update({int(body.rows[p]): body.row(int(p)) for p in np.flatnonzero(notes)})
     body = body.take(keep & ~totals & ~notes)
     return body.take(~_too_wide(body, header, fields, problems))
 
@@ -60,7 +61,7 @@ def _totals(body: Grid, fields: list[Field], layout: Layout) -> np.ndarray:
         column = by_position.get(position)
         is_text = column is None or column.kind in ("name", "any")
         in_key = column is not None and column.name in layout.key
-        marked = cells.match(TOTAL if is_text and not in_key else SUMMARY)
+        marked = cells.match_words(TOTAL if is_text and not in_key else SUMMARY)
         if not marked.any() or (is_text and marked.all() and len(marked) > 1):
             continue
         if column and column.choices:
@@ -76,17 +77,19 @@ def _totals(body: Grid, fields: list[Field], layout: Layout) -> np.ndarray:
 
 def _notes(body: Grid, fields: list[Field]) -> np.ndarray:
     """Rows that are marked as notes, and lone cells of words below the last row of data."""
-    filled = body.filled()
-    has_numbers = np.zeros(len(body.rows), int)
-    for field in fields:
-        has_numbers += body.columns[field.position].match(r"[-+−.]?\d.*")
-    marked = body.columns[min(field.position for field in fields)].match(_NOTE) | body.columns[0].match(_NOTE)
-    notes = marked & (has_numbers < 2)
-    for position in range(len(body.rows) - 1, -1, -1):
-        text = "".join(body.row(position))
-        if not notes[position] and (filled[position] > 1 or has_numbers[position] or re.fullmatch(MISSING, text)):
+
+    def numbers(cells: list[str]) -> int:
+        return sum(bool(re.match(r"[-+−.]?\d", cells[field.position])) for field in fields)
+
+    first = body.columns[min(field.position for field in fields)]
+    notes = np.zeros(len(body.rows), bool)
+    for position in np.flatnonzero(first.match_words(_NOTE) | body.columns[0].match_words(_NOTE))[:_MOST_NOTES]:
+        notes[position] = numbers(body.row(int(position))) < 2
+    for last in range(len(body.rows))[::-1][:_MOST_NOTES]:
+        cells = body.row(last)
+        if not notes[last] and (sum(map(bool, cells)) > 1 or numbers(cells) or re.fullmatch(MISSING, "".join(cells))):
             break
-        notes[position] = True
+        notes[last] = True
     return notes
 
 

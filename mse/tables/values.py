@@ -1,5 +1,7 @@
 """From a column's cells to its values."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -9,7 +11,7 @@ from mse.tables.grid import Cells, Grid
 from mse.tables.header import Header
 from mse.tables.headings import Field
 from mse.tables.problems import Problems, option, shown
-from mse.tables.vocabulary import MISSING, SPREADSHEET_ERROR, choose
+from mse.tables.vocabulary import MISSING, SPREADSHEET_ERROR, choose, loose
 
 _AMOUNTS = ("number", "count", "mass", "length")
 _MARK_NAMES = {".": "point", ",": "comma"}
@@ -73,7 +75,7 @@ def _check_present(field: Field, cells: Cells, missing: np.ndarray, problems: Pr
             field.heading,
             lambda p: f"a value is needed, but the cell {f'has {shown(cells[p])}' if cells[p] else 'is empty'}. {fix}",
         )
-    broken = cells.match(SPREADSHEET_ERROR)
+    broken = cells.match_words(SPREADSHEET_ERROR)
     problems.add_each(
         broken,
         cells.rows,
@@ -98,6 +100,7 @@ def _names(field: Field, cells: Cells, absent: np.ndarray, problems: Problems) -
         counts = dict(zip(texts, np.bincount(codes, minlength=len(texts)), strict=True))
         usual = {text.casefold(): text for text in sorted(texts, key=lambda text: (counts[text], text))}
         spelt: list[str | None] = [usual[text.casefold()] for text in texts]
+        _warn_alike(field, list(usual.values()), problems)
     else:
         spelt = [choose(text, choices) for text in texts]
         unknown = np.array([name is None for name in spelt], bool)[codes] & ~absent
@@ -108,6 +111,15 @@ def _names(field: Field, cells: Cells, absent: np.ndarray, problems: Problems) -
             lambda p: f"there is no {field.column.name} {shown(cells[p])}. {suggest(cells[p], choices)}",
         )
     return pd.Series(spelt, dtype=object).infer_objects().array.take(np.where(absent, -1, codes), allow_fill=True)
+
+
+def _warn_alike(field: Field, names: list[str], problems: Problems) -> None:
+    """With no choices to settle it, `Tronio` beside `Tronío` is left as two names. Serial numbers are not compared."""
+    first: dict[str, str] = {}
+    for name in names if field.column.kind == "name" and len(names) <= 1_000 else ():
+        if (other := first.setdefault(loose(name), name)) != name and not re.fullmatch(MISSING, name, re.IGNORECASE):
+            problems.warn(f"{shown(other)} and {shown(name)} are read as different names.", None, field.heading)
+            return
 
 
 def _all_numbers(column: numbers.Numbers, missing: np.ndarray, problems: Problems) -> bool:
@@ -137,6 +149,8 @@ def _decimal_mark(
             column.cells.rows[first],
             field.heading,
         )
+        # Go on with the reading that is whole, so that no second problem is made up.
+        return "." if "," in column.cells[first] else ","
     return "."
 
 
@@ -169,7 +183,7 @@ def _convert(field: Field, cells: Cells, values: np.ndarray, power: int, problem
     if field.column.kind != "number":
         return numbers.scale(values, power)
     # Excel shows 0.2 as 20%, so a header's (%) does not prove that the numbers under it are percentages.
-    signed = cells.match(".*%")
+    signed = cells.match_words(".*%")
     bare = np.isfinite(values) & ~signed
     if power and bare.any() and 0 < values[bare].max() <= 1:
         problems.add(

@@ -28,7 +28,7 @@ _SYNONYMS = {
     "year": _YEAR,
     "season": _YEAR,
     "release_year": _RELEASE_YEAR,
-    "fleet": "fleets, fleet name, fishery, gear, gear type, method, métier, flota, flottille",
+    "fleet": "fleets, fleet name, fishery, gear, gear type, métier, flota, flottille",
     "catch": "catches, landings, landed, landed catch, reported, reported catch, legal, legal catch, retained catch, "
     "catch weight, green weight, greenweight, weight, yield, tonnage, captura, capturas, capture, captures",
     "iuu": "iuu catch, catch iuu, estimated iuu, estimated iuu catch, iuu estimate, illegal, illegal catch, "
@@ -39,7 +39,7 @@ _SYNONYMS = {
     "strength": "strengths, ycs, year class strength, recruitment strength, multiplier, recruitment multiplier",
     "composition": "composition name, series, name, fleet",
     "age": "ages, age class, age group, edad",
-    "length": "lengths, len, total length, tl, length class, length bin, size, talla, longueur",
+    "length": "lengths, len, total length, tl, length class, length bin, talla, longueur",
     "sample_size": "effective sample size, n eff, eff n, ess, n samp",
     "released": "releases, tagged, number released, n released, tags released, fish released, number tagged, "
     "fish tagged, tag releases, tags, number, count, n",
@@ -136,12 +136,12 @@ def is_numeric(text: str) -> bool:
 
 def choose(text: str, choices: tuple[str, ...]) -> str | None:
     """The one choice that `text` spells, ignoring as little as it takes: nothing, case, or punctuation too."""
-    for fold in (str, str.casefold, _loose):
+    for fold in (str, str.casefold, loose):
         if len(alike := [choice for choice in choices if fold(choice) == fold(text)]) == 1:
             return alike[0]
     return None
 
 
-def _loose(name: str) -> str:
+def loose(name: str) -> str:
     # Area 48.1 is not area 481.
     return key(re.sub(r"(?<=\d)[\W_]+(?=\d)", "point", name))

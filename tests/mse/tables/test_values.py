@@ -121,6 +121,15 @@ def test_names_in_any_case_are_one(read):
     assert [row[2] for row in records(table)] == ["Tronío", "Tronío", "Tronío", None]
 
 
+def test_names_that_are_nearly_the_same_are_announced(read):
+    table = read("vessel,catch,effort\nTronio,1,1\nTronío.,1,1", LOGBOOK, warns="are read as different names")
+    assert [row[2] for row in records(table)] == ["Tronio", "Tronío."]
+
+
+def test_an_ambiguous_count_is_one_problem(refusal):
+    assert "whole" not in refusal("year;released\n2020;1.200", RELEASES)
+
+
 def test_a_column_of_any_kind(read):
     for cells, expected in [(("48.3", "", "88"), [48.3, None, 88]), (("48.3", "", "58.4.1"), ["48.3", None, "58.4.1"])]:
         table = read("catch,effort,area\n" + "".join(f"1,1,{cell}\n" for cell in cells), LOGBOOK)
