@@ -11,7 +11,7 @@ from mse.tables import Column, Table
 
 # Memory grows with hauls × levels for a factor, and with the square of the levels for a random effect.
 _MOST_LEVELS = {"factor": 500, "random": 2000}
-_ABSENT = ("no", "n", "false", "f", "absent", "0")
+_ABSENT = ("no", "n", "none", "false", "f", "absent", "0")
 _PRESENT = ("yes", "y", "true", "t", "present", "1")
 
 

@@ -1,4 +1,4 @@
-"""CPUE standardisation: lognormal and delta-lognormal (Payne et al. 2005), and gamma (Skeljo and Winter's GLMM)."""
+"""CPUE standardisation: lognormal and delta-lognormal (Payne et al. 2005), and gamma (Skeljo and Winter 2022)."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

@@ -46,9 +46,11 @@ def regressions(result: "Depletion") -> Figure:
             axes.plot(ends, series["intercept"] + series["slope"] * ends, color=colour, linestyle=line)
         if result.method == "leslie":
             axes.set_ylim(0, 1.1 * points["y"].max() or 1)
-        who = f": {wrap(series['vessel'], 18, lines=1)}, {series['start']}" if "vessel" in series else ""
+        who = f"Series {series['series']}"
+        if "vessel" in series:
+            who = f"{series['series']}: {wrap(series['vessel'], 18, lines=1)}, {series['start']}"
         test = "" if math.isnan(series["p_value"]) else f" (p = {series['p_value']:.2g})"
-        axes.set_title(f"{series['series']}{who}\n{series['status']}{test}", fontsize=7)
+        axes.set_title(f"{who}\n{series['status']}{test}", fontsize=7)
         axes.locator_params(nbins=4)
 
     leslie, unit = result.method == "leslie", f" ({result.catch_unit})" if result.catch_unit else ""
