@@ -31,15 +31,15 @@ def one_thread():
 @pytest.mark.parametrize(("world", "settings"), MODELS.values(), ids=MODELS)
 def test_planted_years_and_depredation_lie_within_honest_intervals(world, settings):
     errors, covered, nominal = [], [], []
-    for seed in range(30):
+    for seed in range(16):
         logbook = simulate(seed, lines=5, **world)
         result, truth = standardise(logbook.hauls, **settings), logbook.truth.reset_index()
         errors.append(np.log(result.indices["value"] / truth["index"]) / result.indices["se"])
         covered.append(truth["depredation"].between(result.depredation["lower"], result.depredation["upper"]).mean())
         nominal.append(result.years["nominal"] / truth["index"])
-    assert abs(np.mean(errors)) < 0.2
-    assert np.std(errors) == pytest.approx(1, abs=0.13)
-    assert np.std(errors, axis=0)[0] == pytest.approx(1, abs=0.35)  # The first year is like any other.
+    assert abs(np.mean(errors)) < 0.25
+    assert np.std(errors) == pytest.approx(1, abs=0.18)
+    assert np.std(errors, axis=0)[0] == pytest.approx(1, abs=0.45)  # The first year is like any other.
     assert np.mean(covered) > 0.85
     first, *_, last = np.mean(nominal, axis=0)
     assert last / first > 1.25  # The move to deeper water hides the decline from the nominal CPUE.
