@@ -11,8 +11,9 @@ from pydantic import Field
 from harvest_rules.knowledge import NoAdvice, Situation, belief_of
 from harvest_rules.rule import Rule, index_problems, register, tag_problems
 from harvest_rules.tag_biomass import tags_available
+from operating_models.compiled import Floats
 from operating_models.fishery import Fishery
-from operating_models.settings import NonNegative, Positive, Probability, Years, settings
+from operating_models.settings import NonNegative, Positive, Probability, Year, Years, settings
 
 
 @settings
@@ -37,18 +38,34 @@ class IndexTarget(_OnIndex):
     """The level of the index at which the limit stays the same."""
     years: Years = 3
     """The index is averaged over those of the last so many data years that have a value."""
+    reference_years: tuple[Year, Year] | None = None
+    """Take `target` as a multiple of the index's mean over these historical years, first and last."""
+
+    def problems(self, belief: Fishery) -> Iterator[str]:
+        yield from super().problems(belief)
+        first, last = belief.timeline.first_year, belief.timeline.first_projection_year - 1
+        if self.reference_years and not first <= self.reference_years[0] <= self.reference_years[1] <= last:
+            yield f"reference_years: give a first and a last year within the history, {first} to {last}."
 
     def describe(self) -> str:
+        relative = " times its mean in {} to {}".format(*self.reference_years) if self.reference_years else ""
         return (
             f"The limit moves by {self.gain:g} times the relative distance of '{self.index}', averaged over "
-            f"{self.years} years, from a target of {self.target:g}."
+            f"{self.years} years, from a target of {self.target:g}{relative}."
         )
 
     def __call__(self, situation: Situation) -> float:
-        recent = situation.observations.indices[self.index].values[-self.years :].tolist()
-        if not (values := [value for value in recent if not math.isnan(value)]):
-            raise NoAdvice(f"'{self.index}' has no value in the last {self.years} data years")
-        return max(situation.last_limit * (1 + self.gain * (sum(values) / len(values) / self.target - 1)), 0.0)
+        values, target = situation.observations.indices[self.index].values, self.target
+        recent = self._mean(values[-self.years :], "recent years")
+        if self.reference_years:
+            years = situation.observations.years[: len(values)]
+            target *= self._mean(values[(years >= self.reference_years[0]) & (years <= self.reference_years[1])], "reference years")
+        return max(situation.last_limit * (1 + self.gain * (recent / target - 1)), 0.0)
+
+    def _mean(self, values: Floats, when: str) -> float:
+        if not (known := [value for value in values.tolist() if not math.isnan(value)]):
+            raise NoAdvice(f"'{self.index}' has no value in the {when}")
+        return sum(known) / len(known)
 
 
 @register

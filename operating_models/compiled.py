@@ -1,4 +1,4 @@
-"""The `kernel` decorator: Numba compilation with a cache that cannot go stale."""
+"""Numba compilation with a cache that cannot go stale."""
 
 import functools
 import hashlib
@@ -12,6 +12,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 import platformdirs
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -24,6 +25,7 @@ _OPTIONS = {
     "fastmath": {"reassoc", "contract", "nsz"},
     # Kernels never allocate, so they can do without reference counts, which cost more than their arithmetic.
     "_nrt": False,
+    "no_cfunc_wrapper": True,
 }
 
 
@@ -39,6 +41,12 @@ def kernel(function: Function) -> Function:
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     finally:
         settings.CACHE_DIR = usual
+
+
+def subroutine(function: Function) -> Function:
+    """A part of kernels. It compiles faster than a `kernel`, having no way in from Python, where it runs uncompiled."""
+    cast(Any, function).py_func = function
+    return cast(Function, register_jitable(**_OPTIONS)(function))
 
 
 def template(function: Function) -> Function:
@@ -67,7 +75,7 @@ def _source_digest(module_name: str) -> str:
     imported = {
         value.__module__
         for value in vars(module).values()
-        if value is kernel or hasattr(value, "py_func") or (isinstance(value, type) and issubclass(value, tuple))
+        if value is kernel or value is subroutine or hasattr(value, "py_func") or (isinstance(value, type) and issubclass(value, tuple))
     }
     for name in sorted(imported - {module_name}):
         digest.update(_source_digest(name).encode())

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from operating_models.compiled import Floats, Integers, kernel
+from operating_models.compiled import Floats, Integers, kernel, subroutine
 
 CAP = 0.9
 TINY = 1e-30  # Keeps an exhausted stock's exploitation rate finite.
@@ -56,7 +56,7 @@ def new_trajectory(years: int, ages: int, gears: int) -> Trajectory:
     )  # fmt: skip
 
 
-@kernel
+@subroutine
 def beverton_holt(depletion: float, steepness: float) -> float:
     """R/R0 = 4hx / (1 − h + (5h − 1)x). At h = 1 it does not depend on x, even at x = 0."""
     if steepness >= 1:
@@ -64,13 +64,13 @@ def beverton_holt(depletion: float, steepness: float) -> float:
     return 4 * steepness * depletion / (1 - steepness + (5 * steepness - 1) * depletion)
 
 
-@kernel
+@subroutine
 def capped(asked: float) -> float:
     """U up to 0.9, then 1 − 0.1 exp(−10(U − 0.9))."""
     return asked if asked <= CAP else 1 - (1 - CAP) * math.exp(-10 * (asked - CAP))
 
 
-@kernel
+@subroutine
 def to_midseason(population: Population) -> float:
     """The share of a year's natural mortality that comes before the catch."""
     return population.before + population.during / 2
@@ -93,7 +93,7 @@ def start(population: Population, trajectory: Trajectory, ssb0: float) -> None:
     trajectory.unfished[SSB0], trajectory.unfished[R0] = ssb0, r0
 
 
-@kernel
+@subroutine
 def start_reverse(population: Population, trajectory: Trajectory, d_population: Population, d: Trajectory) -> float:
     """Returns the derivative by ln SSB0."""
     numbers = trajectory.numbers[0]
@@ -113,7 +113,7 @@ def start_reverse(population: Population, trajectory: Trajectory, d_population: 
     return d_log_r0 + d.unfished[SSB0] * trajectory.unfished[SSB0]
 
 
-@kernel
+@subroutine
 def recruit(population: Population, trajectory: Trajectory, year: int) -> None:
     parents = year - population.recruit_age
     depletion = trajectory.ssb[parents] / trajectory.unfished[SSB0] if parents >= 0 else 1.0
@@ -121,7 +121,7 @@ def recruit(population: Population, trajectory: Trajectory, year: int) -> None:
     trajectory.numbers[year, 0] = expected * trajectory.strengths[year]
 
 
-@kernel
+@subroutine
 def recruit_reverse(population: Population, trajectory: Trajectory, d: Trajectory, year: int) -> None:
     parents, steepness = year - population.recruit_age, population.steepness[year]
     ssb0, r0 = trajectory.unfished[SSB0], trajectory.unfished[R0]
@@ -137,7 +137,7 @@ def recruit_reverse(population: Population, trajectory: Trajectory, d: Trajector
         d.unfished[SSB0] -= d_depletion * depletion / ssb0
 
 
-@kernel
+@subroutine
 def fish(population: Population, trajectory: Trajectory, year: int) -> None:
     """All gears fish the same numbers at once, each at its removals over its exploitable biomass."""
     numbers, weight = trajectory.numbers[year], population.weight[year]
@@ -173,7 +173,7 @@ def fish(population: Population, trajectory: Trajectory, year: int) -> None:
         trajectory.realised[year, gear] = min(alive * got / max(trajectory.exploitable[year, gear], TINY), 1.0)
 
 
-@kernel
+@subroutine
 def fish_reverse(
     population: Population, trajectory: Trajectory, d_population: Population, d: Trajectory, year: int
 ) -> None:
@@ -203,7 +203,7 @@ def fish_reverse(
         d_population.natural_mortality[year] -= to_midseason(population) * (d_biomass * biomass + d_count * count)
 
 
-@kernel
+@subroutine
 def spawn(population: Population, trajectory: Trajectory, year: int) -> None:
     """SSB = Σ w × maturity × N exp(−M before) × (1 − spawning + spawning × exp(−M during)(1 − U))."""
     mortality = population.natural_mortality[year]
@@ -217,7 +217,7 @@ def spawn(population: Population, trajectory: Trajectory, year: int) -> None:
     trajectory.ssb[year] = ssb * math.exp(-mortality * population.before)
 
 
-@kernel
+@subroutine
 def spawn_reverse(
     population: Population, trajectory: Trajectory, d_population: Population, d: Trajectory, year: int
 ) -> None:
@@ -235,7 +235,7 @@ def spawn_reverse(
     )
 
 
-@kernel
+@subroutine
 def survive(numbers: Floats, taken: Floats, survival: float, next_year: Floats) -> None:
     """N exp(−M)(1 − U), a year older, into the plus group. The first age is left to recruitment."""
     oldest = len(numbers) - 1
@@ -245,7 +245,7 @@ def survive(numbers: Floats, taken: Floats, survival: float, next_year: Floats) 
     next_year[oldest] += numbers[oldest] * survival * (1 - taken[oldest])
 
 
-@kernel
+@subroutine
 def survive_reverse(
     numbers: Floats, taken: Floats, survival: float, d_next_year: Floats, d_numbers: Floats, d_taken: Floats
 ) -> float:
@@ -259,7 +259,7 @@ def survive_reverse(
     return d_log_survival
 
 
-@kernel
+@subroutine
 def first_step(population: Population) -> int:
     """Recruits come first, unless they are of age 0: then they come straight after the spawning that made them."""
     if population.recruit_age > 0:
@@ -283,7 +283,7 @@ def project(population: Population, trajectory: Trajectory, first: int, end: int
         survive(trajectory.numbers[year], trajectory.taken[year], survival, trajectory.numbers[year + 1])
 
 
-@kernel
+@subroutine
 def project_reverse(
     population: Population, trajectory: Trajectory, d_population: Population, d: Trajectory, end: int
 ) -> None:

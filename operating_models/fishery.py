@@ -11,7 +11,14 @@ from operating_models.biology import Biology, build_biology
 from operating_models.compiled import Floats
 from operating_models.fleets import Fishing, Fleet, Implementation, by_fleet, lay_out
 from operating_models.keys import Key, age_key, length_key
-from operating_models.observations import CatchSeries, CompositionSeries, IndexSeries, Observations, TagClasses, TagSeries
+from operating_models.observations import (
+    CatchSeries,
+    CompositionSeries,
+    IndexSeries,
+    Observations,
+    TagClasses,
+    TagSeries,
+)
 from operating_models.quantities import by_year, central
 from operating_models.recruitment import YearClasses
 from operating_models.sources import Bins, Composition, Experiments, Index, Tagging, bin_edges

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from operating_models.compiled import Floats, Integers, kernel
+from operating_models.compiled import Floats, Integers, kernel, subroutine
 from operating_models.dynamics import CAP, TINY, Population, beverton_holt, capped, to_midseason
 
 LANES = 64
@@ -141,7 +141,7 @@ def _project(lanes: _Lanes, level: float, as_rate: bool, cohorts: Floats, scratc
                 numbers[ages - 2, lane] += numbers[ages - 1, lane]
 
 
-@kernel
+@subroutine
 def _year(lanes: _Lanes, chunk: int, year: int, level: float, as_rate: bool, numbers: Floats, scratch: Floats) -> None:
     epoch, fleets = lanes.epoch[year], len(lanes.shares)
     rates = lanes.rates[chunk % len(lanes.rates), epoch]
@@ -189,14 +189,14 @@ def _year(lanes: _Lanes, chunk: int, year: int, level: float, as_rate: bool, num
                 numbers[0, lane] *= rates[SURVIVAL, lane]
 
 
-@kernel
+@subroutine
 def _recruit(lanes: _Lanes, chunk: int, year: int, rates: Floats, numbers: Floats) -> None:
     for lane in range(LANES):
         expected = beverton_holt(lanes.depletion[chunk, year, lane], rates[STEEPNESS, lane])
         numbers[0, lane] = lanes.recruits[chunk, year, lane] * expected
 
 
-@kernel
+@subroutine
 def _weigh(numbers: Floats, weight: Floats, biomass: Floats) -> None:
     """Σ N w over ages, four at a time so that the sums stay in registers."""
     for lane in range(LANES):
@@ -213,7 +213,7 @@ def _weigh(numbers: Floats, weight: Floats, biomass: Floats) -> None:
             )
 
 
-@kernel
+@subroutine
 def _fish_and_survive(numbers: Floats, selectivity: Floats, rate: Floats, survival: Floats, left: Floats) -> None:
     fleets = len(rate)
     # A lane that may reach the cap is fished alone, so that the main loop needs no exponential.

@@ -9,10 +9,29 @@ from operating_models.compiled import Floats, Integers
 from operating_models.curves import Ogive
 from operating_models.observations import TagClasses
 from operating_models.quantities import (
-    Drawn, FractionQuantity, NonNegativeQuantity, PositiveQuantity, Schedule, Spread, Within, by_year, central,
+    Drawn,
+    FractionQuantity,
+    NonNegativeQuantity,
+    PositiveQuantity,
+    Schedule,
+    Spread,
+    Within,
+    by_year,
+    central,
 )  # fmt: skip
 from operating_models.settings import (
-    Age, Choice, Correlation, Count, Dispersion, Flag, Fraction, NonNegative, Positive, Probability, Year, Years,
+    Age,
+    Choice,
+    Correlation,
+    Count,
+    Dispersion,
+    Flag,
+    Fraction,
+    NonNegative,
+    Positive,
+    Probability,
+    Year,
+    Years,
     settings,
 )  # fmt: skip
 from operating_models.streams import Streams

@@ -22,7 +22,7 @@ RECORD, LOCK = "run.json", ".lock"
 TABLES = ("trajectories", "assessments", "history", "fits")
 DERIVED = (
     "summary.csv", "reference_set.csv", "objectives.csv", "differences.csv", "estimation_errors.csv", "robustness.csv",
-    "report.html", "report.docx", "figures", "tables",
+    "report.html", "report.docx", "figures/figure-[0-9][0-9]*.png", "tables/table-[0-9][0-9]*.csv",
 )  # fmt: skip
 FIX = "Choose another --out, or replace it with --overwrite."
 _BLOCK = re.compile(r"(?P<stem>.+)-(?P<first>\d{7})-(?P<last>\d{7})\.parquet")
@@ -37,7 +37,7 @@ class RunFolder:
         """Hold the folder, and give the record of the run that is in it, if there is one to go on from."""
         if self.path.exists() and not self.path.is_dir():
             raise InputError(f"{self.path}: this is a file. Give a folder as --out.")
-        if not overwrite and not (self.path / RECORD).exists() and any(p.name[0] != "." for p in self.path.glob("*")):
+        if not (self.path / RECORD).exists() and any(p.name[0] != "." for p in self.path.glob("*")):
             raise InputError(f"{self.path}: this folder has other files in it. Choose a new or empty --out.")
         self.path.mkdir(parents=True, exist_ok=True)
         lock = FileLock(self.path / LOCK)  # The system releases it however the process ends.
@@ -70,9 +70,9 @@ class RunFolder:
         """The summaries and the report, which more blocks would put out of date."""
         self._remove(DERIVED)
 
-    def _remove(self, names: Iterable[str]) -> None:
-        for path in (self.path / name for name in names):
-            shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
+    def _remove(self, patterns: Iterable[str]) -> None:
+        for path in [path for pattern in patterns for path in self.path.glob(pattern)]:
+            shutil.rmtree(path) if path.is_dir() else path.unlink()
 
     def last_replicate(self) -> int:
         return max((block.stop - 1 for table in TABLES for _, block, _ in self._blocks(table)), default=0)

@@ -24,12 +24,12 @@ def _title(folder: Path) -> str:
 
 def locate(source: str | Path) -> Path:
     """A TOML file, a folder that holds scenario.toml, or a bundled name, in that order."""
-    for path in (Path(source), Path(source) / FILE, *([ROOT / source / FILE] if str(source) in titles() else [])):
+    names = [path.parent.name for path in sorted(ROOT.glob(f"*/{FILE}"))]
+    for path in (Path(source), Path(source) / FILE, *([ROOT / source / FILE] if str(source) in names else [])):
         if path.is_file():
             return path
     if Path(source).is_dir():
         raise InputError(f"{source}: this folder has no {FILE}. `mse init blank {source}` writes one.")
-    names = [name for name in titles() if (ROOT / name / FILE).is_file()]
     raise InputError(f"{source}: there is no such file, folder or bundled scenario. {suggest(str(source), names)}")
 
 

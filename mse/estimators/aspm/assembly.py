@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import lru_cache, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -50,7 +49,7 @@ class Assembler:
         self.keys, places = stack_keys(keys, len(belief.age_structured.age_classes))
         self.composition_keys, self.tag_keys = dict(zip(names, places, strict=False)), places[len(names) :]
         self.blocks = estimable_blocks(aspm, belief) if "selectivity" in aspm.estimated(belief) else []
-        self.lay_out = lru_cache(maxsize=256)(partial(lay_out, aspm, belief))
+        self.layouts: dict[tuple, tuple[Parameters, Places]] = {}
         # Bounds scale with the historical catch where there is one, so that they stay put through a projection.
         self.largest_catch = float((belief.records.landed + belief.past_iuu).sum(axis=1).max(initial=0))
 
@@ -67,7 +66,10 @@ class Assembler:
         curve = self.belief.biology.population.curve
         sampled = set(curve[compositions.year, np.repeat(compositions.gear, np.diff(compositions.first_row))].tolist())
         blocks = tuple(block for block in self.blocks if block.row in sampled)
-        parameters, places = self.lay_out(years, blocks, self.largest_catch or float(removals.sum(axis=1).max()))
+        shape = (years, blocks, self.largest_catch or 10.0 ** round(np.log10(removals.sum(axis=1).max())))
+        if shape not in self.layouts:
+            self.layouts[shape] = lay_out(self.aspm, self.belief, *shape)
+        parameters, places = self.layouts[shape]
         model = self._model(observations, places)
         model, mean_strength, indexed = self._with_recruit_index(model, observations)
         shares = self.belief.fishing.shares

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from operating_models.compiled import Floats, Integers, kernel
+from operating_models.compiled import Floats, Integers, subroutine
 from operating_models.keys import Key, fill_key
 
 IDENTITY, FIXED, BY_LENGTH = range(3)
@@ -39,14 +39,14 @@ def stack_keys(keys: Sequence[Key], ages: int) -> tuple[Keys, list[Integers]]:
     return stack, places
 
 
-@kernel
+@subroutine
 def set_length_cv(keys: Keys, cv: float) -> None:
     for key in range(len(keys.kind)):
         if keys.kind[key] == BY_LENGTH:
             fill_key(keys.edges[key][: keys.bins[key]], keys.means[key], cv, keys.probabilities[key], keys.slopes[key])
 
 
-@kernel
+@subroutine
 def classify(keys: Keys, key: int, at_age: Floats, in_class: Floats) -> None:
     for place in range(keys.bins[key]):
         if keys.kind[key] == IDENTITY:
@@ -58,7 +58,7 @@ def classify(keys: Keys, key: int, at_age: Floats, in_class: Floats) -> None:
             in_class[place] = total
 
 
-@kernel
+@subroutine
 def classify_reverse(keys: Keys, key: int, at_age: Floats, d_in_class: Floats, d_at_age: Floats) -> float:
     """Fills `d_at_age`, and returns the derivative by ln cv."""
     for age in range(len(at_age)):

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from mse.estimators.aspm.classes import SMALLEST, Keys, classify, classify_reverse
-from operating_models.compiled import Floats, Integers, kernel
+from operating_models.compiled import Floats, Integers, kernel, subroutine
 from operating_models.dynamics import TINY, Population, Trajectory
 
 SMALLEST_TAIL = 0.02  # As the paper's minus and plus groups.
@@ -40,7 +40,7 @@ def pool_cells(observed: Floats, bins: int, closes_cell: Floats) -> None:
     closes_cell[bins - 1] = 1.0
 
 
-@kernel
+@subroutine
 def composition_likelihood(
     data: CompositionData, source: int, keys: Keys, population: Population, trajectory: Trajectory,
     d_population: Population, d: Trajectory,
@@ -76,7 +76,7 @@ def composition_likelihood(
     return value, d_log_cv
 
 
-@kernel
+@subroutine
 def _multinomial(data: CompositionData, first: int, end: int, bins: int) -> float:
     value = 0.0
     for row in range(first, end):
@@ -89,7 +89,7 @@ def _multinomial(data: CompositionData, first: int, end: int, bins: int) -> floa
     return value
 
 
-@kernel
+@subroutine
 def _lognormal(data: CompositionData, source: int, bins: int) -> float:
     """Σ w (ln(σ/√p) + p (ln observed − ln p)²/2σ²). The first pass finds σ², and the second the derivatives."""
     squares = cells = value = 0.0

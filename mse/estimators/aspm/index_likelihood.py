@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from operating_models.compiled import Floats, Integers, kernel
+from operating_models.compiled import Floats, Integers, subroutine
 from operating_models.dynamics import TINY, Trajectory
 
 
@@ -21,7 +21,7 @@ class IndexData(NamedTuple):
     log_abundance: Floats  # (index, year), times the power
 
 
-@kernel
+@subroutine
 def index_likelihood(data: IndexData, index: int, trajectory: Trajectory, d: Trajectory) -> float:
     """Σ w (r²/2v + ½ ln v). With q and the variance at their optimum, the gradient need not pass through them."""
     weight, known, age, gear = data.weight[index], data.variance[index], data.age[index], data.gear[index]
@@ -48,7 +48,7 @@ def index_likelihood(data: IndexData, index: int, trajectory: Trajectory, d: Tra
     return value
 
 
-@kernel
+@subroutine
 def _profile(observed: Floats, predicted: Floats, known: Floats, weight: Floats, estimate: bool) -> tuple[float, float]:
     """ln q and the extra variance, by Fisher scoring. With equal known variances one step gives Brandão's A1.26."""
     log_q, extra = 0.0, 1.0 if estimate else 0.0

@@ -4,10 +4,17 @@ import math
 from typing import NamedTuple
 
 from mse.estimators.aspm.layout import Places
-from operating_models.compiled import Floats, Integers, kernel
+from operating_models.compiled import Floats, Integers, kernel, subroutine
 from operating_models.curves import evaluate_curve
 from operating_models.dynamics import (
-    R0, SSB0, Population, Trajectory, project, project_reverse, start, start_reverse,
+    R0,
+    SSB0,
+    Population,
+    Trajectory,
+    project,
+    project_reverse,
+    start,
+    start_reverse,
 )  # fmt: skip
 
 
@@ -32,7 +39,7 @@ def set_strengths(x: Floats, places: Places, strengths: Floats) -> None:
             strengths[year] *= count / total
 
 
-@kernel
+@subroutine
 def set_strengths_reverse(places: Places, strengths: Floats, d_strengths: Floats, gradient: Floats) -> None:
     through_mean = count = 0.0
     for year in range(len(places.strength) if places.standardise else 0):
@@ -51,14 +58,16 @@ def run(x: Floats, model: Model, years: int) -> None:
         if places.mortality[year] >= 0:
             population.natural_mortality[year] = math.exp(x[places.mortality[year]])
     for year in range(len(places.unreported)):
-        if (place := places.unreported[year]) >= 0:
+        place = places.unreported[year]
+        if place >= 0:
             unreported = x[place] * places.unit[place]
             model.trajectory.removals[year, places.unreported_gear] = model.known_removals[year] + unreported
     for block in range(len(places.curve)):
         values, slopes = model.curve_values[block], model.curve_slopes[block]
         for slot in range(3):
-            if (place := places.curve[block, slot]) >= 0:
-                values[slot] = x[place] * places.unit[place] if places.unit[place] else math.exp(x[place])
+            place = places.curve[block, slot]
+            if place >= 0:
+                values[slot] = x[place] * places.unit[place] if places.unit[place] > 0 else math.exp(x[place])
         curve = population.selectivity[places.curve_row[block]]
         evaluate_curve(places.curve_code[block], values, population.recruit_age, curve, slopes)
         if population.recruit_age == 0 and population.spawning > 0:  # Not yet spawned, so not fished.
@@ -67,24 +76,27 @@ def run(x: Floats, model: Model, years: int) -> None:
     project(population, model.trajectory, 0, years)
 
 
-@kernel
+@subroutine
 def run_reverse(model: Model, d_population: Population, d: Trajectory, years: int, gradient: Floats) -> None:
     population, places = model.population, model.places
     project_reverse(population, model.trajectory, d_population, d, years)
     gradient[0] += start_reverse(population, model.trajectory, d_population, d)
     for year in range(years):
-        if (place := places.mortality[year]) >= 0:
+        place = places.mortality[year]
+        if place >= 0:
             gradient[place] += d_population.natural_mortality[year] * population.natural_mortality[year]
-        if (place := places.unreported[year]) >= 0:
+        place = places.unreported[year]
+        if place >= 0:
             gradient[place] += d.removals[year, places.unreported_gear] * places.unit[place]
     for block in range(len(places.curve)):
         d_curve = d_population.selectivity[places.curve_row[block]]
         for slot in range(3):
-            if (place := places.curve[block, slot]) >= 0:
+            place = places.curve[block, slot]
+            if place >= 0:
                 total = 0.0
                 for age in range(len(d_curve)):
                     total += d_curve[age] * model.curve_slopes[block, slot, age]
-                gradient[place] += total * (places.unit[place] or model.curve_values[block, slot])
+                gradient[place] += total * (places.unit[place] if places.unit[place] > 0 else model.curve_values[block, slot])
 
 
 class Histories(NamedTuple):

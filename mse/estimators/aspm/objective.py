@@ -11,7 +11,7 @@ from mse.estimators.aspm.tag_likelihood import TagData, tag_likelihood
 from mse.estimators.fitting.optimiser import Search, minimise
 from mse.estimators.fitting.parameters import prior_penalty
 from mse.estimators.fitting.sampler import Coordinates, log_density_at
-from operating_models.compiled import Floats, kernel
+from operating_models.compiled import Floats, kernel, subroutine
 from operating_models.dynamics import R0, TINY, Population, Trajectory, to_midseason
 
 DERIVED = ("ssb0", "ssb", "depletion", "biomass", "unfished_biomass")
@@ -33,7 +33,7 @@ class Problem(NamedTuple):
     parts: Floats  # A result: tags, shortfall, priors, each index, each composition.
 
 
-@kernel
+@subroutine
 def shortfall_penalty(population: Population, trajectory: Trajectory, d: Trajectory, years: int) -> float:
     """Keeps a fit away from stocks too small to have given the catch."""
     penalty = 0.0
@@ -57,7 +57,7 @@ def shortfall_penalty(population: Population, trajectory: Trajectory, d: Traject
     return penalty
 
 
-@kernel
+@subroutine
 def _derive(x: Floats, population: Population, trajectory: Trajectory, shares: Floats, year: int, derived: Floats) -> None:
     biomass = unfished = 0.0
     for fleet in range(len(shares)):

@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 from mse.estimators.aspm.classes import SMALLEST, Keys, classify, classify_reverse
-from operating_models.compiled import Floats, Integers, kernel
+from operating_models.compiled import Floats, Integers, subroutine
 from operating_models.dynamics import TINY, Population, Trajectory, survive, survive_reverse, to_midseason
 
 # Rows of the work space by year and age. The derivative by each is the row after it.
@@ -36,7 +36,7 @@ class TagData(NamedTuple):
     by_class: Floats  # (4, year, class)
 
 
-@kernel
+@subroutine
 def tag_likelihood(
     data: TagData, keys: Keys, population: Population, trajectory: Trajectory, d_population: Population, d: Trajectory
 ) -> tuple[float, float]:
@@ -61,7 +61,7 @@ def tag_likelihood(
     return value, d_log_cv
 
 
-@kernel
+@subroutine
 def _release(data: TagData, keys: Keys, population: Population, trajectory: Trajectory, year: int) -> None:
     """The landed share of the fish taken, the landed numbers (before natural mortality), and the releases, by age."""
     work, key = data.by_age, data.key[0, year]
@@ -85,7 +85,7 @@ def _release(data: TagData, keys: Keys, population: Population, trajectory: Traj
         released[age] *= landed[age]
 
 
-@kernel
+@subroutine
 def _release_reverse(
     data: TagData, keys: Keys, population: Population, trajectory: Trajectory, d_population: Population, d: Trajectory,
     year: int,
@@ -119,14 +119,14 @@ def _release_reverse(
     return d_log_cv
 
 
-@kernel
+@subroutine
 def _entering(data: TagData, group: int, population: Population, year: int) -> float:
     """A fish released in mid-season, as the number at the start of the year that would leave one by then."""
     loss = population.natural_mortality[year] + data.shedding
     return data.retention * math.exp(loss * to_midseason(population)) if year <= data.groups[group, 1] else 0.0
 
 
-@kernel
+@subroutine
 def _follow(data: TagData, group: int, population: Population, trajectory: Trajectory, year: int) -> None:
     work, entering = data.by_age, _entering(data, group, population, year)
     pool, taken, mixing = work[POOL, year], work[TAKEN, year], data.mixing[year - data.groups[group, 0]]
@@ -136,7 +136,7 @@ def _follow(data: TagData, group: int, population: Population, trajectory: Traje
     survive(pool, taken, math.exp(-population.natural_mortality[year] - data.shedding), work[AT_LARGE, year + 1])
 
 
-@kernel
+@subroutine
 def _follow_reverse(
     data: TagData, group: int, population: Population, d_population: Population, d: Trajectory, year: int
 ) -> None:
@@ -155,7 +155,7 @@ def _follow_reverse(
     d_population.natural_mortality[year] += d_mortality + d_log_entering * to_midseason(population)
 
 
-@kernel
+@subroutine
 def _recapture(
     data: TagData, group: int, keys: Keys, population: Population, d_population: Population, year: int
 ) -> tuple[float, float]:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from operating_models.compiled import Floats, kernel, template
+from operating_models.compiled import Floats, subroutine, template
 
 CONVERGED, NOT_POSITIVE_DEFINITE, STALLED = range(3)
 REASONS = {
@@ -128,14 +128,14 @@ def minimise(objective: Callable[..., float], problem: Any, search: Search, meas
     return value, status
 
 
-@kernel
+@subroutine
 def _nudge(search: Search, place: int) -> None:
     for other in range(len(search.x)):
         search.trial[other] = search.x[other]
     search.trial[place] += DIFFERENCE
 
 
-@kernel
+@subroutine
 def _record_differences(search: Search, place: int) -> None:
     for other in range(len(search.x)):
         search.hessian[place, other] = (search.trial_gradient[other] - search.gradient[other]) / DIFFERENCE
@@ -146,7 +146,7 @@ def _record_differences(search: Search, place: int) -> None:
         search.jacobian[place, quantity] = (search.trial_derived[quantity] - search.derived[quantity]) / DIFFERENCE
 
 
-@kernel
+@subroutine
 def _newton_step(search: Search) -> tuple[float, bool]:
     """Fill `step`. Returns the decrement, and whether the Hessian was positive definite without help."""
     size, factor, step, hessian = len(search.x), search.factor, search.step, search.hessian
@@ -175,13 +175,13 @@ def _newton_step(search: Search) -> tuple[float, bool]:
     return decrement, definite
 
 
-@kernel
+@subroutine
 def _cholesky(matrix: Floats, free: Floats, factor: Floats) -> bool:
     for row in range(len(matrix)):
         left = factor[row]
         for column in range(row + 1):
             right = factor[column]
-            total = matrix[row, column] if free[row] * free[column] > 0 else float(row == column)
+            total = matrix[row, column] if free[row] * free[column] > 0 else (1.0 if row == column else 0.0)
             for inner in range(column):
                 total -= left[inner] * right[inner]
             if column < row:
@@ -193,7 +193,7 @@ def _cholesky(matrix: Floats, free: Floats, factor: Floats) -> bool:
     return True
 
 
-@kernel
+@subroutine
 def _try_step(search: Search, length: float) -> float:
     """Fill `trial`, and return the change in the objective that the gradient predicts."""
     longest = LONGEST_STEP
@@ -207,7 +207,7 @@ def _try_step(search: Search, length: float) -> float:
     return slope
 
 
-@kernel
+@subroutine
 def _accept_step(search: Search) -> None:
     """Move to `trial`, with the BFGS update of the Hessian."""
     size, hessian = len(search.x), search.hessian

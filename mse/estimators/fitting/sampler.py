@@ -14,7 +14,7 @@ from pydantic import Field
 
 from mse.estimators.estimator import Estimator
 from mse.estimators.fitting.optimiser import Optimum
-from operating_models.compiled import Floats, kernel, template
+from operating_models.compiled import Floats, subroutine, template
 from operating_models.settings import Count, Probability, settings
 
 START_SPREAD = 2.0  # In posterior standard deviations.
@@ -154,7 +154,7 @@ def log_density_at(objective: Callable[..., float], u: Floats, problem: Any, spa
     return log_jacobian - value
 
 
-@kernel
+@subroutine
 def _to_parameters(u: Floats, space: Coordinates) -> float:
     """Fill `space.x`, and return the log Jacobian."""
     scale = math.exp(space.power * u[0])
@@ -175,7 +175,7 @@ def _to_parameters(u: Floats, space: Coordinates) -> float:
     return log_jacobian
 
 
-@kernel
+@subroutine
 def _to_parameters_reverse(u: Floats, space: Coordinates, gradient: Floats) -> None:
     for column in range(len(u)):
         gradient[column] = 0.0

@@ -4,12 +4,14 @@ x is ln K, ln r, ln ψ, ln σ, ln τ of each index, and ln P = ln B/K at the sta
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from mse.estimators.fitting.optimiser import Search, minimise
 from mse.estimators.fitting.parameters import prior_penalty
 from mse.estimators.fitting.sampler import Coordinates, log_density_at
-from operating_models.compiled import Floats, kernel
+from operating_models.compiled import Floats, kernel, subroutine
 
 K, R, PSI, SIGMA, FIRST_TAU = range(5)
 DERIVED = ("unfished_biomass", "biomass", "depletion")
@@ -33,13 +35,13 @@ class Problem(NamedTuple):
     log_q: Floats  # (index), a result
 
 
-@kernel
-def next_depletion(depletion: float, r: float, shape: float, removed: float) -> float:
-    """P + r/(m − 1) × P(1 − P^(m−1)) − C/K, not below 0.001."""
-    return max(depletion + r / (shape - 1) * depletion * (1 - depletion ** (shape - 1)) - removed, FLOOR)
+@subroutine
+def next_depletion(depletion: Any, r: Any, shape: float, removed: Any) -> Any:
+    """P + r/(m − 1) × P(1 − P^(m−1)) − C/K, not below 0.001; for numbers or arrays."""
+    return np.maximum(depletion + r / (shape - 1) * depletion * (1 - depletion ** (shape - 1)) - removed, FLOOR)
 
 
-@kernel
+@subroutine
 def _soft_bound(x: Floats, place: int, lower: float, upper: float, gradient: Floats) -> float:
     """500 d², d being the distance outside the bounds."""
     outside = max(x[place] - upper, 0.0) + min(x[place] - lower, 0.0)
@@ -47,7 +49,7 @@ def _soft_bound(x: Floats, place: int, lower: float, upper: float, gradient: Flo
     return 500 * outside**2
 
 
-@kernel
+@subroutine
 def _inverse_gamma(x: Floats, place: int, shape: float, scale: float, gradient: Floats) -> float:
     """The prior of a variance, as a density of the log SD."""
     tail = scale * math.exp(-2 * x[place])
@@ -55,7 +57,7 @@ def _inverse_gamma(x: Floats, place: int, shape: float, scale: float, gradient: 
     return 2 * shape * x[place] + tail
 
 
-@kernel
+@subroutine
 def _process(x: Floats, problem: Problem, gradient: Floats) -> float:
     first, years = FIRST_TAU + len(problem.power), len(problem.removals)
     k, r, precision, bend = math.exp(x[K]), math.exp(x[R]), math.exp(-2 * x[SIGMA]), problem.shape - 1
@@ -81,7 +83,7 @@ def _process(x: Floats, problem: Problem, gradient: Floats) -> float:
     return value + (years + 1) * x[SIGMA] + precision * squares / 2
 
 
-@kernel
+@subroutine
 def _index(x: Floats, problem: Problem, index: int, gradient: Floats) -> float:
     """With q integrated out, under a prior flat in q or in ln q."""
     first, power = FIRST_TAU + len(problem.power), problem.power[index]
@@ -98,7 +100,7 @@ def _index(x: Floats, problem: Problem, index: int, gradient: Floats) -> float:
                 value, product = value - math.log(product) / 2, 1.0
     if total == 0:
         return 0.0
-    mean, flat = weighted / total, float(problem.flat_in_q)
+    mean, flat = weighted / total, 1.0 if problem.flat_in_q else 0.0
     problem.log_q[index] = mean
     value += math.log(total / product) / 2 - flat * (mean + 0.5 / total)
     for year in range(len(problem.removals)):

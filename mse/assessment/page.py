@@ -1,0 +1,210 @@
+"""The page that `mse assess --out` writes."""
+
+import math
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from mse.assessment.age_analysis import AgeAnalysis
+from mse.assessment.analysis import Analysis
+from mse.assessment.diagnostics import residual_table, retrospective
+from mse.assessment.production_analysis import PROJECTED_YEARS, ProductionAnalysis
+from mse.performance.files import write_csv
+from mse.reports import assessment_figures as draw
+from mse.reports.document import Block, Bullets, Document, Figure, Heading, Paragraph, Table
+from mse.reports.publish import publish
+from mse.scenario.scenario import Contents
+
+if TYPE_CHECKING:
+    from mse.assessment.assessing import Assessment
+
+Blocks = Iterator[Block]
+LABELS = {
+    "ssb": "SSB (t)", "depletion": "Depletion", "recruits": "Recruits", "biomass": "Exploitable biomass (t)",
+    "exploitation_rate": "Exploitation rate", "biomass_over_msy": "B/BMSY", "rate_over_msy": "F/FMSY",
+}  # fmt: skip
+
+
+def write_page(
+    out: Path, contents: Contents, result: "Assessment", analysis: Analysis, variants: Mapping[str, Analysis],
+    overlay: Mapping[str, Analysis],
+) -> None:  # fmt: skip
+    blocks = [*_opening(contents, result, analysis)]
+    if result.converged:
+        blocks += _results(result, analysis, overlay)
+        if isinstance(analysis, ProductionAnalysis):
+            blocks += _production(analysis)
+    blocks += _fits(analysis)
+    if isinstance(analysis, AgeAnalysis):
+        blocks += _optimum(analysis)
+    blocks += _chains(analysis)
+    if result.converged:
+        blocks += _retrospective(analysis)
+    blocks += _sensitivities(contents, result, {"base": analysis, **variants}) if variants else []
+    if notes := contents.file.sources:
+        rows = [(note.status, note.what, note.source) for note in notes]
+        blocks += [Heading("Inputs"), Table("inputs", "Where the inputs come from.", ("Kind", "Input", "Source"), rows, 3)]
+    out.mkdir(parents=True, exist_ok=True)
+    write_csv(result.estimates.rename_axis("name").reset_index(), out / "estimates.csv")
+    write_csv(result.years.reset_index(), out / "years.csv")
+    (out / "sensitivities.csv").unlink(missing_ok=True)
+    if variants:
+        write_csv(result.sensitivities.reset_index(), out / "sensitivities.csv")
+    subtitle = f"An assessment by the estimator '{result.estimator}'. {contents.file.description}".strip()
+    publish(Document(contents.title, subtitle, blocks), out)
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if not isinstance(value, float):
+        return str(value)
+    return "–" if not math.isfinite(value) else f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
+
+
+def _table(name: str, caption: str, frame: pd.DataFrame, *header: str) -> Table:
+    return Table(name, caption, header, [[_cell(value) for value in row] for row in frame.itertuples()])
+
+
+def _opening(contents: Contents, result: "Assessment", analysis: Analysis) -> Blocks:
+    yield Heading("The result")
+    if result.converged:
+        last, of = result.years.iloc[-1], "SSB0" if isinstance(analysis, AgeAnalysis) else "K"
+        status = f"{last.depletion:.0%} of {of} (95% interval {last.depletion_lower:.0%} to {last.depletion_upper:.0%})"
+        yield Paragraph(f"The fit converged. The stock in {result.years.index[-1]} is at {status}.", "finding")
+    else:
+        yield Paragraph(f"The fit did not converge, so there is no estimate: {result.reason}.", "finding")
+        yield Paragraph("What follows shows where the search ended, only to help to find the cause.")
+    yield Paragraph(contents.top.estimators[result.estimator].describe())
+    if cautions := result.warnings[not result.converged :]:
+        yield Bullets([f"Warning: {caution}." for caution in cautions])
+
+
+def _results(result: "Assessment", analysis: Analysis, overlay: Mapping[str, Analysis]) -> Blocks:
+    how = "Posterior medians and 95% intervals" if analysis.fit.posterior else "The mode, with 95% intervals from the Hessian"
+    shown = result.estimates[~result.estimates.index.str.match(r"recruitment_\d")]
+    caption = f"{how}. Status is in the last catch year, and mass in tonnes."
+    yield _table("estimates", caption, shown, "Quantity", "Estimate", "Lower", "Upper")
+    panels = {LABELS[name]: {"": _band(result.years, name)} for name in LABELS if name in result.years}
+    yield Figure("history", "The stock through time, with 95% intervals. The last year repeats the catch before it.", draw.series(panels))
+    if len(result.fleets):
+        caption = "MSY, as total removals, with each fleet fishing alone."
+        yield _table("msy", caption, result.fleets, "Fleet", "MSY (t)", "SSB at MSY (t)", "SSB/SSB0 at MSY", "Rate at MSY")
+    for name, other in overlay.items():
+        if other.fit.reason:
+            yield Paragraph(f"'{name}' did not converge, so it is not overlaid: {other.fit.reason}.", "note")
+            continue
+        both = {result.estimator: analysis, name: other}
+        panels = {LABELS[q]: {key: _band(each.by_year, q) for key, each in both.items()} for q in ("biomass", "depletion")}
+        caption = "The two estimators. Depletion is SSB/SSB0 for an age-structured model, and B/K for a production model."
+        yield Figure("overlay", caption, draw.series(panels))
+
+
+def _band(years: pd.DataFrame, name: str) -> pd.DataFrame:
+    return years[[name, f"{name}_lower", f"{name}_upper"]]
+
+
+def _production(analysis: ProductionAnalysis) -> Blocks:
+    draws, years = analysis.fit.reported(analysis.draws()), analysis.by_year.iloc[:-1]
+    yield Heading("Status and production")
+    path = years[["biomass_over_msy", "rate_over_msy"]]
+    caption = f"The Kobe plot: the stock's path, draws for {years.index[-1]}, and the chance of each quadrant."
+    yield Figure("kobe", caption, draw.kobe(path, draws["biomass_over_msy"], draws["rate_over_msy"]))
+    removals = pd.DataFrame({"biomass": years["biomass"], "removals": analysis.fit.problem.removals})
+    caption = "Surplus production, and each year's removals. The stock is expected to fall in years above the curve."
+    yield Figure("phase", caption, draw.phase(analysis.production_curve(), removals))
+    priors = analysis.prior_draws()
+    yield Figure("priors", "Priors and posteriors.", draw.densities({name: (prior, draws[name]) for name, prior in priors.items()}))
+    ratios = {name: (draws[name].mean() / prior.mean(), draws[name].var() / prior.var()) for name, prior in priors.items()}
+    caption = "Posterior over prior. Ratios near 1 mean that the data say little about the parameter."
+    yield _table("ratios", caption, pd.DataFrame(ratios).T, "Parameter", "Ratio of means", "Ratio of variances")
+    projected = analysis.projections()
+    paths = {f"{removals:,.0f} t": rows.set_index("year") for removals, rows in projected.groupby("removals")}
+    titles = {"Median B/K": "depletion", "Chance that B is above BMSY": "above_msy"}
+    panels = {title: {label: rows[[column]] for label, rows in paths.items()} for title, column in titles.items()}
+    yield Figure("projections", f"{PROJECTED_YEARS} years of constant total removals, with process error.", draw.series(panels))
+
+
+def _fits(analysis: Analysis) -> Blocks:
+    yield Heading("Fits to the data", new_page=True)
+    if len(indices := analysis.index_fits()):
+        caption = "Indices, corrected for the depredation believed: values with 95% intervals, the fit, and log residuals."
+        yield Figure("indices", caption, draw.index_fits(indices))
+        caption = "Log residuals of the indices. A p-value under 0.05 means too few runs of one sign to be chance."
+        yield _table("residuals", caption, residual_table(indices), "Index", "Values", "RMSE", "Runs test, p")
+    if not isinstance(analysis, AgeAnalysis):
+        return
+    if len(compositions := analysis.composition_fits()):
+        for name, fits in compositions.groupby("source", sort=False):
+            caption = f"'{name}': all years together, the mean by year, and residuals (blue above the fit, orange below)."
+            yield Figure(f"composition {name}", caption, draw.composition_fit(fits))
+    if len(tags := analysis.tag_fits()):
+        yield Figure("tags", "Tags recaptured after their year of release, and residuals in Poisson standard errors.", draw.tag_fit(tags))
+    caption = "The negative log-likelihood at the mode, by part and without constants."
+    yield _table("likelihood", caption, analysis.likelihood().round(2).map("{:,.2f}".format).to_frame(), "Part", "Value")
+
+
+def _optimum(analysis: AgeAnalysis) -> Blocks:
+    yield Heading("Is it the best fit?")
+    caption = "The likelihood profile on SSB0, each part above its own minimum. The 95% interval lies under the dotted line."
+    yield Figure("profile", caption, draw.profile(analysis.profile()))
+    jitters = analysis.jitters()
+    same, better = int((jitters["excess"].abs() < 0.01).sum()), int((jitters["excess"] <= -0.01).sum())
+    advice = " Raise the estimator's `starts`, and do not rely on this fit." if better else ""
+    yield Paragraph(f"Of {len(jitters)} searches from scattered starts, {same} ended at this fit and {better} at a better one.{advice}")
+    ends = jitters.groupby(jitters["excess"].round(2) + 0.0).agg(searches=("start", "size"), ssb0=("ssb0", "median"), settled=("settled", "all"))
+    yield _table("starts", "Where the searches ended.", ends, "Above this fit by", "Searches", "SSB0 (t)", "At a minimum")
+
+
+def _chains(analysis: Analysis) -> Blocks:
+    fit = analysis.fit
+    if not (fit.posterior and fit.chains):
+        return
+    if isinstance(analysis, ProductionAnalysis):
+        draws = analysis.fit.reported(fit.posterior.draws)
+        draws = {name: draws[name] for name in ("k", "r", "initial_depletion", "process_sigma", "msy", "depletion")}
+    else:
+        natural = fit.parameters.natural(fit.posterior.draws)
+        draws = {name: natural[..., place] for name, place in fit.parameters.place.items() if not name.startswith("recruitment_")}
+        draws["depletion"] = np.exp(fit.posterior.derived[..., 2])
+    yield Heading("The chains")
+    yield Figure("traces", f"Each chain's draws after warm-up; {fit.posterior.divergences} diverged.", draw.traces(dict(list(draws.items())[:12])))
+    table = pd.DataFrame({"r_hat": {n: f"{fit.chains.r_hat[n]:.3f}" for n in draws}, "ess": {n: fit.chains.ess[n] for n in draws}})
+    yield _table("chains", "R-hat, and the bulk effective sample size.", table, "Quantity", "R-hat", "Effective draws")
+
+
+def _retrospective(analysis: Analysis) -> Blocks:
+    found = retrospective(analysis)
+    yield Heading("Retrospectives")
+    if found.paths:
+        panels = {
+            f"{LABELS[name]}: Mohn's rho {_cell(rho)}": {str(year): path[[name]] for year, path in found.paths.items()}
+            for name, rho in found.rho.items()
+        }
+        yield Figure("retrospective", "Modes refitted to the data up to each year, with all the catches.", draw.series(panels))
+    if found.failures:
+        yield Bullets([f"The fit to data up to {year} failed, and is not counted: {why}." for year, why in found.failures.items()])
+    if found.hindcast:
+        caption = "Hindcast error (MASE) of those refits one year ahead. Under 1, the model beats repeating the last value."
+        yield _table("hindcast", caption, pd.Series(found.hindcast).to_frame(), "Index", "MASE")
+
+
+def _sensitivities(contents: Contents, result: "Assessment", analyses: Mapping[str, Analysis]) -> Blocks:
+    def interval(value: float, lower: float, upper: float) -> str:
+        return f"{_cell(value)} ({_cell(lower)} to {_cell(upper)})"
+
+    rows = []
+    for name, converged, *values, reason in result.sensitivities.itertuples():
+        words = contents.sensitivities[name].variant.description if name in contents.sensitivities else ""
+        numbers = (interval(*values[:3]), interval(*values[3:])) if converged else ("–", "–")
+        rows.append((name, words if converged else f"{words} Not converged: {reason}.".strip(), *numbers))
+    size = analyses["base"].size
+    header = ("Case", "What differs", "SSB0 (t)" if size == "ssb" else "K (t)", f"Depletion in {result.years.index[-1]}")
+    yield Heading("Sensitivities")
+    yield Table("sensitivities", "Each sensitivity, with 95% intervals.", header, rows, 2)
+    if fitted := {name: each.by_year for name, each in analyses.items() if not each.fit.reason}:
+        panels = {LABELS[q]: {name: years[[q]] for name, years in fitted.items()} for q in (size, "depletion")}
+        yield Figure("sensitivity paths", "The sensitivities through time.", draw.series(panels))

@@ -1,0 +1,172 @@
+"""The figures of an assessment's page."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+
+from mse.reports.style import GREY, INK, colour, new_figure, plot, wrap
+
+_NUMBERS = FuncFormatter(lambda value, _: f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}")
+
+
+def _grid(titles: list[str], columns: int = 2, extra: float = 0.0) -> tuple[Figure, list[Axes]]:
+    """Titled panels, each on its own scale."""
+    columns = min(columns, len(titles))
+    rows = math.ceil(len(titles) / columns)
+    figure = new_figure(min((2.3 if rows == 1 else 1.7) * rows + extra, 8.5))
+    axes = [figure.add_subplot(rows, columns, place + 1) for place in range(len(titles))]
+    for panel, title in zip(axes, titles, strict=True):
+        panel.set_title(wrap(title, 96 // columns))
+        panel.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=True))
+        panel.yaxis.set_major_formatter(_NUMBERS)
+    return figure, axes
+
+
+def _legend(figure: Figure, handles: list, labels: list[str]) -> None:
+    columns = max(1, min(len(labels), 90 // (max(map(len, labels)) + 6)))
+    figure.legend(handles, [wrap(label, 40) for label in labels], loc="outside upper center", ncols=columns)
+
+
+@plot
+def series(panels: Mapping[str, Mapping[str, pd.DataFrame]]) -> Figure:
+    """By title and label, a frame by year: a value, and optionally the ends of its interval."""
+    labels = list(next(iter(panels.values())))
+    figure, axes = _grid(list(panels), extra=0.15 * math.ceil(len(labels) / 4))
+    for panel, lines in zip(axes, panels.values(), strict=True):
+        handles = []
+        for place, frame in enumerate(lines.values()):
+            handles += panel.plot(frame.index, frame.iloc[:, 0], color=colour(place))
+            if frame.shape[1] == 3:
+                panel.fill_between(frame.index, frame.iloc[:, 1], frame.iloc[:, 2], color=colour(place), alpha=0.2, lw=0)
+        panel.set_ylim(bottom=0)
+    if len(labels) > 1:
+        _legend(figure, handles, labels)
+    return figure
+
+
+def _residuals(panel: Axes, years: pd.Series, residuals: pd.Series) -> None:
+    panel.axhline(0, color=GREY, lw=0.6)
+    panel.vlines(years, 0, residuals, color=colour(0), lw=0.8)
+    panel.plot(years, residuals, "o", color=colour(0), ms=2.5)
+
+
+@plot
+def index_fits(fits: pd.DataFrame) -> Figure:
+    sources = dict(list(fits.groupby("source", sort=False)))
+    figure, axes = _grid([title for name in sources for title in (str(name), "Residuals")])
+    for place, rows in enumerate(sources.values()):
+        seen, panel = rows.dropna(subset="observed"), axes[2 * place]
+        span = rows[rows["year"].between(seen["year"].min(), seen["year"].max())]
+        panel.vlines(seen["year"], *(seen["observed"] * np.exp(z * seen["sd"]) for z in (-1.96, 1.96)), color=GREY, lw=0.6)
+        panel.plot(seen["year"], seen["observed"], "o", color=INK, ms=2.5)
+        panel.plot(span["year"], span["expected"], color=colour(0))
+        panel.set_ylim(bottom=0)
+        _residuals(axes[2 * place + 1], seen["year"], np.log(seen["observed"] / seen["expected"]))
+    return figure
+
+
+@plot
+def composition_fit(fits: pd.DataFrame) -> Figure:
+    kind = "Length (cm)" if fits["kind"].iloc[0] == "length" else "Age"
+    figure, (overall, means, bubbles) = _grid(["Mean proportion", f"Mean {kind.lower()}", "Residuals"], columns=3)
+    shares = fits[["observed", "expected"]]
+    for panel, frame in ((overall, shares.groupby(fits["bin"]).mean()), (means, shares.mul(fits["bin"], axis=0).groupby(fits["year"]).sum())):
+        panel.plot(frame.index, frame["observed"], "o", color=INK, ms=2.5)
+        panel.plot(frame.index, frame["expected"], color=colour(0))
+    overall.set_xlabel(kind)
+    colours = np.where(fits["residual"] > 0, colour(0), colour(1))
+    bubbles.scatter(fits["year"], fits["bin"], s=5 * fits["residual"].abs().clip(upper=6), c=colours, alpha=0.7, lw=0)
+    bubbles.set_ylabel(kind)
+    return figure
+
+
+@plot
+def tag_fit(fits: pd.DataFrame) -> Figure:
+    figure, (counts, residuals) = _grid(["Recaptures", "Residuals"])
+    counts.plot(fits["year"], fits["observed"], "o", color=INK, ms=2.5)
+    counts.plot(fits["year"], fits["expected"], color=colour(0))
+    _residuals(residuals, fits["year"], (fits["observed"] - fits["expected"]) / np.sqrt(fits["expected"].clip(lower=1e-9)))
+    return figure
+
+
+@plot
+def profile(parts: pd.DataFrame) -> Figure:
+    above = parts - parts.min()
+    above = above.loc[:, (above.max() > 0.01) | (above.columns == "total")]
+    figure, (panel,) = _grid(["Negative log-likelihood"], extra=0.7)
+    handles = [
+        panel.plot(above.index, above[name], color=INK if name == "total" else colour(place), lw=2 if name == "total" else 1.2)[0]
+        for place, name in enumerate(above)
+    ]
+    panel.axhline(1.92, color=GREY, ls=":")
+    panel.set(xlabel="SSB0 (t)", ylim=(0, 10), xscale="log" if above.index[-1] > 20 * above.index[0] else "linear")
+    panel.xaxis.set_major_formatter(_NUMBERS)
+    panel.xaxis.set_minor_formatter(NullFormatter())
+    _legend(figure, handles, list(above))
+    return figure
+
+
+def _path(panel: Axes, x: pd.Series, y: pd.Series) -> None:
+    panel.plot(x, y, "o-", color=INK, ms=2, lw=0.8)
+    for year in (x.index[0], x.index[-1]):
+        panel.plot(x[year], y[year], "o", color="white", mec=INK, ms=5)
+        panel.annotate(str(year), (x[year], y[year]), xytext=(5, 5), textcoords="offset points", weight="bold")
+
+
+@plot
+def kobe(path: pd.DataFrame, biomass: np.ndarray, rate: np.ndarray) -> Figure:
+    figure = new_figure(3.8)
+    panel = figure.add_subplot(xlabel="B/BMSY", ylabel="F/FMSY")
+    right, top = (max(1.1 * path.iloc[:, i].max(), np.quantile(v, 0.99), 2) for i, v in enumerate((biomass, rate)))
+    shades = {(True, False): "#CDE8DC", (True, True): "#FBE3B8", (False, False): "#FAF5C8", (False, True): "#F3C4AE"}
+    for (large, hard), shade in shades.items():
+        panel.fill_between((1, right) if large else (0, 1), *((1, top) if hard else (0, 1)), color=shade, lw=0)
+        chance = np.mean(((biomass > 1) == large) & ((rate > 1) == hard))
+        corner = {"ha": "right" if large else "left", "va": "top" if hard else "bottom"}
+        panel.text(0.99 if large else 0.01, 0.98 if hard else 0.1 if large else 0.02, f"{chance:.1%}", transform=panel.transAxes, weight="bold", **corner)
+    panel.plot(biomass[:: max(len(biomass) // 1500, 1)], rate[:: max(len(rate) // 1500, 1)], ".", color=GREY, ms=1.5, alpha=0.5)
+    _path(panel, path.iloc[:, 0], path.iloc[:, 1])
+    panel.set(xlim=(0, right), ylim=(0, top))
+    return figure
+
+
+@plot
+def phase(curve: pd.DataFrame, years: pd.DataFrame) -> Figure:
+    figure, (panel,) = _grid(["Surplus production and removals (t)"], extra=0.6)
+    panel.plot(curve["biomass"], curve["production"], color=colour(0), lw=2)
+    _path(panel, years["biomass"], years["removals"])
+    panel.set(xlabel="Biomass (t)", xlim=(0, None), ylim=(0, None))
+    panel.xaxis.set_major_formatter(_NUMBERS)
+    return figure
+
+
+@plot
+def densities(draws: Mapping[str, tuple[np.ndarray, np.ndarray]]) -> Figure:
+    """By name, draws of the prior and of the posterior."""
+    figure, axes = _grid(list(draws), extra=0.2)
+    for panel, pair in zip(axes, draws.values(), strict=True):
+        ends = np.quantile(pair[0], [0.01, 0.95]), np.quantile(pair[1], [0.001, 0.999])
+        edges = np.linspace(np.min(ends), np.max(ends), 50)
+        handles = [
+            panel.stairs(np.histogram(values, edges)[0] / len(values), edges, fill=True, color=shade, alpha=0.5)
+            for values, shade in zip(pair, (GREY, colour(0)), strict=True)
+        ]
+        panel.set_yticks([])
+        panel.xaxis.set_major_locator(MaxNLocator(4))
+        panel.xaxis.set_major_formatter(_NUMBERS)
+    _legend(figure, handles, ["Prior", "Posterior"])
+    return figure
+
+
+@plot
+def traces(draws: Mapping[str, np.ndarray]) -> Figure:
+    """By name, (chain, draw)."""
+    figure, axes = _grid(list(draws), columns=3 if len(draws) > 4 else 2)
+    for panel, chains in zip(axes, draws.values(), strict=True):
+        panel.plot(chains.T, lw=0.3, alpha=0.7)
+    return figure
