@@ -29,7 +29,9 @@ def headline_table(found: Findings) -> Table:
     for name in found.procedures:
         outcome = found.verdict(name)
         statistics = (found.text_with_error(name, metric) for metric in found.headline)
-        rows.append([found.label(name), *statistics, Cell(upper_first(outcome.value), MARKS[outcome][1])])
+        rows.append(
+            [found.label(name), *statistics, Cell(upper_first(outcome.value).replace(" ", "\u00a0"), MARKS[outcome][1])]
+        )
     header = ["Procedure", *(METRICS[metric].label for metric in found.headline), "Objectives"]
     caption = f"The main results {found.on_basis}. Status is the median of the futures. {ERRORS}"
     return Table("main results", caption, header, rows)

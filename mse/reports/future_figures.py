@@ -136,7 +136,7 @@ def kobe(futures: Sequence[Future]) -> Figure:
         panel.axhline(1, color=style.GREY, linewidth=0.5)
         panel.axvline(1, color=style.GREY, linewidth=0.5)
         final, track = np.minimum(future.kobe_final, corner), np.minimum(future.kobe_track, corner)
-        panel.plot(*final.T, "o", color=future.colour, markersize=2.2, markeredgewidth=0, alpha=0.6, clip_on=False)
+        panel.plot(*final.T, "o", color=future.colour, markersize=2.6, markeredgewidth=0, alpha=0.75, clip_on=False)
         panel.plot(*track.T, color=style.INK, linewidth=0.9, clip_on=False)
         for end, face in ((track[0], "white"), (track[-1], style.INK)):
             panel.plot(*end, "o", color=style.INK, markerfacecolor=face, markersize=3.8, clip_on=False)
@@ -152,6 +152,7 @@ def estimated_against_true(assessed: Sequence[Fits]) -> Figure:
         panel.axline((0, 0), slope=1, color=style.INK, linewidth=0.6)
     top = 1.05 * max(0.5, *(fits.status.max() for fits in assessed))
     axes[0].set(xlim=(0, top), ylim=(0, top))
+    axes[0].xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], prune="lower"))
     for axis in (axes[0].xaxis, axes[0].yaxis):
         axis.set_major_formatter(PercentFormatter(1, 0))
     return figure

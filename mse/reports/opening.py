@@ -1,6 +1,7 @@
 """The opening page of a run's report: the answer in plain words, computed from the results."""
 
 from collections import defaultdict
+from itertools import product
 
 from mse.performance.display import show
 from mse.performance.objectives import Verdict
@@ -52,6 +53,8 @@ def _answer(found: Findings) -> Text:
 
     best = passing[0]
     who = f"{len(passing)} of the {total} procedures" if total > 1 else "The one procedure tested"
+    if 1 < total == len(passing):
+        who = "Both procedures" if total == 2 else f"All {total} procedures"
     catch = f"{found.text(best, 'mean_catch')} a year"
     rest = (
         f" Of these, {best} gives the most catch, {catch}"
@@ -60,6 +63,8 @@ def _answer(found: Findings) -> Text:
     )
     narrow = found.verdict(best) is Verdict.NARROWLY_MET
     rest += ", but it meets them only within Monte Carlo error." if narrow else "."
+    if narrow and (clear := [name for name in passing if found.verdict(name) is Verdict.MET]):
+        rest += f" The most catch with a clear pass is {found.text(clear[0], 'mean_catch')}, from {clear[0]}."
     if len(found.models) > 1:
         robust = [name for name in passing if all(found.verdict(name, model).met for model in found.models)]
         if robust:
@@ -176,13 +181,18 @@ def _breaks(found: Findings) -> list[Block]:
 
 def _break(found: Findings, names: tuple[str, ...], models: list[str]) -> Text:
     who = f"all {len(names)} of them" if 2 < len(names) == len(found.passing) else listing(names, MOST_NAMES)
-    name = names[0]
-    model = min(models, key=lambda model: found.value(name, "median_final_depletion", model))
-    judged = found.judged[model, name]
-    missed = judged[~judged["met"] & judged["value"].notna()]["metric"].unique()[:2]
-    evidence = listing(f"the {lower_first(METRICS[m].label)} is {found.text(name, m, model)}" for m in missed)
-    where = f"with {name}" * (len(names) > 1) + f" in {model}" * (len(models) > 1)
-    example = upper_first(f"{where}, {evidence}".lstrip(", "))
+    cases = sorted(product(names, models), key=lambda case: found.value(case[0], "median_final_depletion", case[1]))
+
+    def evidence(name: str, model: str) -> str:
+        judged = found.judged[model, name]
+        missed = judged[~judged["met"] & judged["value"].notna()]["metric"].unique()[:2]
+        return listing(f"the {lower_first(METRICS[m].label)} is {found.text(name, m, model)}" for m in missed)
+
+    name, model = cases[0]
+    where = f" with {name}" * (len(names) > 1) + f" in {model}" * (len(models) > 1)
+    example = f"The stock fares worst{where}: {evidence(name, model)}" if where else upper_first(evidence(name, model))
+    if len(names) > 1 and len(models) == 1:
+        example += f". It fares best with {cases[-1][0]}: {evidence(*cases[-1])}"
     narrow = [found.verdict(n, m) is Verdict.NARROWLY_MISSED for n in names for m in models]
     doubt = ""
     if any(narrow):

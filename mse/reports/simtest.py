@@ -54,7 +54,7 @@ def simtest_blocks(run: Run, robustness: Robustness) -> list[Block]:
         *_opening(run, errors),
         Heading("Estimator by estimator", new_page=True),
         *(block for at, e in enumerate(run.estimators) for block in _estimator(errors, e.name, style.colour(at))),
-        Heading("Results by operating model", new_page=True),
+        Heading("Results by operating model"),
         Switch("Operating model", sections),
         *_appendix(run, robustness.reasons),
     ]
@@ -199,7 +199,7 @@ def _errors(rows: pd.DataFrame, colour: str) -> Drawing:
         panel.errorbar(part["median_relative_error"], places, xerr=reach, fmt="o", color=colour, markersize=4)
         panel.set_title(style.wrap(upper_first(_words(quantity)), 20, lines=3), size=8)
         panel.margins(x=0.1)
-        panel.xaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
+        panel.xaxis.set_major_locator(MaxNLocator(max(3, 14 // len(quantities)), steps=[1, 2, 5, 10]))
         panel.xaxis.set_major_formatter(PercentFormatter(1, 0))
         panel.grid(axis="y")
     axes[0].set_yticks(range(len(models)), [style.wrap(model, 32, lines=1) for model in models])

@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
+from itertools import pairwise
 from typing import Any
 
 import docx
@@ -71,12 +72,13 @@ class _Writer:
         self.references = {block.name: label for block, label in self.labels.items()}
         self.paragraph("Title", document.title)
         self.paragraph("Subtitle", document.subtitle)
-        for block in flatten(document.blocks):
+        for block, following in pairwise([*flatten(document.blocks), None]):
             match block:
                 case Heading(text, level, new_page):
                     self.paragraph(f"Heading {level}", text).paragraph_format.page_break_before = new_page
                 case Paragraph(text, style):
-                    self.paragraph("Normal" if style == "body" else style.capitalize(), text)
+                    paragraph = self.paragraph("Normal" if style == "body" else style.capitalize(), text)
+                    paragraph.paragraph_format.keep_with_next = isinstance(following, Figure | Table)
                 case Bullets(items):
                     for item in items:
                         self.paragraph("List Bullet", item)

@@ -49,6 +49,19 @@ def test_a_narrow_pass_and_a_narrow_miss_are_called_so(tmp_path):
     assert "No procedure tested meets the objectives in operating model m. For p, the miss is within Monte" in text
 
 
+def test_a_narrow_winner_is_shown_with_the_best_clear_pass(tmp_path):
+    text = words(opening(findings(tmp_path, {("m", "a"): (0.502, 1000), ("m", "b"): (0.6, 900)})))
+    assert "Both procedures meet" in text
+    assert "The most catch with a clear pass is 900 t, from b." in text
+
+
+def test_a_case_that_breaks_several_names_the_worst_and_the_best(tmp_path):
+    cases = {("base", "a"): (0.6, 1000), ("base", "b"): (0.6, 900), ("iuu", "a"): (0.4, 1000), ("iuu", "b"): (0.1, 900)}
+    text = words(opening(findings(tmp_path, cases, {"iuu": "robustness"})))
+    assert "worst with b: the final stock status is 10.0% and the chance of falling under 20% is 100.0%." in text
+    assert "best with a: the final stock status is 40.0%." in text
+
+
 def test_catches_too_close_to_call(tmp_path):
     # The difference has mean 5 and variance 0.3434 × 100²: 7.849 × 3434 / 25 = 1078.1.
     found = findings(tmp_path, {("m", "a"): (0.6, 1000), ("m", "b"): (0.6, 1005 + 100 * SPREAD)})
