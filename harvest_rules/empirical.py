@@ -59,7 +59,9 @@ class IndexTarget(_OnIndex):
         recent = self._mean(values[-self.years :], "recent years")
         if self.reference_years:
             years = situation.observations.years[: len(values)]
-            target *= self._mean(values[(years >= self.reference_years[0]) & (years <= self.reference_years[1])], "reference years")
+            target *= self._mean(
+                values[(years >= self.reference_years[0]) & (years <= self.reference_years[1])], "reference years"
+            )
         return max(situation.last_limit * (1 + self.gain * (recent / target - 1)), 0.0)
 
     def _mean(self, values: Floats, when: str) -> float:

@@ -81,7 +81,11 @@ class Ramp(Rule):
     def _full(self) -> Rule:
         if self.rate is not None:
             return Exploitation(rate=self.rate)
-        return ConstantCatch(catch=self.catch or 0.0) if self.fmsy_fraction is None else FmsyFraction(fraction=self.fmsy_fraction)
+        return (
+            ConstantCatch(catch=self.catch or 0.0)
+            if self.fmsy_fraction is None
+            else FmsyFraction(fraction=self.fmsy_fraction)
+        )
 
     @property
     def needs(self) -> frozenset[str]:

@@ -75,7 +75,10 @@ def _source_digest(module_name: str) -> str:
     imported = {
         value.__module__
         for value in vars(module).values()
-        if value is kernel or value is subroutine or hasattr(value, "py_func") or (isinstance(value, type) and issubclass(value, tuple))
+        if value is kernel
+        or value is subroutine
+        or hasattr(value, "py_func")
+        or (isinstance(value, type) and issubclass(value, tuple))
     }
     for name in sorted(imported - {module_name}):
         digest.update(_source_digest(name).encode())

@@ -222,7 +222,12 @@ def spawn_reverse(
     population: Population, trajectory: Trajectory, d_population: Population, d: Trajectory, year: int
 ) -> None:
     mortality = population.natural_mortality[year]
-    numbers, taken, d_numbers, d_taken = trajectory.numbers[year], trajectory.taken[year], d.numbers[year], d.taken[year]
+    numbers, taken, d_numbers, d_taken = (
+        trajectory.numbers[year],
+        trajectory.taken[year],
+        d.numbers[year],
+        d.taken[year],
+    )
     early, late = 1 - population.spawning, population.spawning * math.exp(-mortality * population.during)
     d_sum, d_late = d.ssb[year] * math.exp(-mortality * population.before), 0.0
     for age in range(len(numbers)):

@@ -89,7 +89,9 @@ class Stock:
     maturity: Ogive
     """The part mature: a list by age, a curve, or a list of curves."""
     recruitment: Recruitment
-    ssb0: Annotated[Positive | AnyDistribution | AtDepletion | FromFit, Choice(), Within(0, open_low=True)] | None = None
+    ssb0: Annotated[Positive | AnyDistribution | AtDepletion | FromFit, Choice(), Within(0, open_low=True)] | None = (
+        None
+    )
     """Unfished spawning biomass in tonnes, or how to find it. `mse assess` does without."""
     first_year: Year | None = None
     """The year of unfished equilibrium; by default the first catch year."""

@@ -36,7 +36,9 @@ class AgeAnalysis(Analysis[AspmFit]):
         first = {"ssb0": values["ssb0"], "r0": trajectory.unfished[R0], "ssb": trajectory.ssb[last]}
         first["depletion"] = trajectory.ssb[last] / values["ssb0"]
         if name := fit.settings.recruit_index:
-            first["recruit_scale"] = trajectory.unfished[R0] / self.belief.records.indices[name].values[assembled.indexed_years][0]
+            first["recruit_scale"] = (
+                trajectory.unfished[R0] / self.belief.records.indices[name].values[assembled.indexed_years][0]
+            )
         evaluate(assembled, x)
         for place, name in enumerate(assembled.index_names):
             first[f"q_{name}"] = np.exp(data.log_q[place])
@@ -59,8 +61,15 @@ class AgeAnalysis(Analysis[AspmFit]):
         """The standard deviations found in closed form, which have no interval."""
         assembled, problem = self.fit.assembled, self.fit.assembled.problem
         evaluate(assembled, self.fit.x)
-        indices = zip(assembled.index_names, np.sqrt(problem.indices.extra_variance), problem.indices.estimates_variance, strict=True)
-        lengths = zip(assembled.composition_names, problem.compositions.sigma, problem.compositions.lognormal, strict=True)
+        indices = zip(
+            assembled.index_names,
+            np.sqrt(problem.indices.extra_variance),
+            problem.indices.estimates_variance,
+            strict=True,
+        )
+        lengths = zip(
+            assembled.composition_names, problem.compositions.sigma, problem.compositions.lognormal, strict=True
+        )
         spreads = {f"sigma_{name}": float(sigma) for name, sigma, estimated in (*indices, *lengths) if estimated}
         return spreads | {f"francis_{name}": scale for name, scale in self.fit.sample_scales.items()}
 
@@ -77,11 +86,23 @@ class AgeAnalysis(Analysis[AspmFit]):
         recruitment = prior_penalty(x[classes], assembled.problem.priors[classes], np.zeros(len(classes)))
         named = dict(zip([*assembled.index_names, *assembled.composition_names], parts[FIRST_INDEX:], strict=True))
         named |= {"tags": parts[TAGS]} if len(assembled.problem.tags.groups) else {}
-        return pd.Series(named | {"recruitment": recruitment, "priors": parts[PRIORS] - recruitment, "shortfall": parts[SHORTFALL], "total": total})
+        return pd.Series(
+            named
+            | {
+                "recruitment": recruitment,
+                "priors": parts[PRIORS] - recruitment,
+                "shortfall": parts[SHORTFALL],
+                "total": total,
+            }
+        )
 
     def _abundance(self, index: int) -> Floats:
         data, trajectory = self.fit.assembled.problem.indices, self.fit.assembled.problem.model.trajectory
-        abundance = trajectory.exploitable[:, data.gear[index]] if data.age[index] < 0 else trajectory.numbers[:, data.age[index]]
+        abundance = (
+            trajectory.exploitable[:, data.gear[index]]
+            if data.age[index] < 0
+            else trajectory.numbers[:, data.age[index]]
+        )
         return abundance[: self.fit.years] ** data.power[index]
 
     def index_fits(self) -> pd.DataFrame:
@@ -122,15 +143,18 @@ class AgeAnalysis(Analysis[AspmFit]):
         fitted = (places > data.groups[:, :1]) & (places <= data.groups[:, 2:]) & (data.weight > 0)
         if not fitted.any():
             return pd.DataFrame()
-        totals = {name: (counts.sum(axis=2) * fitted).sum(axis=0) for name, counts in (("observed", data.recaptured), ("expected", data.expected))}
+        totals = {
+            name: (counts.sum(axis=2) * fitted).sum(axis=0)
+            for name, counts in (("observed", data.recaptured), ("expected", data.expected))
+        }
         return pd.DataFrame({"year": self.years[places], **totals})[fitted.any(axis=0)]
 
     def profile(self) -> pd.DataFrame:
         """Each part of the likelihood, by SSB0, with the other parameters refitted."""
         fit, ssb0 = self.fit, self.fit.parameters.all[0]
         if fit.reason:  # There is no optimum to be near, so show the whole range in which the catch can be taken.
-            smallest = scattered_starts(fit.assembled, self.generator("profile"), 2)[1][0]
-            centre, ways = fit.parameters.start, [np.linspace(smallest - 0.2, np.log(ssb0.upper), 3 * PROFILE_POINTS)]
+            smallest = scattered_starts(fit.assembled, self.generator("profile"), 3)[-1][0]
+            centre, ways = fit.parameters.start, [np.linspace(smallest, np.log(ssb0.upper), 5 * PROFILE_POINTS)]
         else:
             centre, error = fit.optimum.x, fit.optimum.standard_errors(np.eye(len(fit.optimum.x))[:, :1])[0]
             ways = [centre[0] + side * np.linspace(0, min(4 * error, 2.0), PROFILE_POINTS) for side in (-1, 1)]
@@ -147,10 +171,15 @@ class AgeAnalysis(Analysis[AspmFit]):
         assembled, rows = self.fit.assembled, []
         for start in scattered_starts(assembled, self.generator("jitter"), JITTERS + 1)[1:]:
             mode = mode_from(assembled, start)
-            rows.append((np.exp(start[0]), np.exp(mode.x[0]), mode.value - self.fit.optimum.value, mode.status == CONVERGED))
+            rows.append(
+                (np.exp(start[0]), np.exp(mode.x[0]), mode.value - self.fit.optimum.value, mode.status == CONVERGED)
+            )
         return pd.DataFrame(rows, columns=["start", "ssb0", "excess", "settled"])
 
     def peeled(self, years: int) -> Self:
         settings = replace(self.fit.settings, method="mode", recent_years=self.fit.settings.recent_years + years)
         observations = self.belief.real_observations().without_data_from(self.last_data_place + 1 - years)
-        return replace(self, fit=AspmFitter(settings, self.belief).fit(observations, self.generator("peel"), starts=settings.starts))
+        return replace(
+            self,
+            fit=AspmFitter(settings, self.belief).fit(observations, self.generator("peel"), starts=settings.starts),
+        )

@@ -65,12 +65,16 @@ def assess(
     contents = contents_of(scenario)
     seed, top = contents.replicates_and_seed(None, seed)[1], contents.top
     name, *others = contents.choose("estimator", top.estimators, [estimator] if estimator else None)
-    contents.refuse([f"it has several estimators, so name one with --estimator: {', '.join(top.estimators)}."] if others else [])
+    contents.refuse(
+        [f"it has several estimators, so name one with --estimator: {', '.join(top.estimators)}."] if others else []
+    )
     if compare:
         contents.choose("estimator", top.estimators, [compare])
     for each in filter(None, (name, compare)):
         if (out or sensitivities) and not isinstance(top.estimators[each], Aspm | SurplusProduction):
-            contents.refuse([f"estimators.{each}: only aspm and surplus_production have diagnostics and sensitivities."])
+            contents.refuse(
+                [f"estimators.{each}: only aspm and surplus_production have diagnostics and sensitivities."]
+            )
     if compare and not out:
         raise InputError("The overlay of --compare is drawn on the page, so it needs --out.")
     if sensitivities and not contents.sensitivities:
@@ -82,9 +86,18 @@ def assess(
 
     analysis = analyse(contents, top, name, seed)
     result = _summarise(contents, name, analysis)
-    variants = {key: analyse(contents, case, name, seed) for key, case in contents.sensitivities.items() if out or sensitivities}
+    variants = {
+        key: analyse(contents, case, name, seed) for key, case in contents.sensitivities.items() if out or sensitivities
+    }
     if variants:
-        result = replace(result, sensitivities=_sensitivity_table({"base": analysis, **variants}))
+        cautions = [
+            f"in the sensitivity '{key}', {words}" for key, each in variants.items() for words in each.fit.warnings
+        ]
+        result = replace(
+            result,
+            sensitivities=_sensitivity_table({"base": analysis, **variants}),
+            warnings=(*result.warnings, *cautions),
+        )
     if out:
         from mse.assessment.page import write_page
 
@@ -101,7 +114,11 @@ def analyse(contents: Contents, case: Case, name: str, seed: int) -> Analysis:
         fit = ProductionFitter(settings, belief).fit(belief.real_observations(), Streams(seed, 0).generator("fit"))
     except NoData as error:
         contents.refuse([f"{case.key}estimators.{name}: {error}. {NO_TABLES}"])
-    left_out = [f"'{index}' has no real values, so this fit is without it" for index in settings.index_names(belief) if index not in fit.index_names]
+    left_out = [
+        f"'{index}' has no real values, so this fit is without it"
+        for index in settings.index_names(belief)
+        if index not in fit.index_names
+    ]
     return ProductionAnalysis(replace(fit, warnings=(*fit.warnings, *left_out)), belief, seed, settings)
 
 
@@ -115,7 +132,10 @@ def _check_folder(out: Path, overwrite: bool) -> None:
 
 def _summarise(contents: Contents, name: str, analysis: Analysis) -> Assessment:
     fit, estimates = analysis.fit, analysis.estimates.copy()
-    cautions = [*([f"not converged: {fit.reason}"] if fit.reason else []), *(w for w in fit.warnings if w != fit.reason)]
+    cautions = [
+        *([f"not converged: {fit.reason}"] if fit.reason else []),
+        *(w for w in fit.warnings if w != fit.reason),
+    ]
     result = Assessment(name, not fit.reason, fit.reason, (), estimates, analysis.by_year)
     if fit.chains and fit.posterior:
         result = replace(
@@ -127,7 +147,9 @@ def _summarise(contents: Contents, name: str, analysis: Analysis) -> Assessment:
         try:
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always", InputWarning)
-                points["ccamlr_yield"] = yield_of(contents, contents.top, analysis.fit, YIELD_DRAWS, analysis.seed).catch_limit
+                points["ccamlr_yield"] = yield_of(
+                    contents, contents.top, analysis.fit, YIELD_DRAWS, analysis.seed
+                ).catch_limit
             cautions += [str(warning.message).rstrip(".") for warning in caught]
         except InputError as error:
             cautions.append(f"there is no CCAMLR yield: {error}".rstrip("."))
@@ -157,14 +179,26 @@ def _point_estimate(contents: Contents, name: str, seed: int) -> Assessment:
         instead = " For real hauls, use `mse deplete`." if isinstance(settings, Leslie) else ""
         contents.refuse([f"estimators.{name}: '{settings.type}' works only on a simulated stock.{instead}"])
     observations, reads = belief.real_observations(), settings.reads(belief)
-    lacking = observations.tags is None if settings.type == "chapman" else getattr(settings, "index", None) not in (None, *observations.indices)
-    contents.refuse([f"estimators.{name}: it has no real {' or '.join(sorted(reads - {'catch'}))} to use. {NO_TABLES}"] if lacking else [])
+    lacking = (
+        observations.tags is None
+        if settings.type == "chapman"
+        else getattr(settings, "index", None) not in (None, *observations.indices)
+    )
+    contents.refuse(
+        [f"estimators.{name}: it has no real {' or '.join(sorted(reads - {'catch'}))} to use. {NO_TABLES}"]
+        if lacking
+        else []
+    )
     if observations.tags and observations.tags.observed.any():
-        observations = replace(observations, tags=observations.tags.until(np.flatnonzero(observations.tags.observed)[-1] + 1))
+        observations = replace(
+            observations, tags=observations.tags.until(np.flatnonzero(observations.tags.observed)[-1] + 1)
+        )
     try:
         estimate = settings.prepare(belief)(observations, None, Streams(seed, 0).generator("fit"))
     except Exception as error:
         raise RunError(f"the estimator '{name}' failed: {type(error).__name__}: {error}") from error
     rows = {q: (getattr(estimate, q), *estimate.intervals.get(q, (math.nan, math.nan))) for q in settings.quantities}
     cautions = () if estimate.converged else (f"not converged: {estimate.reason}",)
-    return Assessment(name, estimate.converged, estimate.reason, cautions, pd.DataFrame.from_dict(rows, orient="index", columns=ENDS))
+    return Assessment(
+        name, estimate.converged, estimate.reason, cautions, pd.DataFrame.from_dict(rows, orient="index", columns=ENDS)
+    )

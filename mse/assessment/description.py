@@ -38,7 +38,12 @@ def describe(scenario: ScenarioLike, operating_model: str | None = None) -> Desc
     # Fitted ones are left to the commands that run them, since fitting takes a while.
     problems: list[str] = []
     for other in contents.operating_models.values() if operating_model is None else ():
-        if other.changes and other.fishery.stock and other.fishery.stock.ssb0 and not conditioning_estimator(other.fishery):
+        if (
+            other.changes
+            and other.fishery.stock
+            and other.fishery.stock.ssb0
+            and not conditioning_estimator(other.fishery)
+        ):
             try:
                 conditioned(contents, other, seed)
             except InputError as error:
@@ -71,5 +76,10 @@ def msy_by_fleet(fishery: Fishery, population: Population, unfished: Floats, mea
     for place, name in enumerate(fishery.fleets):
         selectivity = population.selectivity[population.curve[fishery.timeline.length - 1, place]]
         best = maximum_yield(population, unfished * [1.0, mean_strength], year, selectivity)
-        rows[name] = {"msy": best.removals, "ssb_at_msy": best.ssb, "depletion_at_msy": best.ssb / unfished[SSB0], "rate_at_msy": best.rate}
+        rows[name] = {
+            "msy": best.removals,
+            "ssb_at_msy": best.ssb,
+            "depletion_at_msy": best.ssb / unfished[SSB0],
+            "rate_at_msy": best.rate,
+        }
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("fleet")

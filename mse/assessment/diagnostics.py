@@ -71,7 +71,10 @@ def retrospective(analysis: Analysis) -> Retrospective:
         predictions.append(peeled.index_fits().query(f"year == {last - peel + 1} and {peel} > 0"))
     if last not in paths:
         return Retrospective({}, failures, {}, {})
-    rho = {name: mohns_rho(paths[last][name], [path[name] for year, path in paths.items() if year < last]) for name in names}
+    rho = {
+        name: mohns_rho(paths[last][name], [path[name] for year, path in paths.items() if year < last])
+        for name in names
+    }
     predicted, hindcast = pd.concat(predictions), {}
     for name, fits in analysis.index_fits().groupby("source", sort=False):
         ahead = predicted[predicted["source"] == name].set_index("year")["expected"].astype(float)

@@ -46,7 +46,10 @@ def write_page(
     blocks += _sensitivities(contents, result, {"base": analysis, **variants}) if variants else []
     if notes := contents.file.sources:
         rows = [(note.status, note.what, note.source) for note in notes]
-        blocks += [Heading("Inputs"), Table("inputs", "Where the inputs come from.", ("Kind", "Input", "Source"), rows, 3)]
+        blocks += [
+            Heading("Inputs"),
+            Table("inputs", "Where the inputs come from.", ("Kind", "Input", "Source"), rows, 3),
+        ]
     out.mkdir(parents=True, exist_ok=True)
     write_csv(result.estimates.rename_axis("name").reset_index(), out / "estimates.csv")
     write_csv(result.years.reset_index(), out / "years.csv")
@@ -84,22 +87,36 @@ def _opening(contents: Contents, result: "Assessment", analysis: Analysis) -> Bl
 
 
 def _results(result: "Assessment", analysis: Analysis, overlay: Mapping[str, Analysis]) -> Blocks:
-    how = "Posterior medians and 95% intervals" if analysis.fit.posterior else "The mode, with 95% intervals from the Hessian"
+    how = (
+        "Posterior medians and 95% intervals"
+        if analysis.fit.posterior
+        else "The mode, with 95% intervals from the Hessian"
+    )
     shown = result.estimates[~result.estimates.index.str.match(r"recruitment_\d")]
     caption = f"{how}. Status is in the last catch year, and mass in tonnes."
     yield _table("estimates", caption, shown, "Quantity", "Estimate", "Lower", "Upper")
     panels = {LABELS[name]: {"": _band(result.years, name)} for name in LABELS if name in result.years}
-    yield Figure("history", "The stock through time, with 95% intervals. The last year repeats the catch before it.", draw.series(panels))
+    yield Figure(
+        "history",
+        "The stock through time, with 95% intervals. The last year repeats the catch before it.",
+        draw.series(panels),
+    )
     if len(result.fleets):
         caption = "MSY, as total removals, with each fleet fishing alone."
-        yield _table("msy", caption, result.fleets, "Fleet", "MSY (t)", "SSB at MSY (t)", "SSB/SSB0 at MSY", "Rate at MSY")
+        yield _table(
+            "msy", caption, result.fleets, "Fleet", "MSY (t)", "SSB at MSY (t)", "SSB/SSB0 at MSY", "Rate at MSY"
+        )
     for name, other in overlay.items():
         if other.fit.reason:
             yield Paragraph(f"'{name}' did not converge, so it is not overlaid: {other.fit.reason}.", "note")
             continue
         both = {result.estimator: analysis, name: other}
-        panels = {LABELS[q]: {key: _band(each.by_year, q) for key, each in both.items()} for q in ("biomass", "depletion")}
-        caption = "The two estimators. Depletion is SSB/SSB0 for an age-structured model, and B/K for a production model."
+        panels = {
+            LABELS[q]: {key: _band(each.by_year, q) for key, each in both.items()} for q in ("biomass", "depletion")
+        }
+        caption = (
+            "The two estimators. Depletion is SSB/SSB0 for an age-structured model, and B/K for a production model."
+        )
         yield Figure("overlay", caption, draw.series(panels))
 
 
@@ -117,21 +134,31 @@ def _production(analysis: ProductionAnalysis) -> Blocks:
     caption = "Surplus production, and each year's removals. The stock is expected to fall in years above the curve."
     yield Figure("phase", caption, draw.phase(analysis.production_curve(), removals))
     priors = analysis.prior_draws()
-    yield Figure("priors", "Priors and posteriors.", draw.densities({name: (prior, draws[name]) for name, prior in priors.items()}))
-    ratios = {name: (draws[name].mean() / prior.mean(), draws[name].var() / prior.var()) for name, prior in priors.items()}
+    yield Figure(
+        "priors",
+        "Priors and posteriors.",
+        draw.densities({name: (prior, draws[name]) for name, prior in priors.items()}),
+    )
+    ratios = {
+        name: (draws[name].mean() / prior.mean(), draws[name].var() / prior.var()) for name, prior in priors.items()
+    }
     caption = "Posterior over prior. Ratios near 1 mean that the data say little about the parameter."
     yield _table("ratios", caption, pd.DataFrame(ratios).T, "Parameter", "Ratio of means", "Ratio of variances")
     projected = analysis.projections()
     paths = {f"{removals:,.0f} t": rows.set_index("year") for removals, rows in projected.groupby("removals")}
     titles = {"Median B/K": "depletion", "Chance that B is above BMSY": "above_msy"}
     panels = {title: {label: rows[[column]] for label, rows in paths.items()} for title, column in titles.items()}
-    yield Figure("projections", f"{PROJECTED_YEARS} years of constant total removals, with process error.", draw.series(panels))
+    yield Figure(
+        "projections", f"{PROJECTED_YEARS} years of constant total removals, with process error.", draw.series(panels)
+    )
 
 
 def _fits(analysis: Analysis) -> Blocks:
     yield Heading("Fits to the data", new_page=True)
     if len(indices := analysis.index_fits()):
-        caption = "Indices, corrected for the depredation believed: values with 95% intervals, the fit, and log residuals."
+        caption = (
+            "Indices, corrected for the depredation believed: values with 95% intervals, the fit, and log residuals."
+        )
         yield Figure("indices", caption, draw.index_fits(indices))
         caption = "Log residuals of the indices. A p-value under 0.05 means too few runs of one sign to be chance."
         yield _table("residuals", caption, residual_table(indices), "Index", "Values", "RMSE", "Runs test, p")
@@ -139,24 +166,40 @@ def _fits(analysis: Analysis) -> Blocks:
         return
     if len(compositions := analysis.composition_fits()):
         for name, fits in compositions.groupby("source", sort=False):
-            caption = f"'{name}': all years together, the mean by year, and residuals (blue above the fit, orange below)."
+            caption = (
+                f"'{name}': all years together, the mean by year, and residuals (blue above the fit, orange below)."
+            )
             yield Figure(f"composition {name}", caption, draw.composition_fit(fits))
     if len(tags := analysis.tag_fits()):
-        yield Figure("tags", "Tags recaptured after their year of release, and residuals in Poisson standard errors.", draw.tag_fit(tags))
+        yield Figure(
+            "tags",
+            "Tags recaptured after their year of release, and residuals in Poisson standard errors.",
+            draw.tag_fit(tags),
+        )
     caption = "The negative log-likelihood at the mode, by part and without constants."
-    yield _table("likelihood", caption, analysis.likelihood().round(2).map("{:,.2f}".format).to_frame(), "Part", "Value")
+    yield _table(
+        "likelihood", caption, analysis.likelihood().round(2).map("{:,.2f}".format).to_frame(), "Part", "Value"
+    )
 
 
 def _optimum(analysis: AgeAnalysis) -> Blocks:
     yield Heading("Is it the best fit?")
-    caption = "The likelihood profile on SSB0, each part above its own minimum. The 95% interval lies under the dotted line."
+    caption = (
+        "The likelihood profile on SSB0, each part above its own minimum. The 95% interval lies under the dotted line."
+    )
     yield Figure("profile", caption, draw.profile(analysis.profile()))
     jitters = analysis.jitters()
     same, better = int((jitters["excess"].abs() < 0.01).sum()), int((jitters["excess"] <= -0.01).sum())
     advice = " Raise the estimator's `starts`, and do not rely on this fit." if better else ""
-    yield Paragraph(f"Of {len(jitters)} searches from scattered starts, {same} ended at this fit and {better} at a better one.{advice}")
-    ends = jitters.groupby(jitters["excess"].round(2) + 0.0).agg(searches=("start", "size"), ssb0=("ssb0", "median"), settled=("settled", "all"))
-    yield _table("starts", "Where the searches ended.", ends, "Above this fit by", "Searches", "SSB0 (t)", "At a minimum")
+    yield Paragraph(
+        f"Of {len(jitters)} searches from scattered starts, {same} ended at this fit and {better} at a better one.{advice}"
+    )
+    ends = jitters.groupby(jitters["excess"].round(2) + 0.0).agg(
+        searches=("start", "size"), ssb0=("ssb0", "median"), settled=("settled", "all")
+    )
+    yield _table(
+        "starts", "Where the searches ended.", ends, "Above this fit by", "Searches", "SSB0 (t)", "At a minimum"
+    )
 
 
 def _chains(analysis: Analysis) -> Blocks:
@@ -168,11 +211,21 @@ def _chains(analysis: Analysis) -> Blocks:
         draws = {name: draws[name] for name in ("k", "r", "initial_depletion", "process_sigma", "msy", "depletion")}
     else:
         natural = fit.parameters.natural(fit.posterior.draws)
-        draws = {name: natural[..., place] for name, place in fit.parameters.place.items() if not name.startswith("recruitment_")}
+        draws = {
+            name: natural[..., place]
+            for name, place in fit.parameters.place.items()
+            if not name.startswith("recruitment_")
+        }
         draws["depletion"] = np.exp(fit.posterior.derived[..., 2])
     yield Heading("The chains")
-    yield Figure("traces", f"Each chain's draws after warm-up; {fit.posterior.divergences} diverged.", draw.traces(dict(list(draws.items())[:12])))
-    table = pd.DataFrame({"r_hat": {n: f"{fit.chains.r_hat[n]:.3f}" for n in draws}, "ess": {n: fit.chains.ess[n] for n in draws}})
+    yield Figure(
+        "traces",
+        f"Each chain's draws after warm-up; {fit.posterior.divergences} diverged.",
+        draw.traces(dict(list(draws.items())[:12])),
+    )
+    table = pd.DataFrame(
+        {"r_hat": {n: f"{fit.chains.r_hat[n]:.3f}" for n in draws}, "ess": {n: fit.chains.ess[n] for n in draws}}
+    )
     yield _table("chains", "R-hat, and the bulk effective sample size.", table, "Quantity", "R-hat", "Effective draws")
 
 
@@ -184,11 +237,17 @@ def _retrospective(analysis: Analysis) -> Blocks:
             f"{LABELS[name]}: Mohn's rho {_cell(rho)}": {str(year): path[[name]] for year, path in found.paths.items()}
             for name, rho in found.rho.items()
         }
-        yield Figure("retrospective", "Modes refitted to the data up to each year, with all the catches.", draw.series(panels))
+        yield Figure(
+            "retrospective", "Modes refitted to the data up to each year, with all the catches.", draw.series(panels)
+        )
     if found.failures:
-        yield Bullets([f"The fit to data up to {year} failed, and is not counted: {why}." for year, why in found.failures.items()])
+        yield Bullets(
+            [f"The fit to data up to {year} failed, and is not counted: {why}." for year, why in found.failures.items()]
+        )
     if found.hindcast:
-        caption = "Hindcast error (MASE) of those refits one year ahead. Under 1, the model beats repeating the last value."
+        caption = (
+            "Hindcast error (MASE) of those refits one year ahead. Under 1, the model beats repeating the last value."
+        )
         yield _table("hindcast", caption, pd.Series(found.hindcast).to_frame(), "Index", "MASE")
 
 
@@ -202,7 +261,12 @@ def _sensitivities(contents: Contents, result: "Assessment", analyses: Mapping[s
         numbers = (interval(*values[:3]), interval(*values[3:])) if converged else ("–", "–")
         rows.append((name, words if converged else f"{words} Not converged: {reason}.".strip(), *numbers))
     size = analyses["base"].size
-    header = ("Case", "What differs", "SSB0 (t)" if size == "ssb" else "K (t)", f"Depletion in {result.years.index[-1]}")
+    header = (
+        "Case",
+        "What differs",
+        "SSB0 (t)" if size == "ssb" else "K (t)",
+        f"Depletion in {result.years.index[-1]}",
+    )
     yield Heading("Sensitivities")
     yield Table("sensitivities", "Each sensitivity, with 95% intervals.", header, rows, 2)
     if fitted := {name: each.by_year for name, each in analyses.items() if not each.fit.reason}:

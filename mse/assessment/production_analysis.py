@@ -27,7 +27,9 @@ class ProductionAnalysis(Analysis[ProductionFit]):
 
     def scalars(self, x: Floats) -> Quantities:
         self._evaluate(x)
-        return self.fit.reported(x) | {f"q_{name}": q for name, q in zip(self.fit.index_names, np.exp(self.fit.problem.log_q), strict=True)}
+        return self.fit.reported(x) | {
+            f"q_{name}": q for name, q in zip(self.fit.index_names, np.exp(self.fit.problem.log_q), strict=True)
+        }
 
     def series(self, x: Floats) -> Quantities:
         problem, depletion = self.fit.problem, np.exp(x[self.fit.first_state :])
@@ -67,7 +69,10 @@ class ProductionAnalysis(Analysis[ProductionFit]):
     def prior_draws(self) -> Quantities:
         """Evenly spaced quantiles of each prior."""
         priors, levels = self.settings.priors, (np.arange(DRAWS) + 0.5) / DRAWS
-        draws = {name: np.array([getattr(priors, name).quantile(p) for p in levels]) for name in ("k", "r", "initial_depletion")}
+        draws = {
+            name: np.array([getattr(priors, name).quantile(p) for p in levels])
+            for name in ("k", "r", "initial_depletion")
+        }
         sigma = np.sqrt(priors.process_variance.scale / gammaincinv(priors.process_variance.shape, levels))
         return draws | ({"process_sigma": sigma} if self.fit.posterior else {})
 
@@ -75,14 +80,18 @@ class ProductionAnalysis(Analysis[ProductionFit]):
         """Surplus production by biomass, at the estimates of K and r."""
         (k, r), shape = self.estimates.loc[["k", "r"], "value"], self.fit.problem.shape
         depletion = np.linspace(1e-6, 1, 100)
-        return pd.DataFrame({"biomass": k * depletion, "production": k * r / (shape - 1) * depletion * (1 - depletion ** (shape - 1))})
+        return pd.DataFrame(
+            {"biomass": k * depletion, "production": k * r / (shape - 1) * depletion * (1 - depletion ** (shape - 1))}
+        )
 
     def projections(self) -> pd.DataFrame:
         """`removals, year, depletion, above_msy`: the median B/K and the chance of B > BMSY under constant removals."""
         draws, shape, rows = self.draws(), self.fit.problem.shape, []
         k, r, sigma = np.exp(draws[:, [density.K, density.R, density.SIGMA]]).T
         errors = np.exp(sigma * self.generator("projection").standard_normal((PROJECTED_YEARS, len(draws))))
-        for removals in [float(f"{share * self.estimates.loc['msy', 'value']:.3g}") for share in (0, 0.5, 0.75, 1, 1.25)]:
+        for removals in [
+            float(f"{share * self.estimates.loc['msy', 'value']:.3g}") for share in (0, 0.5, 0.75, 1, 1.25)
+        ]:
             depletion = np.exp(draws[:, -1])
             for year, error in enumerate([*errors, 1.0], self.years[-1]):
                 rows.append((removals, year, np.median(depletion), np.mean(depletion > self.fit.bmsy_over_k)))

@@ -24,10 +24,16 @@ def fit_aspm(contents: Contents, case: Case, name: str, seed: int) -> AspmFit:
     aspm, belief = case.estimators[name], case.belief()
     assert isinstance(aspm, Aspm)
     try:
-        fit = AspmFitter(aspm, belief).fit(belief.real_observations(), Streams(seed, 0).generator("fit"), starts=aspm.starts)
+        fit = AspmFitter(aspm, belief).fit(
+            belief.real_observations(), Streams(seed, 0).generator("fit"), starts=aspm.starts
+        )
     except NoData as error:
         contents.refuse([f"{case.key}estimators.{name}: {error}. {NO_TABLES}"])
-    fitted = [*fit.assembled.index_names, *fit.assembled.composition_names, *["tags"][: len(fit.assembled.problem.tags.groups)]]
+    fitted = [
+        *fit.assembled.index_names,
+        *fit.assembled.composition_names,
+        *["tags"][: len(fit.assembled.problem.tags.groups)],
+    ]
     for source in [*aspm.index_names(belief), *aspm.composition_names(belief), *["tags"][: aspm.fits_tags(belief)]]:
         if source not in fitted:
             warn(f"estimators.{name}: '{source}' has too few real values, or none, so this fit is without it.")
@@ -77,8 +83,14 @@ def operating_model(contents: Contents, case: Case, seed: int, fit: AspmFit | No
     try:
         world = model.at_mean()
     except UnsupportedHistory as error:
-        contents.refuse([f"{key}: the stock cannot support the catch history at mean recruitment: {error} Raise it, or check that the catch is in tonnes."])
+        contents.refuse(
+            [
+                f"{key}: the stock cannot support the catch history at mean recruitment: {error} Raise it, or check that the catch is in tonnes."
+            ]
+        )
     if (short := shortfall_shares(world.trajectory, fishery.timeline.history)).any():
         year = fishery.timeline.years[short.argmax()]
-        warn(f"{contents.path}: {key}: the stock falls short of the catch history, at worst by {short.max():.2%} in {year}.")
+        warn(
+            f"{contents.path}: {key}: the stock falls short of the catch history, at worst by {short.max():.2%} in {year}."
+        )
     return model

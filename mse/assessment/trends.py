@@ -40,7 +40,11 @@ def trend(data: str | Path | pd.DataFrame | Source, season: int, last_limit: flo
     frame = table.frame.reindex(columns=[column.name for column in LAYOUT.columns])
     for kind in _KINDS:
         lacks_sd = frame[f"{kind}_biomass"].notna() & ~(frame[f"{kind}_sd"] > 0)
-        refuse(rows_where(table, lacks_sd, f"{kind}_sd", "an estimate needs a standard deviation above 0, which weights it."))
+        refuse(
+            rows_where(
+                table, lacks_sd, f"{kind}_sd", "an estimate needs a standard deviation above 0, which weights it."
+            )
+        )
     uncounted = frame["chapman_biomass"].notna() & frame["recaptures"].isna()
     refuse(rows_where(table, uncounted, "recaptures", "a Chapman estimate needs its number of recaptures."))
     if (frame["season"] > season).any():

@@ -48,7 +48,9 @@ def precautionary_yield(
     fit = None
     if estimator:
         if not isinstance(contents.choose("estimator", case.estimators, [estimator])[estimator], Aspm):
-            contents.refuse([f"estimators.{estimator}: the yield needs an age-structured fit, and this is not an aspm."])
+            contents.refuse(
+                [f"estimators.{estimator}: the yield needs an age-structured fit, and this is not an aspm."]
+            )
         fit = fit_aspm(contents, case, estimator, seed)
         contents.refuse([f"estimators.{estimator}: the fit did not converge: {fit.reason}."] if fit.reason else [])
     return yield_of(contents, case, fit, replicates, seed)
@@ -92,7 +94,9 @@ def _project(model: OperatingModel, criteria: Criteria, draws: int, seed: int) -
             "fixed": pressure.fixed_removals[history:], "per_limit": pressure.removals_per_limit[history:],
         }  # fmt: skip
         if replicate == 1 or world.population is not typical.population:
-            drawn |= {name: values[0] for name, values in biology_at(world.population, first_years, len(shares)).items()}
+            drawn |= {
+                name: values[0] for name, values in biology_at(world.population, first_years, len(shares)).items()
+            }
         for name, values in drawn.items():
             parts.setdefault(name, []).append(values)
     stacked = {name: np.array(values) for name, values in parts.items()}
@@ -107,4 +111,8 @@ def _project(model: OperatingModel, criteria: Criteria, draws: int, seed: int) -
         stacked["unfished"][:, R0, None] * future, epoch,
         *(stacked[name] for name in ("natural_mortality", "steepness", "weight", "maturity", "selectivity")),
     )  # fmt: skip
-    return Projection(ensemble, stacked["fixed"], stacked["per_limit"], shares), float(np.median(ssb0)), int(stacked["redraws"].sum())
+    return (
+        Projection(ensemble, stacked["fixed"], stacked["per_limit"], shares),
+        float(np.median(ssb0)),
+        int(stacked["redraws"].sum()),
+    )

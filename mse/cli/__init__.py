@@ -19,10 +19,25 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,  # Rich's help takes longer to import than the whole command may take.
 )
-for _command in (starting.init, advice.describe, evaluation.run, evaluation.simtest, evaluation.tune, evaluation.report):
+for _command in (
+    starting.init,
+    advice.describe,
+    evaluation.run,
+    evaluation.simtest,
+    evaluation.tune,
+    evaluation.report,
+):
     app.command()(_command)
 app.command("yield")(advice.precautionary_yield)
-for _command in (advice.assess, advice.trend, hauls.deplete, hauls.standardise, evaluation.replay, evaluation.export, starting.schema):
+for _command in (
+    advice.assess,
+    advice.trend,
+    hauls.deplete,
+    hauls.standardise,
+    evaluation.replay,
+    evaluation.export,
+    starting.schema,
+):
     app.command()(_command)
 
 
@@ -34,7 +49,9 @@ def _print_version(wanted: bool) -> None:
 
 @app.callback()
 def _options(
-    version: Annotated[bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")] = False,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
 ) -> None:
     pass
 

@@ -23,7 +23,16 @@ def describe(
     names = {kind: getattr(loaded, kind) for kind in ("operating_models", "estimators", "procedures")}
     if json:
         history = {"ssb": {}, "shortfall": {}} | result.history.to_dict()
-        print_json({"title": loaded.title, "ssb0": result.ssb0, "r0": result.r0, **history, "fleets": result.fleets.to_dict("index"), **names})
+        print_json(
+            {
+                "title": loaded.title,
+                "ssb0": result.ssb0,
+                "r0": result.r0,
+                **history,
+                "fleets": result.fleets.to_dict("index"),
+                **names,
+            }
+        )
         return
     print(loaded.title)
     for kind, listed in names.items():
@@ -38,7 +47,9 @@ def describe(
 
 def precautionary_yield(
     scenario: options.ScenarioName,
-    estimator: Annotated[str | None, typer.Option(metavar="NAME", help="Start from this aspm's fit to the data.")] = None,
+    estimator: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Start from this aspm's fit to the data.")
+    ] = None,
     operating_model: options.OperatingModel = None,
     replicates: options.Replicates = None,
     seed: options.Seed = None,
@@ -55,14 +66,20 @@ def precautionary_yield(
     print(f"Catch limit: {number(result.catch_limit)} t, the smaller of")
     print(f"  the escapement catch, {number(result.escapement_catch)} t (± {number(result.escapement_catch_se)}), and")
     print(f"  the depletion catch, {number(result.depletion_catch)} t (± {number(result.depletion_catch_se)}).")
-    print(f"± is the Monte Carlo error of {result.draws:,} draws; {result.redraws:,} more could not support the catch history.")
+    print(
+        f"± is the Monte Carlo error of {result.draws:,} draws; {result.redraws:,} more could not support the catch history."
+    )
 
 
 def assess(
     scenario: options.ScenarioName,
     estimator: Annotated[str | None, typer.Option(metavar="NAME", help="The estimator, if there are several.")] = None,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the tables, and a page of diagnostics.")] = None,
-    sensitivities: Annotated[bool, typer.Option("--sensitivities", help="Also fit each sensitivity; --out does too.")] = False,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write the tables, and a page of diagnostics.")
+    ] = None,
+    sensitivities: Annotated[
+        bool, typer.Option("--sensitivities", help="Also fit each sensitivity; --out does too.")
+    ] = False,
     compare: Annotated[str | None, typer.Option(metavar="NAME", help="Overlay this estimator on the page.")] = None,
     seed: options.Seed = None,
     overwrite: options.Overwrite = False,

@@ -81,7 +81,9 @@ def _resumable() -> Iterator[None]:
 def _show(results: Any, table: Any, no_report: bool, json: bool) -> None:
     page = None if no_report else str((results.folder / "report.html").resolve())
     if json:
-        print_json({"folder": str(results.folder.resolve()), "report": page, "summary": results.summary.to_dict("records")})
+        print_json(
+            {"folder": str(results.folder.resolve()), "report": page, "summary": results.summary.to_dict("records")}
+        )
     else:
         print_table(table)
         print(f"\nReport: {page}" if page else f"\nResults: {results.folder.resolve()}")
@@ -130,7 +132,9 @@ def replay(
     json: Json = False,
 ) -> None:
     """Run one replicate in this process, for debugging."""
-    result = mse.replay(options.open_scenario(scenario, plugin), procedure, replicate, operating_model=operating_model, seed=seed)
+    result = mse.replay(
+        options.open_scenario(scenario, plugin), procedure, replicate, operating_model=operating_model, seed=seed
+    )
     if json:
         print_json({name: table.to_dict("records") for name, table in vars(result).items()})
         return
@@ -144,7 +148,9 @@ def export(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the tables.")],
     replicate: options.Replicate = 1,
     operating_model: options.OperatingModel = None,
-    procedure: Annotated[str | None, typer.Option(metavar="NAME", help="Go on through the projection under this.")] = None,
+    procedure: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Go on through the projection under this.")
+    ] = None,
     seed: options.Seed = None,
     overwrite: options.Overwrite = False,
     plugin: options.Plugins = None,
@@ -163,4 +169,6 @@ def export(
     out.mkdir(parents=True, exist_ok=True)
     for path, text in files.items():
         path.write_text(text, encoding="utf-8", newline="")
-    print_json({"files": list(map(str, files))}) if json else note(f"Wrote {', '.join(path.name for path in files)} in {out}.")
+    print_json({"files": list(map(str, files))}) if json else note(
+        f"Wrote {', '.join(path.name for path in files)} in {out}."
+    )

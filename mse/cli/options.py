@@ -10,14 +10,20 @@ from mse.cli.output import note
 ScenarioName = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A TOML file, a folder that holds scenario.toml, or a bundled name.")
 ]
-Plugins = Annotated[list[Path] | None, typer.Option("--plugin", metavar="FILE", help="A Python file of your own rules or estimators.")]
+Plugins = Annotated[
+    list[Path] | None, typer.Option("--plugin", metavar="FILE", help="A Python file of your own rules or estimators.")
+]
 Replicates = Annotated[int | None, typer.Option(metavar="N", help="In place of the scenario's.")]
 Replicate = Annotated[int, typer.Option(metavar="N", help="The replicate, counting from 1.")]
 Seed = Annotated[int | None, typer.Option(metavar="N", help="In place of the scenario's.")]
 Workers = Annotated[int | None, typer.Option(metavar="N", help="Worker processes; by default one a core.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster of this scheduler.")]
-OperatingModel = Annotated[str | None, typer.Option("--operating-model", metavar="NAME", help="Use this operating model.")]
-OperatingModels = Annotated[list[str] | None, typer.Option("--operating-model", metavar="NAME", help="Only this one. Repeat for more.")]
+OperatingModel = Annotated[
+    str | None, typer.Option("--operating-model", metavar="NAME", help="Use this operating model.")
+]
+OperatingModels = Annotated[
+    list[str] | None, typer.Option("--operating-model", metavar="NAME", help="Only this one. Repeat for more.")
+]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the results that the folder holds.")]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Write the tables only.")]
 

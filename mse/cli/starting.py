@@ -9,7 +9,9 @@ from mse.cli.output import Json, print_json
 
 
 def init(
-    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="A bundled scenario; `blank` to start afresh.")] = None,
+    name: Annotated[
+        str | None, typer.Argument(metavar="[NAME]", help="A bundled scenario; `blank` to start afresh.")
+    ] = None,
     folder: Annotated[Path | None, typer.Argument(metavar="[DIR]", help="Where to copy it; by default ./NAME.")] = None,
     json: Json = False,
 ) -> None:

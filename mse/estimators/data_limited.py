@@ -54,7 +54,9 @@ class CpueByArea(ReferenceArea, Estimator):
         return frozenset({"catch", "indices"})
 
     def describe(self) -> str:
-        return f"Biomass from '{self.index}' by seabed area, against a reference area of {self.reference_biomass:,.0f} t."
+        return (
+            f"Biomass from '{self.index}' by seabed area, against a reference area of {self.reference_biomass:,.0f} t."
+        )
 
     def prepare(self, belief: Fishery) -> Fitter:
         def fit(observations: Observations, *_: object) -> Estimate:

@@ -87,7 +87,9 @@ class Manager:
             advice = rule(situation)
         except NoAdvice as no_advice:
             return math.nan, str(no_advice) or "the rule gave no advice"
-        if (type(advice) is not float and (not isinstance(advice, Real) or isinstance(advice, bool))) or not 0 <= advice < math.inf:
+        if (
+            type(advice) is not float and (not isinstance(advice, Real) or isinstance(advice, bool))
+        ) or not 0 <= advice < math.inf:
             raise ValueError(f"the rule returned {advice!r}, which is not a limit of 0 t or more")
         return float(advice), estimate.reason if estimate else ""
 
@@ -105,7 +107,9 @@ class Manager:
             try:
                 if assessor:
                     estimate = assessor.estimate(world, observations, estimate)
-                advice, reason = self.advise(Situation(year, limit, observations, estimate, plan, limits, world.streams))
+                advice, reason = self.advise(
+                    Situation(year, limit, observations, estimate, plan, limits, world.streams)
+                )
             except Exception as error:
                 raise ProcedureFailure(world.streams.replicate, year, f"{type(error).__name__}: {error}") from error
             if assessor or reason:

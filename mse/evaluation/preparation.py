@@ -20,14 +20,18 @@ def manager_of(contents: Contents, procedure: Procedure) -> Manager:
     return Manager(procedure, assessor, belief, contents.reads(procedure, belief))
 
 
-def operating_models(contents: Contents, names: Iterable[str], sources: frozenset[str], seed: int) -> dict[str, OperatingModel]:
+def operating_models(
+    contents: Contents, names: Iterable[str], sources: frozenset[str], seed: int
+) -> dict[str, OperatingModel]:
     """Those named, each able to simulate `sources`."""
     cases = {name: contents.operating_models[name] for name in names}
     if contents.top.fishery.stock is None:
         contents.refuse(["stock: simulating the fishery needs a [stock] section."])
     contents.refuse(simulation_problems(contents.top.fishery))
     contents.refuse(
-        (case.key if case.changes else "") + problem for case in cases.values() for problem in simulation_problems(case.fishery, sources)
+        (case.key if case.changes else "") + problem
+        for case in cases.values()
+        for problem in simulation_problems(case.fishery, sources)
     )
     models, problems = {}, []
     for name, case in cases.items():
@@ -52,7 +56,11 @@ def evaluation_work(contents: Contents, models: Iterable[str], procedures: Itera
 
 def limit_rules(contents: Contents, estimator: str) -> dict[str, Procedure]:
     """The rules whose limits a simulation test follows, by quantity: those of the procedures that use the estimator."""
-    using = {name: p for name, p in contents.procedures.items() if p.estimator == estimator and (p.rule.needs or p.rule.estimator_is_optional)}
+    using = {
+        name: p
+        for name, p in contents.procedures.items()
+        if p.estimator == estimator and (p.rule.needs or p.rule.estimator_is_optional)
+    }
     if not using:
         projects = "age_structure" in contents.top.estimators[estimator].gives
         using = {"": Procedure(rule=Ccamlr() if projects else Exploitation(rate=0.04), estimator=estimator)}

@@ -14,7 +14,12 @@ from mse.scenario.merging import in_words
 from mse.scenario.scenario import Case, Contents
 from mse.scenario.schema import Procedure
 
-_COMMON = {"code": "the code or its numerical libraries", "seed": "the seed", "years": "simulation.years", "top": "the top level or its tables"}
+_COMMON = {
+    "code": "the code or its numerical libraries",
+    "seed": "the seed",
+    "years": "simulation.years",
+    "top": "the top level or its tables",
+}
 
 
 def settings_of(value: Any) -> Any:
@@ -41,7 +46,9 @@ def fingerprints(contents: Contents, seed: int, kind: str) -> dict[str, Any]:
     top = contents.top
 
     def of_case(case: Case, estimators: Any) -> str:
-        return fingerprint(_fishery(case), sorted(case.checksums.items()), case.document.get("data"), settings_of(estimators))
+        return fingerprint(
+            _fishery(case), sorted(case.checksums.items()), case.document.get("data"), settings_of(estimators)
+        )
 
     def of_procedure(procedure: Procedure) -> str:
         estimator = top.estimators.get(procedure.estimator or "")
@@ -49,7 +56,9 @@ def fingerprints(contents: Contents, seed: int, kind: str) -> dict[str, Any]:
 
     procedures = {name: of_procedure(procedure) for name, procedure in contents.procedures.items()}
     estimators = {
-        name: fingerprint(settings_of(estimator), [(p, procedures[p]) for p in procedures if contents.procedures[p].estimator == name])
+        name: fingerprint(
+            settings_of(estimator), [(p, procedures[p]) for p in procedures if contents.procedures[p].estimator == name]
+        )
         for name, estimator in top.estimators.items()
     }
     return {
@@ -68,7 +77,10 @@ def check_can_go_on(folder: RunFolder, stored: dict[str, Any], kind: str, now: d
         raise InputError(f"{folder.path}: it holds the results of `mse {stored['kind']}`. {FIX}")
     then, failed = stored["fingerprints"], {failure["procedure"] for failure in stored["failures"]}
     changed = [words for key, words in _COMMON.items() if then[key] != now[key]]
-    for key, what in (("operating_models", "operating model"), ("tested", "procedure" if kind == "run" else "estimator")):
+    for key, what in (
+        ("operating_models", "operating model"),
+        ("tested", "procedure" if kind == "run" else "estimator"),
+    ):
         changed += [
             f"the {what} '{name}'"
             for name, digest in then[key].items()
@@ -85,11 +97,19 @@ def new_record(contents: Contents, kind: str, replicates: int, prints: dict[str,
     file, timeline, top = contents.file, contents.top.fishery.timeline, contents.top
     models = {name: contents.operating_models[name] for name in prints["operating_models"]}
     procedures = {name: contents.procedures[name] for name in prints["tested"]} if kind == "run" else {}
-    estimators = [name for name in top.estimators if name in ([p.estimator for p in procedures.values()] if kind == "run" else prints["tested"])]
+    estimators = [
+        name
+        for name in top.estimators
+        if name in ([p.estimator for p in procedures.values()] if kind == "run" else prints["tested"])
+    ]
     words = ["mse", kind, contents.source, "--replicates", str(replicates), "--seed", str(prints["seed"])]
     for flag, chosen, defined in (
         ("--operating-model", models, contents.operating_models),
-        ("--procedure" if kind == "run" else "--estimator", prints["tested"], contents.procedures if kind == "run" else top.estimators),
+        (
+            "--procedure" if kind == "run" else "--estimator",
+            prints["tested"],
+            contents.procedures if kind == "run" else top.estimators,
+        ),
         ("--plugin", contents.plugin_files, ()),
     ):
         words += [word for name in chosen for word in (flag, name)] if len(chosen) != len(defined) else []
@@ -119,7 +139,11 @@ def new_record(contents: Contents, kind: str, replicates: int, prints: dict[str,
 
 def _model_in_words(case: Case) -> str:
     changes = "; ".join(in_words(case.changes))
-    differs = f"It differs from what assessors believe: {changes}." if changes else "The stock and fishery are as assessors believe."
+    differs = (
+        f"It differs from what assessors believe: {changes}."
+        if changes
+        else "The stock and fishery are as assessors believe."
+    )
     return f"{case.variant.description} {differs}".strip()
 
 
@@ -128,4 +152,6 @@ def _procedure_in_words(procedure: Procedure) -> str:
     lag = "the year before" if procedure.lag == 1 else f"{procedure.lag} years before"
     timing = f"It is set {every}, from data up to {lag}." if procedure.rule.reads or procedure.estimator else ""
     gross = "Depredation is counted against the limit." if procedure.limit_basis == "gross" else ""
-    return " ".join(filter(None, [procedure.description, procedure.rule.describe(), timing, procedure.describe_limits(), gross]))
+    return " ".join(
+        filter(None, [procedure.description, procedure.rule.describe(), timing, procedure.describe_limits(), gross])
+    )

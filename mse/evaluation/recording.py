@@ -36,7 +36,11 @@ class Paths:
 
     def add(self, row: int, world: World) -> None:
         years, trajectory = self.years, world.trajectory
-        self.ssb0[row], self.ssb[row], self.recruits[row] = world.ssb0, trajectory.ssb[years], trajectory.numbers[years, 0]
+        self.ssb0[row], self.ssb[row], self.recruits[row] = (
+            world.ssb0,
+            trajectory.ssb[years],
+            trajectory.numbers[years, 0],
+        )
         for kind, tonnes in enumerate(world.catches):
             self.catches[kind, row] = tonnes[years]
 
@@ -64,7 +68,11 @@ class Futures(Paths):
     def add_future(self, row: int, world: World, limits: Floats) -> None:
         self.add(row, world)
         years, fleets, trajectory = self.years, self.fleets, world.trajectory
-        self.limits[row], self.agreed[row], self.unfished[row] = limits[years], world.agreed[years], world.never_fished().ssb[years]
+        self.limits[row], self.agreed[row], self.unfished[row] = (
+            limits[years],
+            world.agreed[years],
+            world.never_fished().ssb[years],
+        )
         self.asked[row], self.realised[row] = trajectory.removals[years, :fleets], trajectory.realised[years, :fleets]
         self.exploitable[row] = trajectory.exploitable.take(self.from_today, axis=0)[:, :fleets]
         self.whales[row] = world.pressure.depredation.take(self.from_today, axis=0)
@@ -78,7 +86,9 @@ class Futures(Paths):
         unit = new_trajectory(0, world.population.weight.shape[1], 0)
         start(world.population, unit, 1.0)
         selectivity = shared_selectivity(world.population, self.years.start, self.shares)
-        best = maximum_yield(world.population, unit.unfished * [1.0, world.mean_strength], self.years.start, selectivity)
+        best = maximum_yield(
+            world.population, unit.unfished * [1.0, world.mean_strength], self.years.start, selectivity
+        )
         return max(best.ssb, TINY), max(best.rate, TINY)
 
     def columns(self) -> dict[str, np.ndarray]:
@@ -99,7 +109,9 @@ class Futures(Paths):
         }  # fmt: skip
 
 
-def yearly_table(names: Mapping[str, str], replicates: range, years: Integers, columns: Mapping[str, np.ndarray]) -> pa.Table:
+def yearly_table(
+    names: Mapping[str, str], replicates: range, years: Integers, columns: Mapping[str, np.ndarray]
+) -> pa.Table:
     return pa.table(
         {key: pa.repeat(pa.scalar(name, pa.string()), len(replicates) * len(years)) for key, name in names.items()}
         | {"replicate": np.repeat(np.array(replicates, np.int64), len(years)), "year": np.tile(years, len(replicates))}

@@ -27,12 +27,19 @@ class Replay:
 
 
 def replay(
-    scenario: ScenarioLike, procedure: str, replicate: int = 1, *, operating_model: str | None = None, seed: int | None = None
+    scenario: ScenarioLike,
+    procedure: str,
+    replicate: int = 1,
+    *,
+    operating_model: str | None = None,
+    seed: int | None = None,
 ) -> Replay:
     """One replicate exactly as `run` has it; in the first operating model by default. A plug-in's error is raised."""
     contents = contents_of(scenario)
     model, replicate, seed = _choose(contents, operating_model, replicate, seed)
-    work = preparation.evaluation_work(contents, [model], contents.choose("procedure", contents.procedures, [procedure]), seed)[-1]
+    work = preparation.evaluation_work(
+        contents, [model], contents.choose("procedure", contents.procedures, [procedure]), seed
+    )[-1]
     assert isinstance(work, ProcedureWork)
     with threadpool_limits(1):
         tables = work.block(range(replicate, replicate + 1))
@@ -40,7 +47,12 @@ def replay(
 
 
 def pseudo_data(
-    scenario: ScenarioLike, replicate: int = 1, *, operating_model: str | None = None, procedure: str | None = None, seed: int | None = None
+    scenario: ScenarioLike,
+    replicate: int = 1,
+    *,
+    operating_model: str | None = None,
+    procedure: str | None = None,
+    seed: int | None = None,
 ) -> dict[str, pd.DataFrame]:
     """One replicate's simulated data as the tables of [data], with its `truth`. A `procedure` adds the projection."""
     contents = contents_of(scenario)
@@ -51,7 +63,9 @@ def pseudo_data(
     except UnsupportedHistory as error:
         raise InputError(f"{contents.path}: operating_models.{name}: {error}") from None
     if procedure:
-        preparation.manager_of(contents, contents.choose("procedure", contents.procedures, [procedure])[procedure]).manage(world)
+        preparation.manager_of(
+            contents, contents.choose("procedure", contents.procedures, [procedure])[procedure]
+        ).manage(world)
         end = world.fishery.timeline.length
     observations, trajectory = Observer(world, belief, SOURCES).observe(end, 1), world.trajectory
     truth = {
@@ -70,7 +84,9 @@ def _choose(contents: Contents, model: str | None, replicate: int, seed: int | N
 
 def _long(values: np.ndarray, name: str, **axes: np.ndarray | list[str]) -> pd.DataFrame:
     """An array as a table, with a column for each of its axes."""
-    index = pd.MultiIndex.from_product([labels[:size] for labels, size in zip(axes.values(), values.shape, strict=True)], names=list(axes))
+    index = pd.MultiIndex.from_product(
+        [labels[:size] for labels, size in zip(axes.values(), values.shape, strict=True)], names=list(axes)
+    )
     return pd.DataFrame({name: values.ravel()}, index=index).reset_index()
 
 
@@ -82,7 +98,9 @@ def _tables(observations: Observations, belief: Fishery) -> dict[str, pd.DataFra
     tables = {"catch": catch[catch["year"] >= belief.timeline.first_catch_year]}
     indices = [
         # As a user would give it: before the correction for whales.
-        _long(series.values / belief.whale_factor(name, depredation)[: len(series.se)], "value", year=years).assign(index=name, se=series.se)
+        _long(series.values / belief.whale_factor(name, depredation)[: len(series.se)], "value", year=years).assign(
+            index=name, se=series.se
+        )
         for name, series in observations.indices.items()
     ]
     if indices:
@@ -98,7 +116,9 @@ def _tables(observations: Observations, belief: Fishery) -> dict[str, pd.DataFra
         tables["compositions"] = (frame := pd.concat(samples))[[column for column in order if column in frame]]
     if observations.experiments is not None:
         numbers = np.arange(1, max(observations.experiments.shape) + 1)
-        tables["experiments"] = _long(observations.experiments, "catch", year=years, series=numbers, line=numbers).dropna().assign(effort=1)
+        tables["experiments"] = (
+            _long(observations.experiments, "catch", year=years, series=numbers, line=numbers).dropna().assign(effort=1)
+        )
     return tables | (_tag_tables(observations.tags, belief, years) if observations.tags else {})
 
 

@@ -44,7 +44,9 @@ class RunFolder:
         try:
             lock.acquire(blocking=False)
         except Timeout:
-            raise InputError(f"{self.path}: another run is writing here. Wait for it, or choose another --out.") from None
+            raise InputError(
+                f"{self.path}: another run is writing here. Wait for it, or choose another --out."
+            ) from None
         try:
             if overwrite:
                 self._remove([*DERIVED, *(f"{table}.parquet" for table in TABLES), RECORD])
@@ -80,7 +82,9 @@ class RunFolder:
     def missing(self, work: Work, replicates: int) -> list[range]:
         """The replicates still to do. Whatever an interruption left half done is cleared away."""
         stem = _stem(work.names)
-        done = sorted((block for name, block, _ in self._blocks(work.tables[-1]) if name == stem), key=lambda b: b.start)
+        done = sorted(
+            (block for name, block, _ in self._blocks(work.tables[-1]) if name == stem), key=lambda b: b.start
+        )
         for table in work.tables:
             found = {block: path for name, block, path in self._blocks(table) if name == stem}
             done = [block for block in done if block in found]
@@ -90,7 +94,9 @@ class RunFolder:
             for name, block, path in self._blocks(table):
                 if name == stem and block not in done:
                     path.unlink()
-        ends = zip([1, *(block.stop for block in done)], [*(block.start for block in done), replicates + 1], strict=True)
+        ends = zip(
+            [1, *(block.stop for block in done)], [*(block.start for block in done), replicates + 1], strict=True
+        )
         return [range(first, stop) for first, stop in ends if first < stop]
 
     def write_block(self, work: Work, replicates: range, tables: Tables) -> None:

@@ -51,7 +51,9 @@ class Runner:
             blocks = {
                 (place, block)
                 for place, (_, gaps) in enumerate(wanted)
-                for block in _split(gaps, min(BLOCK_SECONDS, seconds / workers / 8 if workers > 1 else math.inf) / costs[place])
+                for block in _split(
+                    gaps, min(BLOCK_SECONDS, seconds / workers / 8 if workers > 1 else math.inf) / costs[place]
+                )
             }
             in_process = workers == 1 and not self.scheduler
             packed: list[Any] = [work if in_process else _pack(work) for work, _ in wanted]
@@ -64,7 +66,9 @@ class Runner:
             for restart in range(RESTARTS + 1):
                 order = sorted(blocks, key=lambda task: (-costs[task[0]], task[1].start, task[0]))
                 try:
-                    for place, block, result in joblib.Parallel(batch_size=1, return_as="generator_unordered")(tasks(order)):
+                    for place, block, result in joblib.Parallel(batch_size=1, return_as="generator_unordered")(
+                        tasks(order)
+                    ):
                         if isinstance(result, ProcedureFailure):
                             failures[wanted[place][0].names] = result
                         else:
@@ -76,7 +80,9 @@ class Runner:
                     if not isinstance(error, BrokenExecutor) and type(error).__name__ != "KilledWorker":
                         raise
                     if restart == RESTARTS:
-                        raise RunError("Workers keep dying, perhaps for lack of memory. What they finished is kept.") from error
+                        raise RunError(
+                            "Workers keep dying, perhaps for lack of memory. What they finished is kept."
+                        ) from error
                     warn("A worker died. Its unfinished blocks are being run again.")
         return failures
 
@@ -84,12 +90,19 @@ class Runner:
     def _backend(self, seconds: float) -> Iterator[int]:
         """Configure joblib, and give the number of workers."""
         if self.scheduler:
-            with _client(self.scheduler) as client, joblib.parallel_config("dask", n_jobs=-1, wait_for_workers_timeout=600):
+            with (
+                _client(self.scheduler) as client,
+                joblib.parallel_config("dask", n_jobs=-1, wait_for_workers_timeout=600),
+            ):
                 yield max(sum(client.nthreads().values()), 1)
             return
         workers = self.workers or (joblib.cpu_count() if seconds > WORTH_WORKERS else 1)
         options = {"inner_max_num_threads": 1, "initializer": _end_with_parent, "initargs": (os.getpid(),)}
-        with joblib.parallel_config("loky", n_jobs=workers, **options) if workers > 1 else joblib.parallel_config("sequential"):
+        with (
+            joblib.parallel_config("loky", n_jobs=workers, **options)
+            if workers > 1
+            else joblib.parallel_config("sequential")
+        ):
             yield workers
 
 
@@ -144,9 +157,13 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def _run_block(work: Work | bytes, place: int, replicates: range, digest: str) -> tuple[int, range, Tables | ProcedureFailure]:
+def _run_block(
+    work: Work | bytes, place: int, replicates: range, digest: str
+) -> tuple[int, range, Tables | ProcedureFailure]:
     if digest != code_digest():
-        raise RunError("A worker has other code or other numerical libraries than this process. Install the same on all.")
+        raise RunError(
+            "A worker has other code or other numerical libraries than this process. Install the same on all."
+        )
     work = _unpack(work, threading.get_ident()) if isinstance(work, bytes) else work
     try:
         # One thread: workers must not compete, and sums must not depend on how they are shared out.
@@ -155,7 +172,9 @@ def _run_block(work: Work | bytes, place: int, replicates: range, digest: str) -
     except ProcedureFailure as failure:
         return place, replicates, failure
     except UnsupportedHistory as error:
-        raise InputError(f"operating_models.{work.names[0]}: the stock cannot support the catch history: {error}") from None
+        raise InputError(
+            f"operating_models.{work.names[0]}: the stock cannot support the catch history: {error}"
+        ) from None
 
 
 def _end_with_parent(parent: int) -> None:

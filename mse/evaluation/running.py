@@ -76,7 +76,10 @@ def _fill(
 ) -> Results:  # fmt: skip
     replicates, seed = contents.replicates_and_seed(replicates, seed)
     prepare = preparation.evaluation_work if kind == "run" else preparation.simtest_work
-    asked = {"operating_models": list(contents.choose("operating model", contents.operating_models, model_names)), "tested": list(tested)}
+    asked = {
+        "operating_models": list(contents.choose("operating model", contents.operating_models, model_names)),
+        "tested": list(tested),
+    }
     works = prepare(contents, *asked.values(), seed)
     prints = fingerprints(contents, seed, kind)
 
@@ -108,11 +111,22 @@ def _fill(
     return Results(folder.path)
 
 
-def _finish(contents: Contents, folder: RunFolder, record: dict[str, Any], works: list[Work], failures: dict) -> list[str]:
+def _finish(
+    contents: Contents, folder: RunFolder, record: dict[str, Any], works: list[Work], failures: dict
+) -> list[str]:
     """Close the record. A procedure that failed anywhere is left out whole, so that no replicate is dropped unseen."""
     first = {}
     for (model, name), failure in sorted(failures.items(), key=lambda item: item[1].replicate):
-        first.setdefault(name, {"procedure": name, "operating_model": model, "replicate": failure.replicate, "year": failure.year, "message": failure.message})
+        first.setdefault(
+            name,
+            {
+                "procedure": name,
+                "operating_model": model,
+                "replicate": failure.replicate,
+                "year": failure.year,
+                "message": failure.message,
+            },
+        )
     listed, what = ("procedures", "procedure") if record["kind"] == "run" else ("estimators", "estimator")
     record[listed] = [entry for entry in record[listed] if entry["name"] not in first]
     record["failures"], record["complete"] = list(first.values()), bool(record[listed])
@@ -122,7 +136,11 @@ def _finish(contents: Contents, folder: RunFolder, record: dict[str, Any], works
         if work.names[1] in first:
             folder.set_aside(work)
     folder.write_record(record)
-    words = "the " + what + " '{procedure}' failed in operating model '{operating_model}', replicate {replicate}, year {year}: {message}"
+    words = (
+        "the "
+        + what
+        + " '{procedure}' failed in operating model '{operating_model}', replicate {replicate}, year {year}: {message}"
+    )
     return [words.format(**failure) for failure in first.values()]
 
 

@@ -70,7 +70,11 @@ def tune(
         raise InputError(f"metric: '{metric}' needs simulation.years of at least {METRICS[metric].years_needed}.")
     target = checked(Number, target, "target")
     lower, upper = _range(chosen, setting, lower, upper)
-    reference = [name for name, case in contents.operating_models.items() if case.variant.role == "reference" and case.variant.weight]
+    reference = [
+        name
+        for name, case in contents.operating_models.items()
+        if case.variant.role == "reference" and case.variant.weight
+    ]
     cases = contents.choose("operating model", contents.operating_models, operating_models or reference)
     weights = np.array([case.variant.weight or 1.0 for case in cases.values()])
     models = preparation.operating_models(contents, cases, preparation.manager_of(contents, chosen).sources, seed)
@@ -85,7 +89,9 @@ def tune(
         if value not in trials:
             trials[value] = measure(value, range(1, replicates + 1))
         if math.isnan(trials[value][0]):
-            raise InputError(f"'{metric}' has no value when {setting} is {value:g}. Narrow the search with lower and upper.")
+            raise InputError(
+                f"'{metric}' has no value when {setting} is {value:g}. Narrow the search with lower and upper."
+            )
         return trials[value][0] - target
 
     tried = [lower, upper] if miss(lower) * miss(upper) <= 0 else np.linspace(lower, upper, SCAN + 2).tolist()
@@ -109,7 +115,9 @@ def tune(
             f"The target of {target:g} is out of reach: with {setting} from {lower:.5g} to {upper:.5g}, {metric} {how}. "
             f"The nearest is {achieved:.4g}, at {value:.5g}."
         )
-    table = pd.DataFrame([(tried, *result) for tried, result in sorted(trials.items())], columns=["value", "achieved", "se"])
+    table = pd.DataFrame(
+        [(tried, *result) for tried, result in sorted(trials.items())], columns=["value", "achieved", "se"]
+    )
     return Tuning(setting, value, reached, achieved, se, *confirmed, message, table)
 
 
@@ -161,7 +169,9 @@ def _range(procedure: Procedure, setting: str, lower: float | None, upper: float
     lower = furthest(0.2) if lower is None else checked(Number, lower, "lower")
     upper = furthest(5.0) if upper is None else checked(Number, upper, "upper")
     if not lower < upper:
-        raise InputError(f"Give a lower and an upper value of '{setting}' to search between, not {lower:g} and {upper:g}.")
+        raise InputError(
+            f"Give a lower and an upper value of '{setting}' to search between, not {lower:g} and {upper:g}."
+        )
     for end in (lower, upper):
         _with_setting(procedure, setting, end)
     return lower, upper

@@ -56,7 +56,11 @@ class HistoryWork(ModelWork):
             paths.add(row, world := self.model.replicate(Streams(self.seed, replicate)))
             redraws[row] = world.redraws
         columns = paths.columns() | {"redraws": redraws}
-        return {"history": recording.yearly_table({"operating_model": self.model_name}, replicates, fishery.timeline.years[past], columns)}
+        return {
+            "history": recording.yearly_table(
+                {"operating_model": self.model_name}, replicates, fishery.timeline.years[past], columns
+            )
+        }
 
     def pilot(self) -> float:
         self.model.replicate(Streams(self.seed, 1))
@@ -132,14 +136,27 @@ class SimtestWork(ModelWork):
         history, year = belief.timeline.history, belief.timeline.first_projection_year
         observations = Observer(world, belief, self.sources).observe(history, 1)
         try:
-            estimate, truth = self.assessor.estimate(world, observations, None), self.assessor.truth(world, observations)
+            estimate, truth = (
+                self.assessor.estimate(world, observations, None),
+                self.assessor.truth(world, observations),
+            )
             results = {
                 quantity: (*recording.compared(estimate, truth, quantity), estimate.reason)
                 for quantity in self.assessor.estimator.quantities
             }
             for quantity, manager in self.managers.items():
                 (limit, reason), (true_limit, _) = (
-                    manager.advise(Situation(year, manager.initial_limit, observations, known, manager.plan, np.zeros(history), world.streams))
+                    manager.advise(
+                        Situation(
+                            year,
+                            manager.initial_limit,
+                            observations,
+                            known,
+                            manager.plan,
+                            np.zeros(history),
+                            world.streams,
+                        )
+                    )
                     for known in (estimate, perfect_estimate(world, belief, history))
                 )
                 results[quantity] = limit, math.nan, math.nan, true_limit, reason

@@ -48,7 +48,9 @@ def timeline_of(sections: FisherySections, catch: Table | None, years: int) -> T
     first_year = sections.stock.first_year if sections.stock else None
     if catch is None:
         if first_year is None:
-            raise SettingError("data.catch: give a catch table with rows, or for a stock never fished, stock.first_year.")
+            raise SettingError(
+                "data.catch: give a catch table with rows, or for a stock never fished, stock.first_year."
+            )
         return Timeline(first_year, first_year, 0, years)
     first, last = records.catch_years(catch)
     if first_year is not None and first_year > first:
@@ -65,7 +67,9 @@ def build_fishery(
     """An operating model passes the top level's timeline as `shared`."""
     catch, stock = tables.get("catch"), sections.stock
     timeline = timeline_of(sections, catch, years)
-    if shared and (timeline.first_year < shared.first_year or timeline.first_projection_year != shared.first_projection_year):
+    if shared and (
+        timeline.first_year < shared.first_year or timeline.first_projection_year != shared.first_projection_year
+    ):
         raise SettingError(
             f"data.catch: it must end in {shared.first_projection_year - 1}, as the top level's does, and start no "
             f"earlier than {shared.first_year}, which stock.first_year at the top level can move."
@@ -94,7 +98,9 @@ def build_fishery(
     edges = {name: bin_edges(source.type, source.bins, ages) for name, source in sections.compositions.items()}
     indices = attempt("indices", lambda: records.index_series(tables["indices"], list(sections.indices), timeline), {})
     compositions = attempt(
-        "compositions", lambda: records.composition_series(tables["compositions"], sections.compositions, edges, timeline), {}
+        "compositions",
+        lambda: records.composition_series(tables["compositions"], sections.compositions, edges, timeline),
+        {},
     )
     tagging, tag_tables = _tagging(sections.tagging, tables)
     tags = tagging and attempt(
@@ -106,9 +112,13 @@ def build_fishery(
     )
     if problems:
         raise InputError(*problems)
-    strengths = dict(tables["strengths"].frame[["year", "strength"]].itertuples(index=False)) if "strengths" in tables else {}
+    strengths = (
+        dict(tables["strengths"].frame[["year", "strength"]].itertuples(index=False)) if "strengths" in tables else {}
+    )
     if early := [year for year in strengths if year < timeline.first_year]:
-        warn(f"{tables['strengths'].source.path}: the years up to {max(early)} are before the stock's first, and not used.")
+        warn(
+            f"{tables['strengths'].source.path}: the years up to {max(early)} are before the stock's first, and not used."
+        )
     return Fishery(
         timeline, Records(landed, iuu, strengths, indices, compositions, tags), stock, fleets,
         sections.indices or {name: Index() for name in indices}, sections.compositions, tagging, sections.experiments,

@@ -84,7 +84,9 @@ def _sources(fishery: Fishery) -> Iterator[str]:
 def _ogives(fishery: Fishery, stock: Stock) -> Iterator[str]:
     ogives: dict[str, Ogive | None] = {"stock.maturity": stock.maturity}
     ogives |= {f"fleets.{name}.selectivity": fleet.selectivity for name, fleet in fishery.fleets.items()}
-    ogives |= {f"indices.{n}.selectivity": i.selectivity for n, i in fishery.indices.items() if i.selectivity is not None}
+    ogives |= {
+        f"indices.{n}.selectivity": i.selectivity for n, i in fishery.indices.items() if i.selectivity is not None
+    }
     ages, count = stock.age_classes, len(stock.age_classes)
     if isinstance(stock.weight, tuple) and len(stock.weight) != count:
         yield f"stock.weight: ages {ages[0]} to {ages[-1]} need {count} values, not {len(stock.weight)}."

@@ -40,7 +40,14 @@ def read_estimator(value: Any, key: str, functions: Functions, problems: list[st
     return estimator
 
 
-def _read(value: Any, key: str, built_in: Mapping[str, Any], functions: Functions, plugin: Callable[..., Any], problems: list[str]) -> Any:
+def _read(
+    value: Any,
+    key: str,
+    built_in: Mapping[str, Any],
+    functions: Functions,
+    plugin: Callable[..., Any],
+    problems: list[str],
+) -> Any:
     name = value.get("type") if isinstance(value, dict) else None
     if not isinstance(name, str):
         problems.append(f"{key}: it must be a table with a type: {', '.join([*built_in, *functions])}.")
@@ -51,7 +58,9 @@ def _read(value: Any, key: str, built_in: Mapping[str, Any], functions: Function
         problems += option_problems(functions[name], options, key)
         return plugin(name, options)
     else:
-        problems.append(f"{key}.type: there is no type '{name}'. {suggest(name, [*built_in, *functions])} Your own needs --plugin FILE.")
+        problems.append(
+            f"{key}.type: there is no type '{name}'. {suggest(name, [*built_in, *functions])} Your own needs --plugin FILE."
+        )
     return None
 
 
@@ -91,8 +100,15 @@ def warn_of_unused(contents: Contents) -> None:
     fishery, belief = contents.top.fishery, contents.top.belief()
     estimators = [e for case in (contents.top, *contents.sensitivities.values()) for e in case.estimators.values()]
     rules = [procedure.rule for procedure in contents.procedures.values()]
-    read = {source for estimator in estimators for source in estimator.reads(belief)}.union(*(rule.reads for rule in rules))
-    sections = {"indices": fishery.indices, "compositions": fishery.compositions, "tags": fishery.tagging, "experiments": fishery.experiments}
+    read = {source for estimator in estimators for source in estimator.reads(belief)}.union(
+        *(rule.reads for rule in rules)
+    )
+    sections = {
+        "indices": fishery.indices,
+        "compositions": fishery.compositions,
+        "tags": fishery.tagging,
+        "experiments": fishery.experiments,
+    }
     for source, section in sections.items():
         if section and source not in read:
             warn(f"{contents.path}: no estimator or rule uses the {source}.")

@@ -54,7 +54,9 @@ def _parse(path: Path) -> dict[str, Any]:
         hint += " In a path, write / for \\." if "\\" in text else ""
         raise InputError(f"{path}: this is not valid TOML: {error}.{hint}") from None
     if isinstance(version := document.get("format"), int) and version > FORMAT:
-        raise InputError(f"{path}: format: it is format {version}, and this version reads up to {FORMAT}. Upgrade toothfish-mse.")
+        raise InputError(
+            f"{path}: format: it is format {version}, and this version reads up to {FORMAT}. Upgrade toothfish-mse."
+        )
     return document
 
 
@@ -126,7 +128,10 @@ class _Reader:
             if name == ("reference_set" if is_model else "base"):
                 self.by_key.append(f"{section}.{name}: this name is reserved. Choose another.")
             self._add(key, (f"{other}: unknown key. {suggest(other, known)}" for other in keys if other not in known))
-            variant = validate(Variant, {own: keys[own] for own in own_keys if own in keys}, key[:-1], self.by_key) or Variant()
+            variant = (
+                validate(Variant, {own: keys[own] for own in own_keys if own in keys}, key[:-1], self.by_key)
+                or Variant()
+            )
             inherited = table(table(self.document.get("sensitivities")).get(variant.sensitivity or ""))
             layers = [{part: layer[part] for part in CHANGEABLE if part in layer} for layer in (inherited, keys)]
             changes = merge(*layers)
@@ -140,13 +145,17 @@ class _Reader:
     def _draft(self, key: str, changes: dict[str, Any], variant: Variant, files: TableFiles) -> _Draft:
         document = merge({part: self.document[part] for part in CHANGEABLE if part in self.document}, changes)
         problems = list(references.in_fishery(document))
-        sections = validate(FisherySections, {part: document[part] for part in FISHERY_KEYS if part in document}, "", problems)
+        sections = validate(
+            FisherySections, {part: document[part] for part in FISHERY_KEYS if part in document}, "", problems
+        )
         estimators = {
             name: components.read_estimator(value, f"estimators.{name}", self.functions, problems)
             for name, value in table(document.get("estimators")).items()
         }
         self._add(key, problems)
-        return _Draft(key, document, changes, variant, sections, estimators, read_tables(document, files, self.in_tables))
+        return _Draft(
+            key, document, changes, variant, sections, estimators, read_tables(document, files, self.in_tables)
+        )
 
     def _case(self, draft: _Draft, file: ScenarioFile, files: TableFiles, top: Case | None) -> Any:
         """None if it has problems."""

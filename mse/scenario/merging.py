@@ -48,7 +48,9 @@ def _value(value: Any) -> str:
     if isinstance(value, list):
         return f"[{', '.join(map(_value, value))}]" if len(value) <= 6 else f"a list of {len(value)} values"
     if not isinstance(value, dict):
-        return str(value).lower() if isinstance(value, bool) else f"{value:,g}" if isinstance(value, float) else str(value)
+        return (
+            str(value).lower() if isinstance(value, bool) else f"{value:,g}" if isinstance(value, float) else str(value)
+        )
     if "type" in value or "file" in value:
         rest = ", ".join(f"{key} {_value(item)}" for key, item in value.items() if key != "type")
         return f"{str(value.get('type', 'a table')).replace('_', ' ')} ({rest})"

@@ -55,8 +55,14 @@ def option_problems(function: Callable[..., Any], options: Mapping[str, Any], ke
     parameters = [p for p in list(inspect.signature(function).parameters.values())[1:] if p.name != "generator"]
     named = [p for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
     takes_any, names = any(p.kind == p.VAR_KEYWORD for p in parameters), [p.name for p in named]
-    unknown = [f"{key}.{name}: unknown key. {suggest(name, names)}" for name in options if name not in names and not takes_any]
-    return unknown + [f"{key}.{p.name}: this is required, and missing." for p in named if p.default is p.empty and p.name not in options]
+    unknown = [
+        f"{key}.{name}: unknown key. {suggest(name, names)}" for name in options if name not in names and not takes_any
+    ]
+    return unknown + [
+        f"{key}.{p.name}: this is required, and missing."
+        for p in named
+        if p.default is p.empty and p.name not in options
+    ]
 
 
 def digest(function: Callable[..., Any], seen: tuple[Callable[..., Any], ...] = ()) -> str:
@@ -127,6 +133,8 @@ class PluginEstimator(Estimator):
             given = [value for name in QUANTITIES if not np.isnan(value := float(getattr(estimate, name)))]
             if estimate.converged and not (given and all(0 <= value < np.inf for value in given)):
                 raise ValueError("the estimator returned only NaN, or a negative or infinite value")
-            return replace(estimate, model=None, reason=estimate.reason or ("" if estimate.converged else "no reason given"))
+            return replace(
+                estimate, model=None, reason=estimate.reason or ("" if estimate.converged else "no reason given")
+            )
 
         return fit

@@ -57,7 +57,9 @@ def catch_arrays(table: Table | None, fleets: list[str], timeline: Timeline) -> 
     if "iuu" in frame:
         iuu[year, fleet] = frame["iuu"].fillna(0.0)
         if len(blank := frame.index[frame["iuu"].isna()]):
-            warn(f"{table.at(blank[0], 'iuu')}: this and {len(blank) - 1} other cells have no value, and are taken as 0.")
+            warn(
+                f"{table.at(blank[0], 'iuu')}: this and {len(blank) - 1} other cells have no value, and are taken as 0."
+            )
     for place, name in enumerate(fleets):
         fished = year[fleet == place]
         if len(fished) and len(gaps := np.setdiff1d(np.arange(fished.min(), fished.max()), fished)):
@@ -71,7 +73,9 @@ def names_in(table: Table, column: str, defined: list[str], otherwise: str) -> p
     if column in table.frame:
         return table.frame[column]
     if len(defined) > 1:
-        raise InputError(f"{table.source.path}: add a column '{column}' to say which of {', '.join(defined)} each row is.")
+        raise InputError(
+            f"{table.source.path}: add a column '{column}' to say which of {', '.join(defined)} each row is."
+        )
     return pd.Series(defined[0] if defined else otherwise, index=table.frame.index)
 
 
@@ -83,12 +87,21 @@ def index_series(table: Table, defined: list[str], timeline: Timeline) -> dict[s
     if "cv" in frame:
         refuse(rows_where(table, se.notna() & frame["cv"].notna(), "cv", "give either se or cv, not both."))
         se = se.fillna(np.sqrt(np.log1p(frame["cv"] ** 2)))
-    refuse(rows_where(table, se > 5, "se" if "se" in frame else "cv", "this is the SD of the logarithm, such as 0.2, so it cannot be that large."))
+    refuse(
+        rows_where(
+            table,
+            se > 5,
+            "se" if "se" in frame else "cv",
+            "this is the SD of the logarithm, such as 0.2, so it cannot be that large.",
+        )
+    )
     series = {}
     for name, rows in frame.groupby(names_in(table, "index", defined, "index"), sort=True):
         blank = se[rows.index].isna()
         if blank.any() and not blank.all():
-            raise InputError(f"{table.at(blank.idxmax(), 'se')}: other values of '{name}' have an se, so this one needs one.")
+            raise InputError(
+                f"{table.at(blank.idxmax(), 'se')}: other values of '{name}' have an se, so this one needs one."
+            )
         values, errors = np.full(timeline.history, np.nan), np.zeros(timeline.history)
         years = rows["year"].to_numpy() - timeline.first_year
         values[years], errors[years] = rows["value"], se[rows.index].fillna(0.0)
@@ -105,13 +118,22 @@ def composition_series(
     table: Table, compositions: dict[str, Composition], edges: dict[str, Floats], timeline: Timeline
 ) -> dict[str, CompositionSeries]:
     if not compositions:
-        raise InputError(f"{table.source.path}: the scenario has no [compositions.NAME] to say what these samples are of.")
+        raise InputError(
+            f"{table.source.path}: the scenario has no [compositions.NAME] to say what these samples are of."
+        )
     refuse(outside_history(table, timeline))
     series = {}
     for name, rows in table.frame.groupby(names_in(table, "composition", list(compositions), ""), sort=False):
         part, settings = Table(table.source, rows), compositions[str(name)]
         classes = rows.get(settings.type, pd.Series(np.nan, index=rows.index))
-        refuse(rows_where(part, classes.isna(), settings.type, f"this composition is of type '{settings.type}', so each row needs one."))
+        refuse(
+            rows_where(
+                part,
+                classes.isna(),
+                settings.type,
+                f"this composition is of type '{settings.type}', so each row needs one.",
+            )
+        )
         years = rows["year"].to_numpy() - timeline.first_year
         counts = np.zeros((timeline.history, len(edges[str(name)])))
         np.add.at(counts, (years, bin_of(classes, edges[str(name)])), rows["value"].to_numpy())
@@ -141,7 +163,11 @@ def _sample_sizes(table: Table, settings: Composition, years: Integers, totals: 
     given = frame.get("sample_size", pd.Series(np.nan, index=frame.index)).groupby(frame["year"]).transform("first")
     if "sample_size" in frame:
         differs = frame["sample_size"].notna() & (frame["sample_size"] != given)
-        refuse(rows_where(table, differs, "sample_size", "a sample has one size, and this differs from the rest of {year}."))
+        refuse(
+            rows_where(
+                table, differs, "sample_size", "a sample has one size, and this differs from the rest of {year}."
+            )
+        )
         sizes[years[given.notna()]] = given.dropna()
     if not settings.sample_size:
         fractional = given.isna() & ((frame["value"] % 1 != 0) | (totals[years] == 1))

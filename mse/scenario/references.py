@@ -19,7 +19,9 @@ def _refers(key: str, name: Any, known: Iterable[str], what: str) -> Iterator[st
 
 def in_fishery(document: dict[str, Any]) -> Iterator[str]:
     fleets, indices = table(document.get("fleets")), table(document.get("indices"))
-    sources = {f"{kind}.{name}": s for kind in ("indices", "compositions") for name, s in table(document.get(kind)).items()}
+    sources = {
+        f"{kind}.{name}": s for kind in ("indices", "compositions") for name, s in table(document.get(kind)).items()
+    }
     for key, source in (sources | {"experiments": document.get("experiments")}).items():
         if fleets or "stock" in document:
             yield from _refers(f"{key}.fleet", table(source).get("fleet"), fleets, "fleet")
@@ -39,12 +41,19 @@ def in_evaluation(document: dict[str, Any]) -> Iterator[str]:
         yield from _refers(f"objectives.{name}.metric", table(objective).get("metric"), METRICS, "statistic")
     sensitivities = table(document.get("sensitivities"))
     for name, model in table(document.get("operating_models")).items():
-        yield from _refers(f"operating_models.{name}.sensitivity", table(model).get("sensitivity"), sensitivities, "sensitivity")
+        yield from _refers(
+            f"operating_models.{name}.sensitivity", table(model).get("sensitivity"), sensitivities, "sensitivity"
+        )
 
 
 def in_changes(changes: dict[str, Any], top: dict[str, Any]) -> Iterator[str]:
     """Assessors and the truth have to share their fleets, sources, years and classes."""
-    for section, what in (("fleets", "fleet"), ("indices", "index"), ("compositions", "composition"), ("estimators", "estimator")):
+    for section, what in (
+        ("fleets", "fleet"),
+        ("indices", "index"),
+        ("compositions", "composition"),
+        ("estimators", "estimator"),
+    ):
         for name in table(changes.get(section)):
             yield from _refers(f"{section}.{name}", name, table(top.get(section)), f"top-level {what}")
     for section in ("stock", "tagging", "experiments"):
@@ -56,7 +65,9 @@ def in_truth(changes: dict[str, Any]) -> Iterator[str]:
     """What an operating model cannot change, though a sensitivity can."""
     fixed = {"stock": ("ages", "first_year"), "tagging": ("by", "bins"), "experiments": ("fleet", "series", "lines")}
     parts = {key: (table(changes.get(key)), names) for key, names in fixed.items()}
-    parts |= {f"compositions.{name}": (table(c), ("type", "bins")) for name, c in table(changes.get("compositions")).items()}
+    parts |= {
+        f"compositions.{name}": (table(c), ("type", "bins")) for name, c in table(changes.get("compositions")).items()
+    }
     for key, (changed, names) in parts.items():
         for name in set(changed) & set(names):
             yield f"{key}.{name}: the truth and the assessors must agree on this. Set it at the top level."

@@ -79,7 +79,11 @@ class Contents:
         )
 
     def case(self, operating_model: str | None) -> Case:
-        return self.choose("operating model", self.operating_models, [operating_model])[operating_model] if operating_model else self.top
+        return (
+            self.choose("operating model", self.operating_models, [operating_model])[operating_model]
+            if operating_model
+            else self.top
+        )
 
     def reads(self, procedure: Procedure, belief: Fishery) -> frozenset[str]:
         """The sources of data that a procedure's rule and estimator read."""

@@ -67,7 +67,9 @@ class TableFiles:
         if not _is_file(path):
             beside = sorted(p.name for p in self.path.parent.iterdir() if p.is_file() and p != self.path)
             hint = suggest(path.name, beside[:200]) if beside else ""
-            raise InputError(f"{self.path}: {key}: there is no file {path}. Paths are relative to the scenario. {hint}".strip())
+            raise InputError(
+                f"{self.path}: {key}: there is no file {path}. Paths are relative to the scenario. {hint}".strip()
+            )
         source = Source(path, file.sheet, file.encoding, file.decimal)
         if (source, expected) not in self._read:
             self._read[source, expected] = read_table(source, expected)

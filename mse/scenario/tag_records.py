@@ -21,7 +21,9 @@ def classes_in(releases: Table, asked: TagClasses | None) -> TagClasses:
     return asked or (present[0] if present else "total")
 
 
-def tag_series(tables: Mapping[str, Table], by: TagClasses, edges: Floats, landed: Floats, timeline: Timeline) -> TagSeries:
+def tag_series(
+    tables: Mapping[str, Table], by: TagClasses, edges: Floats, landed: Floats, timeline: Timeline
+) -> TagSeries:
     """`tables` has `tag_releases` and `tag_recaptures`, and for tags by length `tag_scanned`. `landed` is (year)."""
     releases, recaptures, scans = tables["tag_releases"], tables["tag_recaptures"], tables.get("tag_scanned")
     years = timeline.history
@@ -64,7 +66,9 @@ def tag_series(tables: Mapping[str, Table], by: TagClasses, edges: Floats, lande
     if len(same_year := frame.index[(frame["recaptured"] > 0) & (year == cohort)]):
         warn(f"{recaptures.at(same_year[0])}: recaptures in the year of release are not fitted, here or in other rows.")
     if not len(frame):
-        warn(f"{recaptures.source.path}: it has no rows, so recaptures are unobserved. A row with 0 says that none were seen.")
+        warn(
+            f"{recaptures.source.path}: it has no rows, so recaptures are unobserved. A row with 0 says that none were seen."
+        )
     return series
 
 

@@ -60,7 +60,10 @@ def checked(kind: Any, value: Any, name: str) -> Any:
 def _key(key: str, location: Sequence[str | int], value: Any) -> str:
     for part in location:
         if isinstance(part, int):
-            key, value = f"{key}[{part + 1}]", value[part] if isinstance(value, list | tuple) and part < len(value) else None
+            key, value = (
+                f"{key}[{part + 1}]",
+                value[part] if isinstance(value, list | tuple) and part < len(value) else None,
+            )
         elif isinstance(value, dict) and not _TAG.fullmatch(part) and part != "[key]":
             key, value = f"{key}.{part}" if key else part, value.get(part)
     return key

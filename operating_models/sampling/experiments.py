@@ -29,9 +29,13 @@ class ExperimentSampler:
         generator = world.streams.generator(f"experiments/{year}")
         shape = (design.series, design.lines)
         density = world.trajectory.exploitable[year, self.fleet] / design.fished_area
-        at_first = density * design.patch_area * mean_one(generator.standard_normal(design.series), design.density_sigma)
+        at_first = (
+            density * design.patch_area * mean_one(generator.standard_normal(design.series), design.density_sigma)
+        )
         by_patch = mean_one(generator.standard_normal((design.series, 1)), design.catchability_sigma)
-        hooked = np.minimum(design.catchability * by_patch * mean_one(generator.standard_normal(shape), design.sigma), 1)
+        hooked = np.minimum(
+            design.catchability * by_patch * mean_one(generator.standard_normal(shape), design.sigma), 1
+        )
         depredation = world.pressure.depredation[year, self.fleet]
         # Whales take their yearly share from the lines that they attend, and attend more if those are not enough.
         attended = max(design.whale_lines, depredation / (1 + depredation))

@@ -45,7 +45,9 @@ class Assembler:
     def __init__(self, aspm: "Aspm", belief: Fishery) -> None:
         self.aspm, self.belief, self.calendar = aspm, belief, belief.timeline.years
         names = aspm.composition_names(belief)
-        keys = [belief.composition_key(name) for name in names] + list(belief.tag_keys() if aspm.fits_tags(belief) else ())
+        keys = [belief.composition_key(name) for name in names] + list(
+            belief.tag_keys() if aspm.fits_tags(belief) else ()
+        )
         self.keys, places = stack_keys(keys, len(belief.age_structured.age_classes))
         self.composition_keys, self.tag_keys = dict(zip(names, places, strict=False)), places[len(names) :]
         self.blocks = estimable_blocks(aspm, belief) if "selectivity" in aspm.estimated(belief) else []
@@ -144,7 +146,9 @@ class Assembler:
             _integers(estimates)[used], np.zeros(len(used)), np.zeros(len(used)), np.zeros((len(used), years)),
         )  # fmt: skip
 
-    def _compositions(self, observations: Observations, scales: Mapping[str, float]) -> tuple[list[str], CompositionData]:
+    def _compositions(
+        self, observations: Observations, scales: Mapping[str, float]
+    ) -> tuple[list[str], CompositionData]:
         belief, rows = self.belief, {}
         for name in self.composition_keys:
             if series := observations.compositions.get(name):

@@ -61,7 +61,9 @@ def _years(aspm: "Aspm", belief: Fishery) -> Iterator[str]:
     for key, years in named.items():
         if len(set(years)) < len(years):
             yield f"{key}: a year is named twice."
-        yield from (f"{key}: {year} is outside the history, {first} to {last}." for year in years if not first <= year <= last)
+        yield from (
+            f"{key}: {year} is outside the history, {first} to {last}." for year in years if not first <= year <= last
+        )
 
 
 def _estimable(aspm: "Aspm", belief: Fishery) -> Iterator[str]:
@@ -104,11 +106,15 @@ def _unused(aspm: "Aspm", belief: Fishery) -> Iterator[str]:
 def _parameters(aspm: "Aspm", belief: Fishery) -> Iterator[str]:
     blocks = estimable_blocks(aspm, belief) if "selectivity" in aspm.estimated(belief) else []
     try:
-        listed = list_parameters(aspm, belief, belief.timeline.length, blocks, float(np.max(belief.records.landed, initial=1)))
+        listed = list_parameters(
+            aspm, belief, belief.timeline.length, blocks, float(np.max(belief.records.landed, initial=1))
+        )
     except ValueError as error:
         yield f"priors or bounds: {error}"
         return
     known = dict.fromkeys([kind for kind, _ in listed] + [p.name for kind, p in listed if kind != "recruitment"])
     every = {*known, *(parameter.name for _, parameter in listed)}
     for key in ("priors", "bounds"):
-        yield from _unknown(key, (name for name in getattr(aspm, key) if name not in every), known, "estimated parameter")
+        yield from _unknown(
+            key, (name for name in getattr(aspm, key) if name not in every), known, "estimated parameter"
+        )

@@ -104,7 +104,9 @@ def _lognormal(data: CompositionData, source: int, bins: int) -> float:
                     if final:
                         value += weight * (math.log(variance / expected) + expected * residual**2 / variance) / 2
                         for pooled in range(opened, place + 1):
-                            data.d_expected[row, pooled] = weight * (residual * (residual - 2) / variance - 1 / expected) / 2
+                            data.d_expected[row, pooled] = (
+                                weight * (residual * (residual - 2) / variance - 1 / expected) / 2
+                            )
                     else:
                         squares, cells = squares + weight * expected * residual**2, cells + weight
                     observed, expected, opened = 0.0, 0.0, place + 1

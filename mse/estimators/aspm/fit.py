@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 PROFILE_DROP = 1.92  # Half the 95% point of χ² with one degree of freedom.
 WIDE = 0.25  # A standard error of ln SSB0 from which a refit in the loop checks the profile again.
+RIVAL = 5.0  # Log-likelihood units within which another optimum is worth knowing of.
 FRANCIS_ROUNDS, FRANCIS_TOLERANCE = 12, 0.02
 
 
@@ -34,7 +35,9 @@ class AspmFitter:
     def __init__(self, aspm: "Aspm", belief: Fishery) -> None:
         self.aspm, self.belief, self.assembler = aspm, belief, Assembler(aspm, belief)
 
-    def __call__(self, observations: Observations, previous: Estimate | None, generator: np.random.Generator) -> Estimate:
+    def __call__(
+        self, observations: Observations, previous: Estimate | None, generator: np.random.Generator
+    ) -> Estimate:
         try:
             fit = self.fit(observations, generator, previous.model.fit if previous and previous.model else None)
         except NoData as error:
@@ -42,7 +45,11 @@ class AspmFitter:
         return fit.estimate(DERIVED, None if fit.reason else fit.stock())
 
     def fit(
-        self, observations: Observations, generator: np.random.Generator, previous: AspmFit | None = None, starts: int = 1
+        self,
+        observations: Observations,
+        generator: np.random.Generator,
+        previous: AspmFit | None = None,
+        starts: int = 1,
     ) -> AspmFit:
         """From `previous` if that converges, and otherwise from the best of `starts` fresh ones."""
         scales = dict(previous.sample_scales) if previous else {}
@@ -54,11 +61,12 @@ class AspmFitter:
             if starts == 1 and best_of(modes).status != CONVERGED:
                 modes += [mode_from(assembled, start) for start in scattered_starts(assembled, generator, 4)[1:]]
         best, reason = best_of(modes), ""
+        rivals = _rivals(modes, best)
         if self.aspm.francis_weighting:
             assembled, best, reason = self._reweighted(observations, assembled, best, scales)
         reason = _fault(assembled, best, fresh) or reason
         fit = AspmFit(
-            parameters=assembled.parameters, optimum=best, reason=reason, warnings=_at_bounds(assembled, best),
+            parameters=assembled.parameters, optimum=best, reason=reason, warnings=(*rivals, *_at_bounds(assembled, best)),
             assembled=assembled, belief=self.belief, sample_scales=scales, settings=self.aspm,
         )  # fmt: skip
         return self._sampled(fit, modes, generator) if self.aspm.method == "mcmc" and not reason else fit
@@ -85,8 +93,10 @@ class AspmFitter:
         return assembled, best, "the Francis weights did not settle"
 
     def _sampled(self, fit: AspmFit, modes: list[Optimum], generator: np.random.Generator) -> AspmFit:
-        near = [mode for mode in modes if mode.status == CONVERGED and abs(mode.value - fit.optimum.value) < 5]
-        posterior = sample(log_density, fit.assembled.problem, [fit.optimum, *near], fit.parameters.tilt, self.aspm, generator)
+        near = [mode for mode in modes if mode.status == CONVERGED and abs(mode.value - fit.optimum.value) < RIVAL]
+        posterior = sample(
+            log_density, fit.assembled.problem, [fit.optimum, *near], fit.parameters.tilt, self.aspm, generator
+        )
         natural = fit.parameters.natural(posterior.draws)
         draws = {name: natural[..., place] for name, place in fit.parameters.place.items()}
         draws |= {name: np.exp(posterior.derived[..., place]) for place, name in enumerate(DERIVED)}
@@ -103,18 +113,24 @@ def mode_from(assembled: Assembled, start: Floats, hessian: Floats | None = None
 
 
 def scattered_starts(assembled: Assembled, generator: np.random.Generator, count: int) -> list[Floats]:
-    """The best SSB0 on a grid, then others from just above the smallest that gives the catch to 30 times that."""
+    """The best SSB0 on a grid, then others around the smallest that gives the catch, with all else scattered.
+
+    A stock smaller than that can still be the best fit, given a few strong year classes.
+    """
     parameters = assembled.parameters
     grid = np.tile(parameters.start, (40, 1))
     grid[:, 0] = np.linspace(parameters.lower[0], parameters.upper[0], len(grid))
     values, feasible = [], []
     for x in grid:
         values.append(evaluate(assembled, x))
-        feasible.append(assembled.problem.model.trajectory.realised[: len(assembled.problem.model.known_removals)].min() == 1)
+        feasible.append(
+            assembled.problem.model.trajectory.realised[: len(assembled.problem.model.known_removals)].min() == 1
+        )
     starts = [grid[np.argmin(np.nan_to_num(values, nan=np.inf))]]
-    for step in np.linspace(0, np.log(30), count - 1):
-        starts.append(parameters.start + 0.3 * generator.standard_normal(len(parameters.start)))
-        starts[-1][0] = grid[np.argmax(feasible), 0] + step
+    spread = np.where(parameters.priors[:, WORKING_PRECISION] > 0, 1.0, 0.3)
+    for multiple in np.geomspace(10, 0.2, count - 1):
+        starts.append(parameters.start + spread * generator.standard_normal(len(spread)))
+        starts[-1][0] = grid[np.argmax(feasible), 0] + np.log(multiple)
     return starts
 
 
@@ -144,6 +160,19 @@ def _fault(assembled: Assembled, best: Optimum, fresh: bool) -> str:
 
 def _without_ssb0_prior(assembled: Assembled, optimum: Optimum) -> float:
     return optimum.value - prior_penalty(optimum.x[:1], assembled.parameters.priors, np.zeros(1))
+
+
+def _rivals(modes: list[Optimum], best: Optimum) -> tuple[str, ...]:
+    others = [
+        m for m in modes if m.status == CONVERGED and m.value < best.value + RIVAL and abs(m.x[0] - best.x[0]) > 0.05
+    ]
+    if not others or best.status != CONVERGED:
+        return ()
+    sizes = np.exp([mode.x[0] for mode in (best, *others)])
+    return (
+        f"the likelihood has several optima within {RIVAL:g} units of the best found, with SSB0 from {sizes.min():,.0f} "
+        f"to {sizes.max():,.0f} t. The intervals describe only the best",
+    )
 
 
 def _at_bounds(assembled: Assembled, best: Optimum) -> tuple[str, ...]:

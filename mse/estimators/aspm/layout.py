@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from mse.estimators.aspm.settings import Aspm
 
 NOT_ESTIMATED = -1
+STRENGTH_BOUNDS = (0.001, 20.0)  # The annex's, as are the widths'.
 CURVE_BOUNDS = {"delta": (0.02, 20.0), "left": (0.05, 50.0), "right": (0.05, 500.0)}
 
 
@@ -47,7 +48,9 @@ def curve_names(block: Block, belief: Fishery) -> dict[str, str]:
     several = sum(other.gear == block.gear for other in belief.biology.blocks) > 1
     year = f"_{block.curve.from_year}" if several and block.curve.from_year else ""
     flat = isinstance(block.curve, Logistic) and block.curve.decline_from is None
-    return {kind: f"{belief.biology.gears[block.gear]}{year}_{kind}" for kind in block.curve.parameters[: 2 if flat else 3]}
+    return {
+        kind: f"{belief.biology.gears[block.gear]}{year}_{kind}" for kind in block.curve.parameters[: 2 if flat else 3]
+    }
 
 
 def list_parameters(
@@ -77,7 +80,7 @@ def list_parameters(
         if year >= (aspm.first_recruitment_year or 0) and (sigma > 0 or "recruitment" in aspm.priors):
             # A strength of exp(ε − σ²/2) with the penalty ε²/2σ².
             prior = Lognormal(median=math.exp(-(sigma**2) / 2), log_sd=sigma)
-            listed.append(("recruitment", Parameter(f"recruitment_{year}", 1.0, 1e-4, 1e3, prior)))
+            listed.append(("recruitment", Parameter(f"recruitment_{year}", 1.0, *STRENGTH_BOUNDS, prior)))
 
     def constrained(kind: str, parameter: Parameter) -> Parameter:
         bounds, prior = aspm.bounds.get(parameter.name, aspm.bounds.get(kind)), aspm.priors.get(parameter.name)

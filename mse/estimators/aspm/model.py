@@ -96,7 +96,9 @@ def run_reverse(model: Model, d_population: Population, d: Trajectory, years: in
                 total = 0.0
                 for age in range(len(d_curve)):
                     total += d_curve[age] * model.curve_slopes[block, slot, age]
-                gradient[place] += total * (places.unit[place] if places.unit[place] > 0 else model.curve_values[block, slot])
+                gradient[place] += total * (
+                    places.unit[place] if places.unit[place] > 0 else model.curve_values[block, slot]
+                )
 
 
 class Histories(NamedTuple):
@@ -123,7 +125,10 @@ def run_draws(draws: Floats, strengths: Floats, model: Model, histories: Histori
         for year in range(years):
             trajectory.strengths[year] = strengths[draw, year]
         run(draws[draw], model, years)
-        histories.unfished[draw, SSB0], histories.unfished[draw, R0] = trajectory.unfished[SSB0], trajectory.unfished[R0]
+        histories.unfished[draw, SSB0], histories.unfished[draw, R0] = (
+            trajectory.unfished[SSB0],
+            trajectory.unfished[R0],
+        )
         for year in range(years):
             histories.depletion[draw, year] = trajectory.ssb[year] / trajectory.unfished[SSB0]
         for age in range(histories.numbers.shape[1]):
@@ -133,4 +138,6 @@ def run_draws(draws: Floats, strengths: Floats, model: Model, histories: Histori
             histories.mortality[draw, epoch] = population.natural_mortality[year]
             for fleet in range(histories.selectivity.shape[2]):
                 for age in range(histories.numbers.shape[1]):
-                    histories.selectivity[draw, epoch, fleet, age] = population.selectivity[population.curve[year, fleet], age]
+                    histories.selectivity[draw, epoch, fleet, age] = population.selectivity[
+                        population.curve[year, fleet], age
+                    ]

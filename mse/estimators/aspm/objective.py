@@ -51,14 +51,18 @@ def shortfall_penalty(population: Population, trajectory: Trajectory, d: Traject
         penalty += SHORTFALL_WEIGHT * gap**2
         d_got, d_wanted = 2 * SHORTFALL_WEIGHT * gap / got, -2 * SHORTFALL_WEIGHT * gap / wanted
         for age in range(len(numbers)):
-            d.numbers[year, age] += weight[age] * (d_got * trajectory.taken[year, age] + d_wanted * trajectory.asked[year, age])
+            d.numbers[year, age] += weight[age] * (
+                d_got * trajectory.taken[year, age] + d_wanted * trajectory.asked[year, age]
+            )
             d.taken[year, age] += d_got * numbers[age] * weight[age]
             d.asked[year, age] += d_wanted * numbers[age] * weight[age]
     return penalty
 
 
 @subroutine
-def _derive(x: Floats, population: Population, trajectory: Trajectory, shares: Floats, year: int, derived: Floats) -> None:
+def _derive(
+    x: Floats, population: Population, trajectory: Trajectory, shares: Floats, year: int, derived: Floats
+) -> None:
     biomass = unfished = 0.0
     for fleet in range(len(shares)):
         biomass += shares[fleet] * trajectory.exploitable[year, fleet]
@@ -93,7 +97,9 @@ def objective(x: Floats, problem: Problem, gradient: Floats, derived: Floats) ->
     for index in range(indices):
         parts[FIRST_INDEX + index] = index_likelihood(problem.indices, index, trajectory, d)
     for source in range(len(problem.compositions.gear)):
-        value, d_part = composition_likelihood(problem.compositions, source, keys, population, trajectory, d_population, d)
+        value, d_part = composition_likelihood(
+            problem.compositions, source, keys, population, trajectory, d_population, d
+        )
         parts[FIRST_INDEX + indices + source], d_log_cv = value, d_log_cv + d_part
 
     if places.length_cv >= 0:

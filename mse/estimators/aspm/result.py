@@ -45,6 +45,14 @@ class AspmFit(Fit):
         model = self.assembled.problem.model
         return (model.places.strength >= 0) | self.assembled.indexed_years
 
+    def draws(self, generator: np.random.Generator, count: int) -> Floats:
+        if self.posterior:
+            return super().draws(generator, count)
+        # A lognormal's mean is above its median, so draws about the mode's log strengths would add fish on average.
+        centre, places = self.optimum.x.copy(), self.assembled.problem.model.places.strength
+        centre[places[places >= 0]] -= (self.optimum.root_covariance[places[places >= 0]] ** 2).sum(axis=1) / 2
+        return self.optimum.draws(generator, count, centre)
+
     def model_at(self, x: Floats) -> Model:
         """A copy of the model, run at `x` through the year after the data, with that year's catch as the last's."""
         model = self.assembled.problem.model
@@ -70,7 +78,9 @@ class AspmFit(Fit):
         strengths = np.full(length, np.nan)
         strengths[:years] = np.where(self.redrawn, np.nan, model.trajectory.strengths[:years])
         unreported = np.zeros((years, len(self.belief.fleets)))
-        unreported[:, places.unreported_gear] = model.trajectory.removals[:years, places.unreported_gear] - model.known_removals
+        unreported[:, places.unreported_gear] = (
+            model.trajectory.removals[:years, places.unreported_gear] - model.known_removals
+        )
         return FittedStart(
             float(np.exp(x[0])), in_years(model.population, np.arange(length)), strengths, self.assembled.mean_strength,
             unreported, float(np.exp(x[places.length_cv])) if places.length_cv >= 0 else self.belief.biology.length_cv,

@@ -59,7 +59,7 @@ class Aspm(Sampled):
     """By index: years that each have their own catchability."""
     separate_mortality_years: tuple[Year, ...] = ()
     """Estimate natural mortality apart in each of these years."""
-    starts: Annotated[Count, Field(le=100)] = 6
+    starts: Annotated[Count, Field(le=200)] = 20
     """Searches from scattered starts, on real data."""
 
     def __post_init__(self) -> None:

@@ -91,7 +91,12 @@ def _release_reverse(
     year: int,
 ) -> float:  # fmt: skip
     work, key, classes = data.by_age, data.key[0, year], data.by_class
-    share, landed, d_share, d_landed = work[SHARE, year], work[LANDED, year], work[SHARE + 1, year], work[LANDED + 1, year]
+    share, landed, d_share, d_landed = (
+        work[SHARE, year],
+        work[LANDED, year],
+        work[SHARE + 1, year],
+        work[LANDED + 1, year],
+    )
     d_released, weighted = work[RELEASED + 1, year], work[POOL + 1, year]
     for age in range(len(share)):
         weighted[age] = d_released[age] * landed[age]
@@ -178,7 +183,9 @@ def _recapture(
             ratio = expected[place] / landed
             chance = min(ratio + SMALLEST, 1 - 1e-9)
             value -= weight * (recaptured * math.log(chance) + (scanned - recaptured) * math.log1p(-chance))
-            d_ratio = weight * ((scanned - recaptured) / (1 - chance) - recaptured / chance) if ratio < 1 - 1e-9 else 0.0
+            d_ratio = (
+                weight * ((scanned - recaptured) / (1 - chance) - recaptured / chance) if ratio < 1 - 1e-9 else 0.0
+            )
             expected[place], d_expected[place] = scanned * chance, d_ratio / landed
             data.by_class[D_IN_CLASS, year, place] -= d_ratio * ratio / landed
         else:

@@ -23,8 +23,13 @@ def examine(draws: Mapping[str, Floats], divergences: int) -> ChainReport:
     import arviz
 
     draws = {name: values for name, values in draws.items() if np.ptp(values) > 0}
-    r_hat = {name: float(arviz.rhat(values)) for name, values in draws.items()}
-    ess = {name: float(arviz.ess(values, method="bulk")) for name, values in draws.items()}
+    # ArviZ would compile a variance afresh in every process.
+    compiles, arviz.Numba.numba_flag = arviz.Numba.numba_flag, False
+    try:
+        r_hat = {name: float(arviz.rhat(values)) for name, values in draws.items()}
+        ess = {name: float(arviz.ess(values, method="bulk")) for name, values in draws.items()}
+    finally:
+        arviz.Numba.numba_flag = compiles
     worst, thinnest = max(r_hat, key=r_hat.__getitem__), min(ess, key=ess.__getitem__)
     total = draws[worst].size
     findings = [

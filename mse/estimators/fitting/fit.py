@@ -33,14 +33,20 @@ class Fit:
 
     def draws(self, generator: np.random.Generator, count: int) -> Floats:
         """(draw, parameter), from the posterior or its normal approximation."""
-        return self.posterior.pick(generator, count) if self.posterior else self.optimum.draws(generator, count)
+        return (
+            self.posterior.pick(generator, count)
+            if self.posterior
+            else self.optimum.draws(generator, count, self.optimum.x)
+        )
 
     def estimate(self, names: tuple[str, ...], model: object) -> Estimate:
         """The objective's derived quantities are the logarithms of `names`."""
         if self.reason:
             return Estimate(converged=False, reason=self.reason)
         if self.posterior:
-            lower, values, upper = np.exp(np.quantile(self.posterior.derived, [0.025, 0.5, 0.975], axis=(0, 1))).tolist()
+            lower, values, upper = np.exp(
+                np.quantile(self.posterior.derived, [0.025, 0.5, 0.975], axis=(0, 1))
+            ).tolist()
             intervals = list(zip(lower, upper, strict=True))
         else:
             values = np.exp(self.optimum.search.derived).tolist()

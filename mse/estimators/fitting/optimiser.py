@@ -8,6 +8,7 @@ quantities whose standard errors are wanted.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -54,19 +55,22 @@ class Optimum:
         """Of quantities with these derivatives, (parameter, quantity). Parameters at a bound count as known."""
         from scipy.linalg import solve_triangular
 
-        scaled = solve_triangular(self.search.factor, jacobian * self.search.free[:, None], lower=True, check_finite=False)
+        scaled = solve_triangular(
+            self.search.factor, jacobian * self.search.free[:, None], lower=True, check_finite=False
+        )
         return np.sqrt((scaled**2).sum(axis=0))
 
+    @cached_property
     def root_covariance(self) -> Floats:
         """R with RR' the inverse Hessian; upper triangular."""
         from scipy.linalg.lapack import dtrtri
 
         return np.tril(dtrtri(self.search.factor, lower=True)[0]).T * self.search.free[:, None]
 
-    def draws(self, generator: np.random.Generator, count: int) -> Floats:
-        """From the normal approximation at the mode, (draw, parameter), kept within the bounds."""
-        steps = generator.standard_normal((count, len(self.x))) @ self.root_covariance().T
-        return np.clip(self.x + steps, self.search.lower, self.search.upper)
+    def draws(self, generator: np.random.Generator, count: int, centre: Floats) -> Floats:
+        """From the normal approximation, (draw, parameter), kept within the bounds."""
+        steps = generator.standard_normal((count, len(self.x))) @ self.root_covariance.T
+        return np.clip(centre + steps, self.search.lower, self.search.upper)
 
 
 def find_mode(
@@ -84,7 +88,9 @@ def find_mode(
     return Optimum(search, *driver(problem, search, hessian is None))
 
 
-def carried_over(previous: Optimum, old_places: dict[str, int], places: dict[str, int], start: Floats, curvature: Floats) -> tuple[Floats, Floats]:
+def carried_over(
+    previous: Optimum, old_places: dict[str, int], places: dict[str, int], start: Floats, curvature: Floats
+) -> tuple[Floats, Floats]:
     """A start and a Hessian from the last fit. Parameters that it lacked take `start` and `curvature`."""
     new, old = np.array([(place, old_places[name]) for name, place in places.items() if name in old_places]).T
     x, hessian = start.copy(), np.diag(curvature)
@@ -94,7 +100,9 @@ def carried_over(previous: Optimum, old_places: dict[str, int], places: dict[str
 
 def best_of(optima: list[Optimum]) -> Optimum:
     """The lowest; among those as low as makes no difference, one that converged."""
-    return min(optima, key=lambda optimum: np.nan_to_num(optimum.value, nan=np.inf) + 1e-3 * (optimum.status != CONVERGED))
+    return min(
+        optima, key=lambda optimum: np.nan_to_num(optimum.value, nan=np.inf) + 1e-3 * (optimum.status != CONVERGED)
+    )
 
 
 @template

@@ -147,7 +147,9 @@ def _position(space: Coordinates, x: Floats) -> Floats:
 
 
 @template
-def log_density_at(objective: Callable[..., float], u: Floats, problem: Any, space: Coordinates, gradient: Floats) -> float:
+def log_density_at(
+    objective: Callable[..., float], u: Floats, problem: Any, space: Coordinates, gradient: Floats
+) -> float:
     log_jacobian = _to_parameters(u, space)
     value = objective(space.x, problem, space.gradient, space.derived)
     _to_parameters_reverse(u, space, gradient)

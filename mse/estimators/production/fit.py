@@ -74,7 +74,9 @@ class ProductionFitter:
         # A joint mode would shrink σ with the process errors themselves, so the mode holds it at its prior median.
         self.log_sigma = 0.5 * math.log(variance.scale / gammaincinv(variance.shape, 0.5))
 
-    def __call__(self, observations: Observations, previous: Estimate | None, generator: np.random.Generator) -> Estimate:
+    def __call__(
+        self, observations: Observations, previous: Estimate | None, generator: np.random.Generator
+    ) -> Estimate:
         try:
             fit = self.fit(observations, generator, previous.model if previous else None)
         except NoData as error:
@@ -100,7 +102,9 @@ class ProductionFitter:
         names = tuple(n for n in settings.index_names(self.belief) if n in indices and (indices[n].values > 0).any())
         if not names or observations.catch is None:
             raise NoData("there are no index values to fit")
-        log_index, variance, present = (part[:, self.first :].copy() for part in index_arrays(observations, self.belief, names))
+        log_index, variance, present = (
+            part[:, self.first :].copy() for part in index_arrays(observations, self.belief, names)
+        )
         problem = Problem(
             observations.catch.removals[self.first :].sum(axis=1), log_index,
             np.maximum(variance + settings.fixed_sigma**2, SMALLEST_SD**2), present,
@@ -147,7 +151,9 @@ class ProductionFitter:
     def _sampled(self, fit: ProductionFit, modes: list[Optimum], generator: np.random.Generator) -> ProductionFit:
         search = fit.optimum.search
         # σ is set free, with about the spread of its prior.
-        search = search._replace(**{name: getattr(search, name).copy() for name in ("lower", "upper", "free", "hessian")})
+        search = search._replace(
+            **{name: getattr(search, name).copy() for name in ("lower", "upper", "free", "hessian")}
+        )
         search.lower[SIGMA], search.upper[SIGMA], search.free[SIGMA] = -np.inf, np.inf, 1.0
         search.hessian[SIGMA] = search.hessian[:, SIGMA] = 0.0
         search.hessian[SIGMA, SIGMA] = 4 * fit.problem.sigma_shape + 2

@@ -45,7 +45,10 @@ class ProductionPriors:
     def parameters(self) -> list[Parameter]:
         ranges = {"k": (1e-3, 1e12), "r": (1e-4, 10.0), "initial_depletion": (1e-3, 10.0)}
         priors = {name: getattr(self, name) for name in ranges}
-        return [Parameter(name, prior.quantile(0.5), *ranges[name]).constrained(None, prior) for name, prior in priors.items()]
+        return [
+            Parameter(name, prior.quantile(0.5), *ranges[name]).constrained(None, prior)
+            for name, prior in priors.items()
+        ]
 
 
 @register
