@@ -1,8 +1,33 @@
 """Limits on change, for any rule."""
 
 import math
+from functools import cached_property
+from typing import NamedTuple
 
+from operating_models.compiled import subroutine
 from operating_models.settings import Fraction, NonNegative, settings
+
+
+class Bounds(NamedTuple):
+    """Infinite where there is none."""
+
+    band: float
+    rise: float
+    cut: float
+    floor: float
+    ceiling: float
+
+
+@subroutine
+def constrain(advice: float, last: float, bounds: Bounds) -> float:
+    """The band first, then the bounds on change, then the floor and the ceiling."""
+    if abs(advice - last) < bounds.band * last:
+        advice = last
+    elif advice > last and bounds.rise < math.inf:
+        advice = min(advice, last * (1 + bounds.rise))
+    elif advice < last:
+        advice = max(advice, last * (1 - bounds.cut))
+    return min(max(advice, bounds.floor), bounds.ceiling)
 
 
 @settings
@@ -32,14 +57,12 @@ class Limits:
     def cut(self) -> float | None:
         return self.max_change if self.max_cut is None else self.max_cut
 
-    def constrain(self, advice: float, last: float) -> float:
-        if abs(advice - last) < self.min_change * last:
-            advice = last
-        elif advice > last and (rise := self.rise) is not None:
-            advice = min(advice, last * (1 + rise))
-        elif advice < last and (cut := self.cut) is not None:
-            advice = max(advice, last * (1 - cut))
-        return min(max(advice, self.floor), math.inf if self.ceiling is None else self.ceiling)
+    @cached_property
+    def bounds(self) -> Bounds:
+        rise, cut, ceiling = (
+            math.inf if bound is None else float(bound) for bound in (self.rise, self.cut, self.ceiling)
+        )
+        return Bounds(float(self.min_change), rise, cut, float(self.floor), ceiling)
 
     def describe_limits(self) -> str:
         parts = [

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from operating_models.compiled import Floats
-from operating_models.dynamics import SSB0, Population, Trajectory, new_trajectory, project, start
+from operating_models.dynamics import SSB0, Population, Trajectory, new_trajectory, run_from_unfished
 from operating_models.fishery import Fishery
 from operating_models.fleets import Catches
 from operating_models.quantities import central, drawn
@@ -99,8 +99,8 @@ def _blank_world(
     biology = fit or fishery.biology
     years, ages = biology.population.weight.shape
     trajectory = new_trajectory(years, ages, biology.population.curve.shape[1])
-    trajectory.strengths[:] = strengths
-    catches = Catches(*np.zeros((3, years, len(fishery.fleets))))
+    trajectory.strengths[:], by_fleet = strengths, (years, len(fishery.fleets))
+    catches = Catches(np.zeros(by_fleet), np.zeros(by_fleet), np.zeros(by_fleet))
     pressure, agreed = fishing
     return World(
         fishery, biology.population, biology.length_cv, trajectory, pressure, agreed, catches, streams, redraws,
@@ -118,8 +118,7 @@ def _run_history(world: World, fit: FittedStart | None) -> World:
     trajectory.removals[:history, :fleets] = landed + iuu + depredation
     trajectory.tag_deaths[:history, :fleets] = landed * pressure.tag_deaths_per_tonne[:history]
 
-    start(world.population, trajectory, fit.ssb0 if fit else _ssb0(world))
-    project(world.population, trajectory, 0, history)
+    run_from_unfished(world.population, trajectory, fit.ssb0 if fit else _ssb0(world), history)
     realised = trajectory.realised[:history, :fleets]
     if history and realised.min() < 1 and (short := shortfall_shares(trajectory, history)).max() > MAX_SHORTFALL:
         year = int((short > MAX_SHORTFALL).argmax())
@@ -151,8 +150,7 @@ def _solve_ssb0(world: World, status: AtDepletion) -> float:
     year = status.year - world.fishery.timeline.first_year
 
     def excess(log_ssb0: float) -> float:
-        start(world.population, trajectory, math.exp(log_ssb0))
-        project(world.population, trajectory, 0, year + 1)
+        run_from_unfished(world.population, trajectory, math.exp(log_ssb0), year + 1)
         return trajectory.ssb[year] / trajectory.unfished[SSB0] - target
 
     log_catch = math.log(max(trajectory.removals[: year + 1].sum(), 1e-9))

@@ -49,10 +49,10 @@ class Trajectory(NamedTuple):
 
 def new_trajectory(years: int, ages: int, gears: int) -> Trajectory:
     """An unfished trajectory at mean recruitment, not yet run."""
-    by_gear, by_age = np.zeros((5, years, gears)), np.zeros((2, years, ages))
+    by_gear, by_age, zeros = (years, gears), (years, ages), np.zeros
     return Trajectory(
-        np.ones(years), by_gear[0], by_gear[1], np.zeros(2), np.zeros((years + 1, ages)), np.zeros(years),
-        by_gear[2], by_gear[3], by_age[0], by_age[1], by_gear[4],
+        np.ones(years), zeros(by_gear), zeros(by_gear), zeros(2), zeros((years + 1, ages)), zeros(years),
+        zeros(by_gear), zeros(by_gear), zeros(by_age), zeros(by_age), zeros(by_gear),
     )  # fmt: skip
 
 
@@ -76,7 +76,7 @@ def to_midseason(population: Population) -> float:
     return population.before + population.during / 2
 
 
-@kernel
+@subroutine
 def start(population: Population, trajectory: Trajectory, ssb0: float) -> None:
     """Unfished equilibrium in the first year."""
     numbers = trajectory.numbers[0]
@@ -286,6 +286,12 @@ def project(population: Population, trajectory: Trajectory, first: int, end: int
                 spawn(population, trajectory, year)
         survival = math.exp(-population.natural_mortality[year])
         survive(trajectory.numbers[year], trajectory.taken[year], survival, trajectory.numbers[year + 1])
+
+
+@kernel
+def run_from_unfished(population: Population, trajectory: Trajectory, ssb0: float, years: int) -> None:
+    start(population, trajectory, ssb0)
+    project(population, trajectory, np.int64(0), years)  # type: ignore[arg-type]  # A literal would compile it again.
 
 
 @subroutine

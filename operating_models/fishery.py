@@ -39,6 +39,18 @@ class Records:
 
 
 @dataclass(frozen=True)
+class IndexDesign:
+    """An index's settings over the timeline."""
+
+    gear: int
+    trend: Floats  # Catchability, relative to the first year's.
+    whale_factor: Floats  # At the expected depredation.
+    q: float | None
+    sigma: Floats | None
+    planned: Floats  # 1, or NaN in a year with no value.
+
+
+@dataclass(frozen=True)
 class Fishery:
     """Where a setting is still a distribution, the arrays here use its median."""
 
@@ -110,8 +122,19 @@ class Fishery:
         return rate
 
     @cached_property
-    def index_trends(self) -> dict[str, Floats]:
-        return {name: index.trend(self.timeline) for name, index in self.indices.items()}
+    def index_designs(self) -> dict[str, IndexDesign]:
+        years, depredation = self.timeline.years, self.fishing.expected.depredation
+        return {
+            name: IndexDesign(
+                gear=self.gear_of(index),
+                trend=index.trend(self.timeline),
+                whale_factor=self.whale_factor(name, depredation),
+                q=None if index.q is None else float(by_year(index.q, years)[0]),
+                sigma=None if index.sigma is None else by_year(index.sigma, years),
+                planned=np.where(index.planned(self.timeline), 1.0, np.nan),
+            )
+            for name, index in self.indices.items()
+        }
 
     def gear_of(self, source: Index | Composition | Experiments) -> int:
         """The place, among the fleets and then the surveys, of the gear that a source samples with."""

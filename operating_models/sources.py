@@ -18,7 +18,7 @@ from operating_models.quantities import (
     Within,
     by_year,
     central,
-)  # fmt: skip
+)
 from operating_models.settings import (
     Age,
     Choice,
@@ -33,7 +33,7 @@ from operating_models.settings import (
     Year,
     Years,
     settings,
-)  # fmt: skip
+)
 from operating_models.streams import Streams
 from operating_models.timeline import Timeline
 

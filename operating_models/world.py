@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from operating_models.compiled import Floats
-from operating_models.dynamics import SSB0, Population, Trajectory, new_trajectory, project, start, to_midseason
+from operating_models.dynamics import SSB0, Population, Trajectory, new_trajectory, run_from_unfished, to_midseason
 from operating_models.fishery import Fishery
 from operating_models.fleets import Catches, Pressure, take_limits
 from operating_models.streams import Streams
@@ -38,21 +38,17 @@ class World:
         """Tonnes asked for but not taken, (year)."""
         return (self.trajectory.removals * (1 - self.trajectory.realised)).sum(axis=1)
 
-    def never_fished(self) -> Trajectory:
-        """The same year classes, with no removals ever."""
-        years, gears = self.trajectory.removals.shape
-        unfished = new_trajectory(years, self.trajectory.numbers.shape[1], gears)._replace(
-            strengths=self.trajectory.strengths
-        )
-        start(self.population, unfished, self.ssb0)
-        project(self.population, unfished, 0, years)
-        return unfished
+    def never_fished(self, spare: Trajectory) -> Floats:
+        """SSB (year) with the same year classes and no removals ever, worked out in a `spare` that has none."""
+        spare.strengths[:] = self.trajectory.strengths
+        run_from_unfished(self.population, spare, self.ssb0, len(spare.ssb))
+        return spare.ssb
 
 
 def unfished_exploitable(population: Population, ssb0: float, year: int) -> Floats:
     """Each gear's exploitable biomass at unfished equilibrium, with its selectivity of `year`."""
     equilibrium = new_trajectory(0, population.weight.shape[1], 0)
-    start(population, equilibrium, ssb0)
+    run_from_unfished(population, equilibrium, ssb0, 0)
     alive = np.exp(-population.natural_mortality[0] * to_midseason(population))
     biomass = equilibrium.numbers[0] * population.weight[0] * alive
     return (population.selectivity[population.curve[year]] * biomass).sum(axis=1)

@@ -8,9 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from harvest_rules.index_rules import IndexRule
 from harvest_rules.knowledge import Estimate, NoAdvice, Plan, Situation
+from harvest_rules.limits import constrain
 from mse.estimators.estimator import Estimator, Fitter
 from mse.estimators.perfect import Perfect, perfect_estimate, true_values
+from mse.evaluation.index_loop import follow_index
 from mse.scenario.components import initial_limit
 from mse.scenario.schema import Procedure
 from operating_models.compiled import Floats
@@ -100,25 +103,27 @@ class Manager:
             landed = world.pressure.landed_per_limit * plan.landed_per_limit[: timeline.length]
             world = replace(world, pressure=world.pressure._replace(landed_per_limit=landed))
         end = timeline.history + min(years or timeline.future, timeline.future)
-        observer, agreed = Observer(world, self.belief, self.sources), world.agreed.tolist()
-        limits, decisions, estimate, limit = np.zeros(timeline.length), [], None, self.initial_limit
-        for first in range(timeline.history, end, procedure.interval):
-            year, observations = timeline.first_year + first, observer.observe(first, procedure.lag)
+        limits, streams, interval, lag = np.zeros(timeline.length), world.streams, procedure.interval, procedure.lag
+        by_index_alone = isinstance(procedure.rule, IndexRule) and not assessor
+        if by_index_alone and follow_index(world, self.belief, procedure, self.initial_limit, limits, end):
+            return limits, []
+        observer, decisions, estimate, limit = Observer(world, self.belief, self.sources), [], None, self.initial_limit
+        for first in range(timeline.history, end, interval):
+            year, observations = timeline.first_year + first, observer.observe(first, lag)
             try:
                 if assessor:
                     estimate = assessor.estimate(world, observations, estimate)
-                advice, reason = self.advise(
-                    Situation(year, limit, observations, estimate, plan, limits, world.streams)
-                )
+                advice, reason = self.advise(Situation(year, limit, observations, estimate, plan, limits, streams))
             except Exception as error:
-                raise ProcedureFailure(world.streams.replicate, year, f"{type(error).__name__}: {error}") from error
+                raise ProcedureFailure(streams.replicate, year, f"{type(error).__name__}: {error}") from error
             if assessor or reason:
                 truth = assessor.truth(world, observations) if assessor else None
-                recorded = estimate and replace(estimate, model=None)
-                decisions.append(Decision(year, year - procedure.lag, recorded, truth, advice, reason))
-            proposed = limit if math.isnan(advice) else procedure.constrain(advice, limit)
-            stop = min(first + procedure.interval, end)
+                decisions.append(
+                    Decision(year, year - lag, estimate and replace(estimate, model=None), truth, advice, reason)
+                )
+            proposed = limit if math.isnan(advice) else constrain(advice, limit, procedure.bounds)
+            stop = min(first + interval, end)
             for place in range(first, stop):
-                limits[place] = limit = proposed if agreed[place] else limit
+                limits[place] = limit = proposed if world.agreed[place] else limit
             world.fish(limits, first, stop)
         return limits, decisions

@@ -7,7 +7,7 @@ from harvest_rules.harvest_rates import Exploitation
 from mse.assessment.real_data import operating_model
 from mse.errors import InputError
 from mse.evaluation.loop import Assessor, Manager
-from mse.evaluation.work import HistoryWork, ProcedureWork, SimtestWork, Work
+from mse.evaluation.work import ProcedureWork, SimtestWork, Work
 from mse.scenario.checks import simulation_problems
 from mse.scenario.scenario import Contents
 from mse.scenario.schema import Procedure
@@ -47,11 +47,11 @@ def operating_models(
 def evaluation_work(contents: Contents, models: Iterable[str], procedures: Iterable[str], seed: int) -> list[Work]:
     managers = {name: manager_of(contents, contents.procedures[name]) for name in procedures}
     sources = frozenset().union(*(manager.sources for manager in managers.values()))
-    works: list[Work] = []
-    for name, model in operating_models(contents, models, sources, seed).items():
-        works.append(HistoryWork(name, model, seed))
-        works += [ProcedureWork(name, model, seed, procedure, manager) for procedure, manager in managers.items()]
-    return works
+    return [
+        ProcedureWork(model_name, model, seed, name, manager)
+        for model_name, model in operating_models(contents, models, sources, seed).items()
+        for name, manager in managers.items()
+    ]
 
 
 def limit_rules(contents: Contents, estimator: str) -> dict[str, Procedure]:

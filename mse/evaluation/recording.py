@@ -10,8 +10,9 @@ from harvest_rules.knowledge import Estimate
 from mse.estimators.estimator import QUANTITIES
 from mse.evaluation.loop import Decision
 from operating_models.compiled import Floats, Integers
-from operating_models.dynamics import TINY, Population, new_trajectory, start
+from operating_models.dynamics import TINY, Population, new_trajectory, run_from_unfished
 from operating_models.equilibrium import maximum_yield, shared_selectivity
+from operating_models.fishery import Fishery
 from operating_models.world import World
 
 _NO_INTERVAL = (np.nan, np.nan)
@@ -54,9 +55,11 @@ class Paths:
 
 
 class Futures(Paths):
-    def __init__(self, replicates: int, years: slice, shares: Floats) -> None:
+    def __init__(self, replicates: int, fishery: Fishery) -> None:
+        years, shares = slice(fishery.timeline.history, fishery.timeline.length), fishery.fishing.shares
         super().__init__(replicates, years, len(shares))
-        self.shares = shares
+        population = fishery.biology.population
+        self.shares, self._spare = shares, new_trajectory(*population.weight.shape, population.curve.shape[1])
         self.limits, self.unfished = np.empty((2, *self.ssb.shape))
         self.asked, self.realised = np.empty((2, *self.catches.shape[1:]))
         # These start a year early, for the catch rate against today's.
@@ -71,7 +74,7 @@ class Futures(Paths):
         self.limits[row], self.agreed[row], self.unfished[row] = (
             limits[years],
             world.agreed[years],
-            world.never_fished().ssb[years],
+            world.never_fished(self._spare)[years],
         )
         self.asked[row], self.realised[row] = trajectory.removals[years, :fleets], trajectory.realised[years, :fleets]
         self.exploitable[row] = trajectory.exploitable.take(self.from_today, axis=0)[:, :fleets]
@@ -84,7 +87,7 @@ class Futures(Paths):
         """SSB/SSB0 and the exploitation rate at MSY, with the biology of the first projection year."""
         # A stock of one tonne, so that the result does not depend on which replicate came first.
         unit = new_trajectory(0, world.population.weight.shape[1], 0)
-        start(world.population, unit, 1.0)
+        run_from_unfished(world.population, unit, 1.0, 0)
         selectivity = shared_selectivity(world.population, self.years.start, self.shares)
         best = maximum_yield(
             world.population, unit.unfished * [1.0, world.mean_strength], self.years.start, selectivity

@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+import pyarrow as pa
 import pyarrow.parquet as pq
 from filelock import FileLock, Timeout
 
@@ -31,6 +32,7 @@ _BLOCK = re.compile(r"(?P<stem>.+)-(?P<first>\d{7})-(?P<last>\d{7})\.parquet")
 class RunFolder:
     def __init__(self, path: Path) -> None:
         self.path = path
+        self._histories: dict[str, list[range]] = {}
 
     @contextlib.contextmanager
     def locked(self, overwrite: bool) -> Iterator[dict[str, Any] | None]:
@@ -50,6 +52,7 @@ class RunFolder:
         try:
             if overwrite:
                 self._remove([*DERIVED, *(f"{table}.parquet" for table in TABLES), RECORD])
+            self._remove([".*.partial", "*.parquet/.*.partial"])  # What a kill left half written.
             yield self._stored()
         finally:
             lock.release()
@@ -82,32 +85,39 @@ class RunFolder:
     def missing(self, work: Work, replicates: int) -> list[range]:
         """The replicates still to do. Whatever an interruption left half done is cleared away."""
         stem = _stem(work.names)
-        done = sorted(
-            (block for name, block, _ in self._blocks(work.tables[-1]) if name == stem), key=lambda b: b.start
-        )
+        done = [block for name, block, _ in self._blocks(work.tables[-1]) if name == stem]
         for table in work.tables:
             found = {block: path for name, block, path in self._blocks(table) if name == stem}
             done = [block for block in done if block in found]
         for table in work.tables:
-            for path in self._folder(table).glob(f".{stem}-*.partial"):
-                path.unlink()
             for name, block, path in self._blocks(table):
                 if name == stem and block not in done:
                     path.unlink()
-        ends = zip(
-            [1, *(block.stop for block in done)], [*(block.start for block in done), replicates + 1], strict=True
-        )
-        return [range(first, stop) for first, stop in ends if first < stop]
+        return _gaps(done, range(1, replicates + 1))
 
     def write_block(self, work: Work, replicates: range, tables: Tables) -> None:
-        name = f"{_stem(work.names)}-{replicates[0]:07d}-{replicates[-1]:07d}.parquet"
+        if "history" in tables:
+            self._add_history(_stem((work.names[0], "")), replicates, tables["history"])
         for table in work.tables:
-            content, rows = io.BytesIO(), tables[table]
-            # Looking for repeats among floats would take longer than simulating them.
-            repeating = [column.name for column in rows.schema if column.type != "double"]
-            pq.write_table(rows, content, use_dictionary=repeating, write_statistics=repeating)
-            self._folder(table).mkdir(exist_ok=True)
-            write_atomically(self._folder(table) / name, content.getvalue())
+            self._write(table, _stem(work.names), replicates, tables[table])
+
+    def _add_history(self, stem: str, replicates: range, rows: pa.Table) -> None:
+        """Every procedure has the same past, so keep only the replicates that no other has brought."""
+        if stem not in self._histories:
+            self._histories[stem] = [block for name, block, _ in self._blocks("history") if name == stem]
+        years = len(rows) // len(replicates)
+        for gap in _gaps(self._histories[stem], replicates):
+            self._write("history", stem, gap, rows.slice((gap.start - replicates.start) * years, len(gap) * years))
+            self._histories[stem].append(gap)
+
+    def _write(self, table: str, stem: str, replicates: range, rows: pa.Table) -> None:
+        content = io.BytesIO()
+        # Looking for repeats among floats would take longer than simulating them.
+        repeating = [column.name for column in rows.schema if column.type != "double"]
+        pq.write_table(rows, content, use_dictionary=repeating, write_statistics=repeating)
+        self._folder(table).mkdir(exist_ok=True)
+        name = f"{stem}-{replicates[0]:07d}-{replicates[-1]:07d}.parquet"
+        write_atomically(self._folder(table) / name, content.getvalue())
 
     def set_aside(self, work: Work) -> None:
         """Hide a failed procedure's blocks from readers, which pass over names that start with `_`."""
@@ -126,6 +136,15 @@ class RunFolder:
     def _blocks(self, table: str) -> list[tuple[str, range, Path]]:
         names = ((_BLOCK.fullmatch(path.name), path) for path in self._folder(table).glob("[!._]*"))
         return [(name["stem"], range(int(name["first"]), int(name["last"]) + 1), path) for name, path in names if name]
+
+
+def _gaps(done: Iterable[range], wanted: range) -> list[range]:
+    """The parts of `wanted` that are in none of `done`, which do not overlap."""
+    done = sorted(done, key=lambda block: block.start)
+    ends = zip(
+        [wanted.start, *(block.stop for block in done)], [*(block.start for block in done), wanted.stop], strict=True
+    )
+    return [gap for first, stop in ends if (gap := range(max(first, wanted.start), min(stop, wanted.stop)))]
 
 
 def _stem(names: tuple[str, str]) -> str:

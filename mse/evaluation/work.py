@@ -20,11 +20,11 @@ PILOT_DECISIONS = 2
 
 
 class Work(Protocol):
-    tables: ClassVar[tuple[str, ...]]  # A block is finished once the last of these is written.
+    tables: ClassVar[tuple[str, ...]]  # A block is finished once the last of these is written. The history is shared.
 
     @property
     def names(self) -> tuple[str, str]:
-        """The operating model, and the procedure or estimator if there is one."""
+        """The operating model, and the procedure or estimator."""
 
     def block(self, replicates: range) -> Tables: ...
 
@@ -40,34 +40,6 @@ class ModelWork:
 
 
 @dataclass(frozen=True)
-class HistoryWork(ModelWork):
-    tables: ClassVar[tuple[str, ...]] = ("history",)
-
-    @property
-    def names(self) -> tuple[str, str]:
-        return self.model_name, ""
-
-    def block(self, replicates: range) -> Tables:
-        fishery = self.model.fishery
-        past = slice(0, fishery.timeline.history)
-        paths = recording.Paths(len(replicates), past, len(fishery.fleets))
-        redraws = np.empty(paths.ssb.shape, np.int64)
-        for row, replicate in enumerate(replicates):
-            paths.add(row, world := self.model.replicate(Streams(self.seed, replicate)))
-            redraws[row] = world.redraws
-        columns = paths.columns() | {"redraws": redraws}
-        return {
-            "history": recording.yearly_table(
-                {"operating_model": self.model_name}, replicates, fishery.timeline.years[past], columns
-            )
-        }
-
-    def pilot(self) -> float:
-        self.model.replicate(Streams(self.seed, 1))
-        return 1.0
-
-
-@dataclass(frozen=True)
 class ProcedureWork(ModelWork):
     tables: ClassVar[tuple[str, ...]] = ("assessments", "trajectories")
     procedure_name: str
@@ -78,27 +50,32 @@ class ProcedureWork(ModelWork):
         return self.model_name, self.procedure_name
 
     def block(self, replicates: range) -> Tables:
-        timeline, names = self.model.fishery.timeline, (*self.names, self.manager.procedure.estimator or "")
-        future = slice(timeline.history, timeline.length)
-        futures, rows = recording.Futures(len(replicates), future, self.model.fishery.fishing.shares), []
+        fishery, names = self.model.fishery, (*self.names, self.manager.procedure.estimator or "")
+        past = recording.Paths(len(replicates), slice(0, fishery.timeline.history), len(fishery.fleets))
+        futures, redraws, rows = recording.Futures(len(replicates), fishery), [], []
         for row, replicate in enumerate(replicates):
             world = self.model.replicate(Streams(self.seed, replicate))
             limits, decisions = self.manager.manage(world)
+            past.add(row, world)
             futures.add_future(row, world, limits)
+            redraws.append(world.redraws)
             rows += recording.assessment_rows(names, replicate, decisions)
-        keys = {"operating_model": self.model_name, "procedure": self.procedure_name}
+        years, model = fishery.timeline.years, {"operating_model": self.model_name}
+        history = past.columns() | {"redraws": np.repeat(np.array(redraws, np.int64), fishery.timeline.history)}
         return {
+            "history": recording.yearly_table(model, replicates, years[past.years], history),
             "assessments": recording.table_of(rows, recording.ASSESSMENTS),
-            "trajectories": recording.yearly_table(keys, replicates, timeline.years[future], futures.columns()),
+            "trajectories": recording.yearly_table(
+                model | {"procedure": self.procedure_name}, replicates, years[futures.years], futures.columns()
+            ),
         }
 
     def pilot(self) -> float:
-        timeline, years = self.model.fishery.timeline, PILOT_DECISIONS * self.manager.procedure.interval
+        years = PILOT_DECISIONS * self.manager.procedure.interval
         world = self.model.replicate(Streams(self.seed, 1))
         limits, _ = self.manager.manage(world, years)
-        future = slice(timeline.history, timeline.length)
-        recording.Futures(1, future, self.model.fishery.fishing.shares).add_future(0, world, limits)
-        return min(years / timeline.future, 1.0)
+        recording.Futures(1, self.model.fishery).add_future(0, world, limits)
+        return min(years / self.model.fishery.timeline.future, 1.0)
 
 
 FITS = pa.schema(

@@ -42,7 +42,9 @@ def series(panels: Mapping[str, Mapping[str, pd.DataFrame]]) -> Figure:
         for place, frame in enumerate(lines.values()):
             handles += panel.plot(frame.index, frame.iloc[:, 0], color=colour(place))
             if frame.shape[1] == 3:
-                panel.fill_between(frame.index, frame.iloc[:, 1], frame.iloc[:, 2], color=colour(place), alpha=0.2, lw=0)
+                panel.fill_between(
+                    frame.index, frame.iloc[:, 1], frame.iloc[:, 2], color=colour(place), alpha=0.2, lw=0
+                )
         panel.set_ylim(bottom=0)
     if len(labels) > 1:
         _legend(figure, handles, labels)
@@ -62,7 +64,9 @@ def index_fits(fits: pd.DataFrame) -> Figure:
     for place, rows in enumerate(sources.values()):
         seen, panel = rows.dropna(subset="observed"), axes[2 * place]
         span = rows[rows["year"].between(seen["year"].min(), seen["year"].max())]
-        panel.vlines(seen["year"], *(seen["observed"] * np.exp(z * seen["sd"]) for z in (-1.96, 1.96)), color=GREY, lw=0.6)
+        panel.vlines(
+            seen["year"], *(seen["observed"] * np.exp(z * seen["sd"]) for z in (-1.96, 1.96)), color=GREY, lw=0.6
+        )
         panel.plot(seen["year"], seen["observed"], "o", color=INK, ms=2.5)
         panel.plot(span["year"], span["expected"], color=colour(0))
         panel.set_ylim(bottom=0)
@@ -75,7 +79,10 @@ def composition_fit(fits: pd.DataFrame) -> Figure:
     kind = "Length (cm)" if fits["kind"].iloc[0] == "length" else "Age"
     figure, (overall, means, bubbles) = _grid(["Mean proportion", f"Mean {kind.lower()}", "Residuals"], columns=3)
     shares = fits[["observed", "expected"]]
-    for panel, frame in ((overall, shares.groupby(fits["bin"]).mean()), (means, shares.mul(fits["bin"], axis=0).groupby(fits["year"]).sum())):
+    for panel, frame in (
+        (overall, shares.groupby(fits["bin"]).mean()),
+        (means, shares.mul(fits["bin"], axis=0).groupby(fits["year"]).sum()),
+    ):
         panel.plot(frame.index, frame["observed"], "o", color=INK, ms=2.5)
         panel.plot(frame.index, frame["expected"], color=colour(0))
     overall.set_xlabel(kind)
@@ -90,7 +97,9 @@ def tag_fit(fits: pd.DataFrame) -> Figure:
     figure, (counts, residuals) = _grid(["Recaptures", "Residuals"])
     counts.plot(fits["year"], fits["observed"], "o", color=INK, ms=2.5)
     counts.plot(fits["year"], fits["expected"], color=colour(0))
-    _residuals(residuals, fits["year"], (fits["observed"] - fits["expected"]) / np.sqrt(fits["expected"].clip(lower=1e-9)))
+    _residuals(
+        residuals, fits["year"], (fits["observed"] - fits["expected"]) / np.sqrt(fits["expected"].clip(lower=1e-9))
+    )
     return figure
 
 
@@ -100,7 +109,9 @@ def profile(parts: pd.DataFrame) -> Figure:
     above = above.loc[:, (above.max() > 0.01) | (above.columns == "total")]
     figure, (panel,) = _grid(["Negative log-likelihood"], extra=0.7)
     handles = [
-        panel.plot(above.index, above[name], color=INK if name == "total" else colour(place), lw=2 if name == "total" else 1.2)[0]
+        panel.plot(
+            above.index, above[name], color=INK if name == "total" else colour(place), lw=2 if name == "total" else 1.2
+        )[0]
         for place, name in enumerate(above)
     ]
     panel.axhline(1.92, color=GREY, ls=":")
@@ -128,8 +139,17 @@ def kobe(path: pd.DataFrame, biomass: np.ndarray, rate: np.ndarray) -> Figure:
         panel.fill_between((1, right) if large else (0, 1), *((1, top) if hard else (0, 1)), color=shade, lw=0)
         chance = np.mean(((biomass > 1) == large) & ((rate > 1) == hard))
         corner = {"ha": "right" if large else "left", "va": "top" if hard else "bottom"}
-        panel.text(0.99 if large else 0.01, 0.98 if hard else 0.1 if large else 0.02, f"{chance:.1%}", transform=panel.transAxes, weight="bold", **corner)
-    panel.plot(biomass[:: max(len(biomass) // 1500, 1)], rate[:: max(len(rate) // 1500, 1)], ".", color=GREY, ms=1.5, alpha=0.5)
+        panel.text(
+            0.99 if large else 0.01,
+            0.98 if hard else 0.1 if large else 0.02,
+            f"{chance:.1%}",
+            transform=panel.transAxes,
+            weight="bold",
+            **corner,
+        )
+    panel.plot(
+        biomass[:: max(len(biomass) // 1500, 1)], rate[:: max(len(rate) // 1500, 1)], ".", color=GREY, ms=1.5, alpha=0.5
+    )
     _path(panel, path.iloc[:, 0], path.iloc[:, 1])
     panel.set(xlim=(0, right), ylim=(0, top))
     return figure

@@ -5,7 +5,7 @@ import numpy as np
 from operating_models.compiled import Floats
 from operating_models.fishery import Fishery
 from operating_models.observations import IndexSeries
-from operating_models.quantities import by_year, central
+from operating_models.quantities import central
 from operating_models.streams import autocorrelate
 from operating_models.world import World, unfished_exploitable
 
@@ -15,36 +15,32 @@ class IndexSampler:
 
     def __init__(self, world: World, belief: Fishery, name: str) -> None:
         fishery, timeline = world.fishery, world.fishery.timeline
-        index, real = fishery.indices[name], fishery.records.indices.get(name)
+        index, design, real = fishery.indices[name], fishery.index_designs[name], fishery.records.indices.get(name)
         self.lag, self.power = index.lag, central(index.abundance_power)
         if index.age is None:
-            self.abundance = world.trajectory.exploitable[:, fishery.gear_of(index)]
+            self.abundance = world.trajectory.exploitable[:, design.gear]
         else:
             self.abundance = world.trajectory.numbers[:-1, index.age - world.population.recruit_age]
-        per_q = fishery.index_trends[name] / fishery.whale_factor(name, world.pressure.depredation)
+        depredation = world.pressure.depredation
+        as_expected = depredation is fishery.fishing.expected.depredation
+        per_q = design.trend / (design.whale_factor if as_expected else fishery.whale_factor(name, depredation))
         if self.power != 1:
             per_q = per_q * self._unfished(world, name) ** (1 - self.power)
 
         self.se = np.zeros(timeline.length)
-        sigma = None if index.sigma is None else by_year(index.sigma, timeline.years)
-        if real is None:
-            assert index.q is not None and sigma is not None, "The scenario reader checks for both."
-            q = by_year(index.q, timeline.years[:1])[0]
-        else:
-            q, sigma = self._calibrate(real, per_q, sigma)
-
+        q, sigma = (design.q, design.sigma) if real is None else self._calibrate(real, per_q, design.sigma)
+        assert q is not None and sigma is not None, "The scenario reader checks for both."
         normals = world.streams.generator(f"index/{name}").standard_normal(timeline.length)
-        errors = np.exp(sigma * autocorrelate(normals, index.autocorrelation))
-        correction = belief.whale_factor(name, belief.fishing.expected.depredation[: timeline.length])
-        sampled = index.sampled(timeline, world.streams, f"index/{name}")
-        self.factor = np.where(sampled, q * per_q * errors * correction, np.nan)
-        self.real = None if real is None else real.values * correction[: timeline.history]
+        correction = belief.index_designs[name].whale_factor[: timeline.length]
+        self.factor = np.exp(sigma * autocorrelate(normals, index.autocorrelation)) * per_q * correction
+        self.factor *= q * design.planned
+        if index.missing_probability:
+            self.factor[~index.sampled(timeline, world.streams, f"index/{name}")] = np.nan
+        self.real = np.zeros(0) if real is None else real.values * correction[: timeline.history]
 
     def until(self, end: int) -> IndexSeries:
-        abundance = self.abundance[:end]
-        values = self.factor[:end] * (abundance if self.power == 1 else abundance**self.power)
-        if self.real is not None:
-            values[: len(self.real)] = self.real[:end]
+        values = self.factor[:end] * self.abundance[:end] ** self.power
+        values[: len(self.real)] = self.real[:end]
         return IndexSeries(values, self.se[:end])
 
     def _calibrate(self, real: IndexSeries, per_q: Floats, sigma: Floats | None) -> tuple[float, Floats]:

@@ -11,11 +11,10 @@ from operating_models.dynamics import (
     SSB0,
     Population,
     Trajectory,
-    project,
     project_reverse,
-    start,
+    run_from_unfished,
     start_reverse,
-)  # fmt: skip
+)
 
 
 class Model(NamedTuple):
@@ -72,8 +71,7 @@ def run(x: Floats, model: Model, years: int) -> None:
         evaluate_curve(places.curve_code[block], values, population.recruit_age, curve, slopes)
         if population.recruit_age == 0 and population.spawning > 0:  # Not yet spawned, so not fished.
             curve[0] = slopes[0, 0] = slopes[1, 0] = slopes[2, 0] = 0.0
-    start(population, model.trajectory, math.exp(x[0]))
-    project(population, model.trajectory, 0, years)
+    run_from_unfished(population, model.trajectory, math.exp(x[0]), years)
 
 
 @subroutine

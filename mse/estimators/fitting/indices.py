@@ -17,6 +17,6 @@ def index_arrays(observations: Observations, belief: Fishery, names: Sequence[st
     for place, name in enumerate(names):
         series = observations.indices[name]
         seen = np.flatnonzero(series.values > 0)
-        log_values[place, seen] = np.log(series.values[seen] / belief.index_trends[name][seen])
+        log_values[place, seen] = np.log(series.values[seen] / belief.index_designs[name].trend[seen])
         variance[place, seen], present[place, seen] = series.se[seen] ** 2, 1.0
     return log_values, variance, present

@@ -53,11 +53,9 @@ class Optimum:
 
     def standard_errors(self, jacobian: Floats) -> Floats:
         """Of quantities with these derivatives, (parameter, quantity). Parameters at a bound count as known."""
-        from scipy.linalg import solve_triangular
+        from scipy.linalg.lapack import dtrtrs
 
-        scaled = solve_triangular(
-            self.search.factor, jacobian * self.search.free[:, None], lower=True, check_finite=False
-        )
+        scaled = dtrtrs(self.search.factor.T, jacobian * self.search.free[:, None], trans=1)[0]
         return np.sqrt((scaled**2).sum(axis=0))
 
     @cached_property
@@ -101,7 +99,10 @@ def carried_over(
 def best_of(optima: list[Optimum]) -> Optimum:
     """The lowest; among those as low as makes no difference, one that converged."""
     return min(
-        optima, key=lambda optimum: np.nan_to_num(optimum.value, nan=np.inf) + 1e-3 * (optimum.status != CONVERGED)
+        optima,
+        key=lambda optimum: (
+            (math.inf if math.isnan(optimum.value) else optimum.value) + 1e-3 * (optimum.status != CONVERGED)
+        ),
     )
 
 

@@ -144,8 +144,9 @@ class ProductionFitter:
         start = np.concatenate([old.x, np.log(depletion[1:])])
         hessian = np.zeros((len(start), len(start)))
         hessian[: len(old.x), : len(old.x)] = old.search.hessian
+        link = math.exp(-2 * self.log_sigma) * np.array([[1.0, -1.0], [-1.0, 1.0]])
         for place in range(len(old.x), len(start)):
-            hessian[place - 1 : place + 1, place - 1 : place + 1] += math.exp(-2 * self.log_sigma) * (2 * np.eye(2) - 1)
+            hessian[place - 1 : place + 1, place - 1 : place + 1] += link
         return self.mode(problem, start, hessian)
 
     def _sampled(self, fit: ProductionFit, modes: list[Optimum], generator: np.random.Generator) -> ProductionFit:

@@ -1,0 +1,46 @@
+"""A rule that moves the last limit by the rate at which tags come back."""
+
+from collections.abc import Iterator
+from typing import Literal
+
+from harvest_rules.knowledge import NoAdvice, Situation, belief_of
+from harvest_rules.rule import Rule, register, tag_problems
+from harvest_rules.tag_biomass import tags_available
+from operating_models.fishery import Fishery
+from operating_models.settings import NonNegative, Probability, Years, settings
+
+
+@register
+@settings
+class TagRate(Rule):
+    """Last limit × (1 + gain × (1 − recapture rate ÷ target)), not below 0."""
+
+    reads = frozenset({"tags"})
+    type: Literal["tag_rate"] = "tag_rate"
+    target: Probability
+    """The yearly share of available tags recaptured at which the limit stays the same."""
+    years: Years = 3
+    """Recaptures are pooled over the last so many data years."""
+    years_at_liberty: Years = 3
+    """Tags count for this many years after the year of release."""
+    gain: NonNegative = 1.0
+    """How strongly the limit responds."""
+
+    def problems(self, belief: Fishery) -> Iterator[str]:
+        return tag_problems(belief)
+
+    def describe(self) -> str:
+        return (
+            f"The limit falls when more than {self.target:.1%} of the available tags are recaptured a year, over "
+            f"{self.years} years, and rises when fewer are, with a gain of {self.gain:g}."
+        )
+
+    def __call__(self, situation: Situation) -> float:
+        tags = situation.observations.tags
+        assert tags is not None
+        recent = [year for year in range(len(tags.observed))[-self.years :] if tags.observed[year]]
+        counts = [tags_available(tags, belief_of(situation), year, self.years_at_liberty) for year in recent]
+        if (available := sum(count[0] for count in counts)) <= 0:
+            raise NoAdvice(f"no tags were at large in the last {self.years} data years")
+        rate = sum(count[1] for count in counts) / available
+        return max(situation.last_limit * (1 + self.gain * (1 - rate / self.target)), 0.0)
