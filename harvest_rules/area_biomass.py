@@ -29,7 +29,7 @@ class ReferenceArea:
         return index_problems(self.index, belief)
 
     def biomass_by_area(self, observations: Observations, belief: Fishery, year: int) -> tuple[float, float]:
-        """Biomass from the median CPUE of the last three fished seasons to place `year`, and its CV; NaN if unfished."""
+        """Biomass and its CV from the median CPUE of three fished seasons up to place `year`; NaN if unfished."""
         assert observations.catch is not None
         series = observations.indices[self.index]
         values = series.values[: max(year + 1, 0)]

@@ -19,7 +19,7 @@ Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS = {
+_OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     # Lets sums vectorise, while NaN and infinity keep their meaning.
     "fastmath": {"reassoc", "contract", "nsz"},
@@ -46,7 +46,7 @@ def kernel(function: Function) -> Function:
 def subroutine(function: Function) -> Function:
     """A part of kernels. It compiles faster than a `kernel`, having no way in from Python, where it runs uncompiled."""
     cast(Any, function).py_func = function
-    return cast(Function, register_jitable(**_OPTIONS)(function))
+    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
 
 
 def template(function: Function) -> Function:

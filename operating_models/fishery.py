@@ -88,8 +88,8 @@ class Fishery:
 
     @cached_property
     def biology(self) -> Biology:
-        gears = [(name, gear.selectivity) for name, gear in [*self.fleets.items(), *self.indices.items()]]
-        selectivities = [(name, ogive) for name, ogive in gears if ogive is not None]
+        gears: list[tuple[str, Fleet | Index]] = [*self.fleets.items(), *self.indices.items()]
+        selectivities = [(name, gear.selectivity) for name, gear in gears if gear.selectivity is not None]
         return build_biology(self.age_structured, selectivities, self.timeline.years)
 
     @cached_property

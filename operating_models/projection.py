@@ -66,12 +66,13 @@ class _Lanes(NamedTuple):
     numbers: Floats
     recruits: Floats
     rates: Floats  # (chunk, epoch, 5, lane)
+    depletion: Floats  # (chunk, age at recruitment + year, lane): the past, then the result
+    fixed_removals: Floats
+    removals_per_limit: Floats
+    # Where all draws agree these have one lane too, which spares the memory traffic.
     mature_weight: Floats
     selected_weight: Floats
     selectivity: Floats
-    fixed_removals: Floats
-    removals_per_limit: Floats
-    depletion: Floats  # (chunk, age at recruitment + year, lane): the past, then the result
     epoch: Integers
     shares: Floats
     spawning: float
@@ -94,17 +95,18 @@ class Projection:
             np.exp(-mortality),
             ensemble.steepness,
         )
-        arrays = (
-            ensemble.ssb0, ensemble.numbers, ensemble.recruits, np.stack(rates, axis=-1),
-            ensemble.weight * ensemble.maturity, ensemble.weight[:, :, None] * selectivity, selectivity,
-            fixed_removals[:, :, fished], removals_per_limit[:, :, fished],
-            np.column_stack([ensemble.past_depletion, np.zeros((self.draws, years))]),
-        )  # fmt: skip
+        by_age = (ensemble.weight * ensemble.maturity, ensemble.weight[:, :, None] * selectivity, selectivity)
+        depletion = np.column_stack([ensemble.past_depletion, np.zeros((self.draws, years))])
+        by_draw = (ensemble.ssb0, ensemble.numbers, ensemble.recruits, np.stack(rates, axis=-1), depletion)
         self._lanes = _Lanes._make(
-            [*map(_in_lanes, arrays), ensemble.epoch, shares[fished], population.spawning, population.recruit_age]
+            [
+                *map(_in_lanes, (*by_draw, fixed_removals[:, :, fished], removals_per_limit[:, :, fished])),
+                *(_in_lanes(array) if len(array) > 1 else array[..., None].copy() for array in by_age),
+                *(ensemble.epoch, shares[fished], population.spawning, population.recruit_age),
+            ]
         )
-        self._cohorts = np.empty((years + ensemble.numbers.shape[1], LANES))
-        self._scratch = np.empty((3 + int(fished.sum()), LANES))
+        self._cohorts = _aligned(years + ensemble.numbers.shape[1])
+        self._scratch = _aligned(3 + int(fished.sum()))
 
     def depletion(self, level: float, as_rate: bool = False) -> Floats:
         """SSB/SSB0, (draw, year), under a constant limit in tonnes, or as a rate of the exploitable biomass."""
@@ -118,6 +120,12 @@ class Projection:
     def _run(self, level: float, as_rate: bool) -> Floats:
         _project(self._lanes, float(level), as_rate, self._cohorts, self._scratch)
         return self._lanes.depletion[:, self._lanes.recruit_age :]
+
+
+def _aligned(rows: int) -> Floats:
+    """Work space, (row, lane), that starts on a cache line."""
+    memory = np.empty(rows * LANES + 8)
+    return memory[-memory.ctypes.data % 64 // 8 :][: rows * LANES].reshape(rows, LANES)
 
 
 def _in_lanes(array: Floats) -> Floats:
@@ -201,21 +209,24 @@ def _weigh(numbers: Floats, weight: Floats, biomass: Floats) -> None:
     """Σ N w over ages, four at a time so that the sums stay in registers."""
     for lane in range(LANES):
         biomass[lane] = 0.0
-    rest = len(numbers) % 4
+    rest, lanes_differ = len(numbers) % 4, weight.shape[1] > 1
     for age in range(rest):
         for lane in range(LANES):
-            biomass[lane] += numbers[age, lane] * weight[age, lane]
+            biomass[lane] += numbers[age, lane] * weight[age, lane if lanes_differ else 0]
     for age in range(rest, len(numbers), 4):
         n, w = numbers[age : age + 4], weight[age : age + 4]
-        for lane in range(LANES):
-            biomass[lane] += (
-                n[0, lane] * w[0, lane] + n[1, lane] * w[1, lane] + n[2, lane] * w[2, lane] + n[3, lane] * w[3, lane]
-            )
+        if lanes_differ:
+            for i in range(LANES):
+                biomass[i] += n[0, i] * w[0, i] + n[1, i] * w[1, i] + n[2, i] * w[2, i] + n[3, i] * w[3, i]
+        else:
+            w0, w1, w2, w3 = w[0, 0], w[1, 0], w[2, 0], w[3, 0]
+            for i in range(LANES):
+                biomass[i] += n[0, i] * w0 + n[1, i] * w1 + n[2, i] * w2 + n[3, i] * w3
 
 
 @subroutine
 def _fish_and_survive(numbers: Floats, selectivity: Floats, rate: Floats, survival: Floats, left: Floats) -> None:
-    fleets = len(rate)
+    fleets, lanes_differ = len(rate), selectivity.shape[2] > 1
     # A lane that may reach the cap is fished alone, so that the main loop needs no exponential.
     for lane in range(LANES):
         total = 0.0
@@ -225,14 +236,23 @@ def _fish_and_survive(numbers: Floats, selectivity: Floats, rate: Floats, surviv
             for age in range(len(numbers)):
                 asked = 0.0
                 for fleet in range(fleets):
-                    asked += rate[fleet, lane] * selectivity[fleet, age, lane]
+                    asked += rate[fleet, lane] * selectivity[fleet, age, lane if lanes_differ else 0]
                 numbers[age, lane] *= 1 - capped(asked) if asked < 5 else 0.0
             for fleet in range(fleets):
                 rate[fleet, lane] = 0.0
-        left[lane] = 1.0
+    for fleet in range(fleets):
+        for lane in range(LANES):
+            rate[fleet, lane] *= survival[lane]
     for age in range(len(numbers)):
+        row, kept = numbers[age], survival
         for fleet in range(1, fleets):
             for lane in range(LANES):
-                left[lane] = (left[lane] if fleet > 1 else 1.0) - rate[fleet, lane] * selectivity[fleet, age, lane]
-        for lane in range(LANES):
-            numbers[age, lane] *= survival[lane] * (left[lane] - rate[0, lane] * selectivity[0, age, lane])
+                left[lane] = kept[lane] - rate[fleet, lane] * selectivity[fleet, age, lane if lanes_differ else 0]
+            kept = left
+        if lanes_differ:
+            for lane in range(LANES):
+                row[lane] *= kept[lane] - rate[0, lane] * selectivity[0, age, lane]
+        else:
+            selected = selectivity[0, age, 0]
+            for lane in range(LANES):
+                row[lane] *= kept[lane] - rate[0, lane] * selected

@@ -2,7 +2,7 @@
 
 import dataclasses
 import re
-from typing import Annotated, Any, TypeVar, dataclass_transform, get_args, get_origin
+from typing import Annotated, Any, TypeVar, cast, dataclass_transform, get_args, get_origin
 
 from pydantic import ConfigDict, Field, GetCoreSchemaHandler, GetJsonSchemaHandler
 from pydantic_core import CoreSchema, core_schema
@@ -34,7 +34,7 @@ Flag = Annotated[bool, Field(strict=True)]
 def settings(cls: Class) -> Class:
     """Make `cls` a table of a scenario. The string under each field is its entry in the scenario reference."""
     cls.__pydantic_config__ = ConfigDict(extra="forbid", arbitrary_types_allowed=True)  # type: ignore[attr-defined]
-    return dataclasses.dataclass(frozen=True, kw_only=True)(cls)
+    return cast(Class, dataclasses.dataclass(frozen=True, kw_only=True)(cls))
 
 
 def type_name(cls: Any) -> str | None:

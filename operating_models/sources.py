@@ -134,7 +134,7 @@ LENGTH_BINS = EvenBins(first=30.0, last=180.0, width=5.0)
 def lower_edges(bins: Bins) -> Floats:
     """The first bin also holds all that is below it, and the last all that is above."""
     if isinstance(bins, EvenBins):
-        return bins.first + bins.width * np.arange(int((bins.last - bins.first) / bins.width + 1e-9) + 1)
+        return bins.first + bins.width * np.arange((bins.last - bins.first) / bins.width + 1e-9, dtype=np.float64)
     return np.array(bins, dtype=np.float64)
 
 

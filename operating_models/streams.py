@@ -31,7 +31,8 @@ class Streams:
     replicate: int
 
     def generator(self, purpose: str) -> np.random.Generator:
-        return np.random.Generator(np.random.PCG64(_Address(f"{self.seed}/{self.replicate}/{purpose}")))
+        address: Any = _Address(f"{self.seed}/{self.replicate}/{purpose}")
+        return np.random.Generator(np.random.PCG64(address))
 
 
 def autocorrelate(normals: Floats, correlation: float) -> Floats:

@@ -31,7 +31,9 @@ class AgeAnalysis(Analysis[AspmFit]):
         fit, assembled = self.fit, self.fit.assembled
         trajectory, data, last = fit.model_at(x).trajectory, assembled.problem.indices, fit.years - 1
         values = dict(zip(fit.parameters.place, fit.parameters.natural(x), strict=True))
-        for place in np.flatnonzero(assembled.problem.model.places.strength >= 0):  # As standardised, if they are.
+        for place in np.flatnonzero(
+            assembled.problem.model.places.strength >= 0
+        ).tolist():  # As standardised, if they are.
             values[f"recruitment_{self.years[place]}"] = trajectory.strengths[place]
         first = {"ssb0": values["ssb0"], "r0": trajectory.unfished[R0], "ssb": trajectory.ssb[last]}
         first["depletion"] = trajectory.ssb[last] / values["ssb0"]
@@ -110,12 +112,23 @@ class AgeAnalysis(Analysis[AspmFit]):
         evaluate(assembled, self.fit.x)
         columns = ["source", "year", "observed", "expected", "sd"]
         frames = [
-            pd.DataFrame(dict(zip(columns, (
-                name, self.years[:-1], np.where(data.weight[place] > 0, np.exp(data.log_value[place]), np.nan),
-                np.exp(data.log_q[place]) * self._abundance(place), np.sqrt(data.variance[place] + data.extra_variance[place]),
-            ), strict=True)))
+            pd.DataFrame(
+                dict(
+                    zip(
+                        columns,
+                        (
+                            name,
+                            self.years[:-1],
+                            np.where(data.weight[place] > 0, np.exp(data.log_value[place]), np.nan),
+                            np.exp(data.log_q[place]) * self._abundance(place),
+                            np.sqrt(data.variance[place] + data.extra_variance[place]),
+                        ),
+                        strict=True,
+                    )
+                )
+            )
             for place, name in enumerate(assembled.index_names)
-        ]  # fmt: skip
+        ]
         return pd.concat(frames) if frames else pd.DataFrame(columns=columns)
 
     def composition_fits(self) -> pd.DataFrame:

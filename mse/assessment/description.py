@@ -58,10 +58,16 @@ def describe(scenario: ScenarioLike, operating_model: str | None = None) -> Desc
         world = conditioned(contents, case, seed).at_mean()
         trajectory = world.trajectory
         columns = {
-            "ssb": trajectory.ssb, "depletion": trajectory.ssb / world.ssb0, "recruits": trajectory.numbers[:, 0],
-            **{name: taken.sum(axis=1) for name, taken in zip(("catch", "iuu", "depredation"), world.catches, strict=True)},
-            "removals": trajectory.removals.sum(axis=1), "shortfall": world.shortfall(),
-        }  # fmt: skip
+            "ssb": trajectory.ssb,
+            "depletion": trajectory.ssb / world.ssb0,
+            "recruits": trajectory.numbers[:, 0],
+            **{
+                name: taken.sum(axis=1)
+                for name, taken in zip(("catch", "iuu", "depredation"), world.catches, strict=True)
+            },
+            "removals": trajectory.removals.sum(axis=1),
+            "shortfall": world.shortfall(),
+        }
         table = pd.DataFrame({name: values[:history] for name, values in columns.items()}, index=years)
         fleets = msy_by_fleet(fishery, world.population, trajectory.unfished, world.mean_strength)
         result = Description(world.ssb0, float(trajectory.unfished[R0]), table, fleets)

@@ -192,7 +192,8 @@ def _optimum(analysis: AgeAnalysis) -> Blocks:
     same, better = int((jitters["excess"].abs() < 0.01).sum()), int((jitters["excess"] <= -0.01).sum())
     advice = " Raise the estimator's `starts`, and do not rely on this fit." if better else ""
     yield Paragraph(
-        f"Of {len(jitters)} searches from scattered starts, {same} ended at this fit and {better} at a better one.{advice}"
+        f"Of {len(jitters)} searches from scattered starts, {same} ended at this fit and {better} at a better "
+        f"one.{advice}"
     )
     ends = jitters.groupby(jitters["excess"].round(2) + 0.0).agg(
         searches=("start", "size"), ssb0=("ssb0", "median"), settled=("settled", "all")

@@ -36,9 +36,12 @@ class ProductionAnalysis(Analysis[ProductionFit]):
         biomass = depletion * np.exp(x[density.K])
         rate = np.append(problem.removals, problem.removals[-1]) / biomass
         return {
-            "depletion": depletion, "biomass": biomass, "exploitation_rate": rate,
-            "biomass_over_msy": depletion / self.fit.bmsy_over_k, "rate_over_msy": rate * problem.shape / np.exp(x[density.R]),
-        }  # fmt: skip
+            "depletion": depletion,
+            "biomass": biomass,
+            "exploitation_rate": rate,
+            "biomass_over_msy": depletion / self.fit.bmsy_over_k,
+            "rate_over_msy": rate * problem.shape / np.exp(x[density.R]),
+        }
 
     def _evaluate(self, x: Floats) -> None:
         density.objective(np.ascontiguousarray(x), self.fit.problem, np.empty(len(x)), np.empty(len(density.DERIVED)))

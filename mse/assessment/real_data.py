@@ -85,12 +85,14 @@ def operating_model(contents: Contents, case: Case, seed: int, fit: AspmFit | No
     except UnsupportedHistory as error:
         contents.refuse(
             [
-                f"{key}: the stock cannot support the catch history at mean recruitment: {error} Raise it, or check that the catch is in tonnes."
+                f"{key}: the stock cannot support the catch history at mean recruitment: {error} Raise it, or "
+                "check that the catch is in tonnes."
             ]
         )
     if (short := shortfall_shares(world.trajectory, fishery.timeline.history)).any():
         year = fishery.timeline.years[short.argmax()]
         warn(
-            f"{contents.path}: {key}: the stock falls short of the catch history, at worst by {short.max():.2%} in {year}."
+            f"{contents.path}: {key}: the stock falls short of the catch history, at worst by {short.max():.2%} "
+            f"in {year}."
         )
     return model

@@ -89,10 +89,14 @@ def _project(model: OperatingModel, criteria: Criteria, draws: int, seed: int) -
         world = model.replicate(Streams(seed, replicate))
         trajectory, pressure = world.trajectory, world.pressure._replace(landed_per_limit=landed_per_limit)
         drawn = {
-            "unfished": trajectory.unfished, "numbers": trajectory.numbers[history].copy(), "ssb": trajectory.ssb[:history],
-            "strengths": trajectory.strengths, "redraws": world.redraws,
-            "fixed": pressure.fixed_removals[history:], "per_limit": pressure.removals_per_limit[history:],
-        }  # fmt: skip
+            "unfished": trajectory.unfished,
+            "numbers": trajectory.numbers[history].copy(),
+            "ssb": trajectory.ssb[:history],
+            "strengths": trajectory.strengths,
+            "redraws": world.redraws,
+            "fixed": pressure.fixed_removals[history:],
+            "per_limit": pressure.removals_per_limit[history:],
+        }
         if replicate == 1 or world.population is not typical.population:
             drawn |= {
                 name: values[0] for name, values in biology_at(world.population, first_years, len(shares)).items()
@@ -107,10 +111,14 @@ def _project(model: OperatingModel, criteria: Criteria, draws: int, seed: int) -
         past = strengths[:, :history][:, model.seen_year_classes()]
         future = criteria.recruiter(generator, typical.mean_strength, math.nan, correlation)(past, criteria.horizon)
     ensemble = Ensemble(
-        typical.population, ssb0, stacked["numbers"], past_depletion(stacked["ssb"] / ssb0[:, None], typical.population.recruit_age),
-        stacked["unfished"][:, R0, None] * future, epoch,
+        typical.population,
+        ssb0,
+        stacked["numbers"],
+        past_depletion(stacked["ssb"] / ssb0[:, None], typical.population.recruit_age),
+        stacked["unfished"][:, R0, None] * future,
+        epoch,
         *(stacked[name] for name in ("natural_mortality", "steepness", "weight", "maturity", "selectivity")),
-    )  # fmt: skip
+    )
     return (
         Projection(ensemble, stacked["fixed"], stacked["per_limit"], shares),
         float(np.median(ssb0)),

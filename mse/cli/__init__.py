@@ -3,6 +3,7 @@
 import io
 import sys
 import warnings
+from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
@@ -19,26 +20,24 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,  # Rich's help takes longer to import than the whole command may take.
 )
-for _command in (
-    starting.init,
-    advice.describe,
-    evaluation.run,
-    evaluation.simtest,
-    evaluation.tune,
-    evaluation.report,
-):
-    app.command()(_command)
-app.command("yield")(advice.precautionary_yield)
-for _command in (
-    advice.assess,
-    advice.trend,
-    hauls.deplete,
-    hauls.standardise,
-    evaluation.replay,
-    evaluation.export,
-    starting.schema,
-):
-    app.command()(_command)
+_COMMANDS: dict[str, Callable[..., None]] = {
+    "init": starting.init,
+    "describe": advice.describe,
+    "run": evaluation.run,
+    "simtest": evaluation.simtest,
+    "tune": evaluation.tune,
+    "report": evaluation.report,
+    "replay": evaluation.replay,
+    "export": evaluation.export,
+    "yield": advice.precautionary_yield,
+    "assess": advice.assess,
+    "trend": advice.trend,
+    "deplete": hauls.deplete,
+    "standardise": hauls.standardise,
+    "schema": starting.schema,
+}
+for _name, _command in _COMMANDS.items():
+    app.command(_name)(_command)
 
 
 def _print_version(wanted: bool) -> None:

@@ -67,7 +67,8 @@ def precautionary_yield(
     print(f"  the escapement catch, {number(result.escapement_catch)} t (± {number(result.escapement_catch_se)}), and")
     print(f"  the depletion catch, {number(result.depletion_catch)} t (± {number(result.depletion_catch_se)}).")
     print(
-        f"± is the Monte Carlo error of {result.draws:,} draws; {result.redraws:,} more could not support the catch history."
+        f"± is the Monte Carlo error of {result.draws:,} draws; {result.redraws:,} more could not support the "
+        "catch history."
     )
 
 

@@ -51,7 +51,7 @@ def perfect_estimate(world: World, belief: Fishery, years: int) -> Estimate:
 
 def _continued(truth: Population, belief: Population, year: int) -> Population:
     """The future biology to assume: each part as believed if that is true in `year`, or else held as it truly is."""
-    parts = {}
+    parts: dict = {}
     for name in ("natural_mortality", "steepness", "weight", "maturity"):
         true, believed = getattr(truth, name)[year], getattr(belief, name)
         parts[name] = believed if np.array_equal(true, believed[year]) else np.full(believed.shape, true)

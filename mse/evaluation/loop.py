@@ -90,9 +90,7 @@ class Manager:
             advice = rule(situation)
         except NoAdvice as no_advice:
             return math.nan, str(no_advice) or "the rule gave no advice"
-        if (
-            type(advice) is not float and (not isinstance(advice, Real) or isinstance(advice, bool))
-        ) or not 0 <= advice < math.inf:
+        if isinstance(advice, bool) or not isinstance(advice, Real) or not 0 <= float(advice) < math.inf:
             raise ValueError(f"the rule returned {advice!r}, which is not a limit of 0 t or more")
         return float(advice), estimate.reason if estimate else ""
 

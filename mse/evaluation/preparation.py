@@ -33,7 +33,8 @@ def operating_models(
         for case in cases.values()
         for problem in simulation_problems(case.fishery, sources)
     )
-    models, problems = {}, []
+    models = {}
+    problems: list[str] = []
     for name, case in cases.items():
         try:
             models[name] = operating_model(contents, case if case.changes else contents.top, seed)

@@ -119,12 +119,26 @@ def new_record(contents: Contents, kind: str, replicates: int, prints: dict[str,
         "estimators": settings_of(top.estimators), "procedures": settings_of(contents.procedures),
     }  # fmt: skip
     return {
-        "format": FORMAT, "kind": kind, "complete": False, "title": contents.title, "description": file.description,
-        "seed": prints["seed"], "replicates": replicates, "first_year": timeline.first_projection_year,
-        "years": timeline.future, "command": " ".join(f'"{word}"' if " " in word else word for word in words),
-        "versions": versions(), "checksums": dict(contents.checksums), "sources": settings_of(file.sources),
+        "format": FORMAT,
+        "kind": kind,
+        "complete": False,
+        "title": contents.title,
+        "description": file.description,
+        "seed": prints["seed"],
+        "replicates": replicates,
+        "first_year": timeline.first_projection_year,
+        "years": timeline.future,
+        "command": " ".join(f'"{word}"' if " " in word else word for word in words),
+        "versions": versions(),
+        "checksums": dict(contents.checksums),
+        "sources": settings_of(file.sources),
         "operating_models": [
-            {"name": name, "description": _model_in_words(case), "role": case.variant.role, "weight": case.variant.weight}
+            {
+                "name": name,
+                "description": _model_in_words(case),
+                "role": case.variant.role,
+                "weight": case.variant.weight,
+            }
             for name, case in models.items()
         ],
         "procedures": [
@@ -133,8 +147,10 @@ def new_record(contents: Contents, kind: str, replicates: int, prints: dict[str,
         ],
         "estimators": [{"name": name, "description": top.estimators[name].describe()} for name in estimators],
         "objectives": [{"name": name, **dataclasses.asdict(objective)} for name, objective in file.objectives.items()],
-        "failures": [], "fingerprints": prints, "scenario": resolved,
-    }  # fmt: skip
+        "failures": [],
+        "fingerprints": prints,
+        "scenario": resolved,
+    }
 
 
 def _model_in_words(case: Case) -> str:

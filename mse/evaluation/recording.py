@@ -20,10 +20,17 @@ ASSESSMENTS = pa.schema(
     [
         *((name, pa.string()) for name in ("operating_model", "procedure")),
         *((name, pa.int64()) for name in ("replicate", "year", "data_year")),
-        ("estimator", pa.string()), ("converged", pa.bool_()), ("reason", pa.string()), ("advice", pa.float64()),
-        *((form.format(name), pa.float64()) for name in QUANTITIES for form in ("{}", "{}_lower", "{}_upper", "true_{}")),
+        ("estimator", pa.string()),
+        ("converged", pa.bool_()),
+        ("reason", pa.string()),
+        ("advice", pa.float64()),
+        *(
+            (form.format(name), pa.float64())
+            for name in QUANTITIES
+            for form in ("{}", "{}_lower", "{}_upper", "true_{}")
+        ),
     ]
-)  # fmt: skip
+)
 
 
 class Paths:
@@ -59,7 +66,8 @@ class Futures(Paths):
         years, shares = slice(fishery.timeline.history, fishery.timeline.length), fishery.fishing.shares
         super().__init__(replicates, years, len(shares))
         population = fishery.biology.population
-        self.shares, self._spare = shares, new_trajectory(*population.weight.shape, population.curve.shape[1])
+        self.shares = shares
+        self._spare = new_trajectory(years.stop, population.weight.shape[1], population.curve.shape[1])
         self.limits, self.unfished = np.empty((2, *self.ssb.shape))
         self.asked, self.realised = np.empty((2, *self.catches.shape[1:]))
         # These start a year early, for the catch rate against today's.

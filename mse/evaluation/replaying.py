@@ -69,10 +69,15 @@ def pseudo_data(
         end = world.fishery.timeline.length
     observations, trajectory = Observer(world, belief, SOURCES).observe(end, 1), world.trajectory
     truth = {
-        "year": observations.years, "ssb": trajectory.ssb[:end], "depletion": trajectory.ssb[:end] / world.ssb0,
+        "year": observations.years,
+        "ssb": trajectory.ssb[:end],
+        "depletion": trajectory.ssb[:end] / world.ssb0,
         "recruits": trajectory.numbers[:end, 0],
-        **{name: tonnes[:end].sum(axis=1) for name, tonnes in zip(("catch", "iuu", "depredation"), world.catches, strict=True)},
-    }  # fmt: skip
+        **{
+            name: tonnes[:end].sum(axis=1)
+            for name, tonnes in zip(("catch", "iuu", "depredation"), world.catches, strict=True)
+        },
+    }
     tables = _tables(observations, belief) | {"truth": pd.DataFrame(truth)}
     return {kind: frame.reset_index(drop=True) for kind, frame in tables.items() if len(frame)}
 

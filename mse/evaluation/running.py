@@ -80,7 +80,7 @@ def _fill(
         "operating_models": list(contents.choose("operating model", contents.operating_models, model_names)),
         "tested": list(tested),
     }
-    works = prepare(contents, *asked.values(), seed)
+    works = prepare(contents, asked["operating_models"], asked["tested"], seed)
     prints = fingerprints(contents, seed, kind)
 
     with folder.locked(overwrite) as stored:
@@ -115,7 +115,7 @@ def _finish(
     contents: Contents, folder: RunFolder, record: dict[str, Any], works: list[Work], failures: dict
 ) -> list[str]:
     """Close the record. A procedure that failed anywhere is left out whole, so that no replicate is dropped unseen."""
-    first = {}
+    first: dict[str, dict[str, Any]] = {}
     for (model, name), failure in sorted(failures.items(), key=lambda item: item[1].replicate):
         first.setdefault(
             name,

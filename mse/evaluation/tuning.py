@@ -1,6 +1,7 @@
 """Solving one setting of a rule for an objective."""
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -95,7 +96,7 @@ def tune(
         return trials[value][0] - target
 
     tried = [lower, upper] if miss(lower) * miss(upper) <= 0 else np.linspace(lower, upper, SCAN + 2).tolist()
-    bracket = next(((a, b) for a, b in zip(tried, tried[1:], strict=False) if miss(a) * miss(b) <= 0), None)
+    bracket = next(((a, b) for a, b in itertools.pairwise(tried) if miss(a) * miss(b) <= 0), None)
     if bracket:
         brentq(miss, *bracket, xtol=2e-4 * (upper - lower), rtol=1e-3)
     value = min(trials, key=lambda value: abs(miss(value)))
@@ -112,7 +113,8 @@ def tune(
     else:
         how = "jumps past it" if bracket else f"runs only from {min(span):.4g} to {max(span):.4g}"
         message = (
-            f"The target of {target:g} is out of reach: with {setting} from {lower:.5g} to {upper:.5g}, {metric} {how}. "
+            f"The target of {target:g} is out of reach: with {setting} from {lower:.5g} to {upper:.5g}, {metric} "
+            f"{how}. "
             f"The nearest is {achieved:.4g}, at {value:.5g}."
         )
     table = pd.DataFrame(

@@ -80,11 +80,15 @@ class ProcedureWork(ModelWork):
 
 FITS = pa.schema(
     [
-        ("operating_model", pa.string()), ("estimator", pa.string()), ("replicate", pa.int64()), ("quantity", pa.string()),
+        ("operating_model", pa.string()),
+        ("estimator", pa.string()),
+        ("replicate", pa.int64()),
+        ("quantity", pa.string()),
         *((name, pa.float64()) for name in ("estimate", "lower", "upper", "truth")),
-        ("converged", pa.bool_()), ("reason", pa.string()),
+        ("converged", pa.bool_()),
+        ("reason", pa.string()),
     ]
-)  # fmt: skip
+)
 
 
 @dataclass(frozen=True)

@@ -138,7 +138,7 @@ def kobe(path: pd.DataFrame, biomass: np.ndarray, rate: np.ndarray) -> Figure:
     for (large, hard), shade in shades.items():
         panel.fill_between((1, right) if large else (0, 1), *((1, top) if hard else (0, 1)), color=shade, lw=0)
         chance = np.mean(((biomass > 1) == large) & ((rate > 1) == hard))
-        corner = {"ha": "right" if large else "left", "va": "top" if hard else "bottom"}
+        corner: dict = {"ha": "right" if large else "left", "va": "top" if hard else "bottom"}
         panel.text(
             0.99 if large else 0.01,
             0.98 if hard else 0.1 if large else 0.02,

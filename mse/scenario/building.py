@@ -103,11 +103,10 @@ def build_fishery(
         {},
     )
     tagging, tag_tables = _tagging(sections.tagging, tables)
-    tags = tagging and attempt(
+    by, bins = (tagging or Tagging()).classes, tagging.bins if tagging else None
+    tags = attempt(
         "tag_releases",
-        lambda: tag_records.tag_series(
-            tag_tables, tagging.classes, bin_edges(tagging.classes, tagging.bins, ages), landed.sum(axis=1), timeline
-        ),
+        lambda: tag_records.tag_series(tag_tables, by, bin_edges(by, bins, ages), landed.sum(axis=1), timeline),
         None,
     )
     if problems:
@@ -117,13 +116,20 @@ def build_fishery(
     )
     if early := [year for year in strengths if year < timeline.first_year]:
         warn(
-            f"{tables['strengths'].source.path}: the years up to {max(early)} are before the stock's first, and not used."
+            f"{tables['strengths'].source.path}: the years up to {max(early)} are before the stock's first, and "
+            "not used."
         )
     return Fishery(
-        timeline, Records(landed, iuu, strengths, indices, compositions, tags), stock, fleets,
-        sections.indices or {name: Index() for name in indices}, sections.compositions, tagging, sections.experiments,
+        timeline,
+        Records(landed, iuu, strengths, indices, compositions, tags),
+        stock,
+        fleets,
+        sections.indices or {name: Index() for name in indices},
+        sections.compositions,
+        tagging,
+        sections.experiments,
         sections.implementation,
-    )  # fmt: skip
+    )
 
 
 def _tagging(tagging: Tagging | None, tables: dict[str, Table]) -> tuple[Tagging | None, dict[str, Table]]:
@@ -136,6 +142,7 @@ def _tagging(tagging: Tagging | None, tables: dict[str, Table]) -> tuple[Tagging
     by = tag_records.classes_in(given["tag_releases"], tagging.by)
     if by == "length" and "tag_scanned" not in given:
         raise SettingError('data.tag_scanned: tags by length need the fish scanned. Or set tagging.by = "total".')
-    if by != "length" and given.pop("tag_scanned", None):
+    if by != "length" and "tag_scanned" in given:
+        del given["tag_scanned"]
         warn("data.tag_scanned: nothing uses this table, since tags are not by length.")
     return replace(tagging, by=by), given

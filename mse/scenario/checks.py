@@ -111,7 +111,10 @@ def _stock(fishery: Fishery, stock: Stock) -> Iterator[str]:
     # SSB in the year after the last catch is known only if it is measured before that year's fishing.
     latest = last + (stock.season.spawning == 0)
     if isinstance(stock.ssb0, AtDepletion) and not fishery.timeline.first_catch_year <= stock.ssb0.year <= latest:
-        yield f"stock.ssb0.year: {stock.ssb0.year} is outside the catch history, {fishery.timeline.first_catch_year} to {last}."
+        yield (
+            f"stock.ssb0.year: {stock.ssb0.year} is outside the catch history, "
+            f"{fishery.timeline.first_catch_year} to {last}."
+        )
     if (years := stock.recruitment.resample) and not first <= years[0] <= years[1] <= last:
         yield f"stock.recruitment.resample: give a first and a last year within the history, {first} to {last}."
     if years and stock.recruitment.autocorrelation:

@@ -8,9 +8,10 @@ from mse.errors import suggest, warn
 from mse.estimators.aspm.settings import Aspm
 from mse.estimators.estimator import ESTIMATORS, Estimator
 from mse.estimators.fitting.sampler import Sampled
+from mse.performance.statistics import METRICS
 from mse.scenario.plugins import PluginEstimator, PluginRule, option_problems
 from mse.scenario.scenario import Case, Contents
-from mse.scenario.schema import Procedure
+from mse.scenario.schema import Procedure, ScenarioFile
 from mse.scenario.validation import validate
 from operating_models.fishery import Fishery
 from operating_models.stock import FromFit
@@ -59,7 +60,8 @@ def _read(
         return plugin(name, options)
     else:
         problems.append(
-            f"{key}.type: there is no type '{name}'. {suggest(name, [*built_in, *functions])} Your own needs --plugin FILE."
+            f"{key}.type: there is no type '{name}'. {suggest(name, [*built_in, *functions])} Your own needs "
+            "--plugin FILE."
         )
     return None
 
@@ -90,6 +92,12 @@ def procedure_problems(name: str, procedure: Procedure, top: Case) -> Iterator[s
         warn(f"{key}.estimator: the rule '{rule.type}' uses no estimate, so the fits are only recorded.")
     if initial_limit(procedure, top.fishery) == 0 and procedure.rise is not None and procedure.floor == 0:
         warn(f"{key}: the limit starts at 0 and its rises are bounded, so it stays at 0. Set initial_limit.")
+
+
+def objective_problems(file: ScenarioFile) -> Iterator[str]:
+    for name, objective in file.objectives.items():
+        if (needed := METRICS[objective.metric].years_needed) > file.simulation.years:
+            yield f"objectives.{name}.metric: '{objective.metric}' needs simulation.years of at least {needed}."
 
 
 def initial_limit(procedure: Procedure, fishery: Fishery) -> float:

@@ -99,6 +99,7 @@ class _Reader:
         case = self._case(top, file, files, None)
         self._raise()
         procedures = {name: replace(procedure, rule=rules[name]) for name, procedure in file.procedures.items()}
+        self.by_key += components.objective_problems(file)
         for name, procedure in procedures.items():
             self.by_key += components.procedure_problems(name, procedure, case)
         contents = Contents(
@@ -134,7 +135,7 @@ class _Reader:
             )
             inherited = table(table(self.document.get("sensitivities")).get(variant.sensitivity or ""))
             layers = [{part: layer[part] for part in CHANGEABLE if part in layer} for layer in (inherited, keys)]
-            changes = merge(*layers)
+            changes = merge(layers[0], layers[1])
             if is_model:
                 self._add(key, references.in_truth(changes))
                 variant = replace(variant, description=variant.description or str(inherited.get("description", "")))

@@ -14,7 +14,7 @@ def merge(base: Mapping[str, Any], changes: Mapping[str, Any], path: tuple[str, 
     """Tables merge key by key. A schedule, distribution, curve, file or list is replaced whole."""
     merged = dict(base)
     for key, new in changes.items():
-        old = base.get(key)
+        old: Any = base.get(key)
         both_tables = isinstance(old, dict) and isinstance(new, dict)
         merged[key] = merge(old, new, (*path, key)) if both_tables and _merges(old, new, (*path, key)) else new
     return merged

@@ -27,29 +27,55 @@ def layout(kind: str, names: Sequence[str] = ()) -> Layout:
     value = Column("value", "number", may_be_missing=True, sign="positive")
     return {
         "catch": Layout(
-            "catch", (_YEAR, name("fleet"), Column("catch", "mass", sign="non_negative"), optional("iuu", "mass")),
-            ("year", "fleet"), ("fleet", "catch"),
+            "catch",
+            (_YEAR, name("fleet"), Column("catch", "mass", sign="non_negative"), optional("iuu", "mass")),
+            ("year", "fleet"),
+            ("fleet", "catch"),
         ),
         "indices": Layout(
-            "indices", (_YEAR, Column("index", "name", required=False, choices=tuple(names) or None), value, optional("se"), optional("cv")),
-            ("year", "index"), ("index", "value"),
+            "indices",
+            (
+                _YEAR,
+                Column("index", "name", required=False, choices=tuple(names) or None),
+                value,
+                optional("se"),
+                optional("cv"),
+            ),
+            ("year", "index"),
+            ("index", "value"),
         ),
         "strengths": Layout("strengths", (_YEAR, Column("strength", "number", sign="non_negative")), ("year",)),
         "compositions": Layout(
             "compositions",
-            (_YEAR, name("composition"), *_CLASSES, Column("value", "number", sign="non_negative"), optional("sample_size")),
+            (
+                _YEAR,
+                name("composition"),
+                *_CLASSES,
+                Column("value", "number", sign="non_negative"),
+                optional("sample_size"),
+            ),
             ("year", "composition", "age", "length"),
         ),
-        "tag_releases": Layout("tag releases", (_YEAR, Column("released", "count"), *_CLASSES), ("year", "age", "length")),
+        "tag_releases": Layout(
+            "tag releases", (_YEAR, Column("released", "count"), *_CLASSES), ("year", "age", "length")
+        ),
         "tag_recaptures": Layout(
             "tag recaptures",
-            (Column("release_year", "year"), _YEAR, Column("recaptured", "count"), optional("within_first_year", "count"), *_CLASSES),
+            (
+                Column("release_year", "year"),
+                _YEAR,
+                Column("recaptured", "count"),
+                optional("within_first_year", "count"),
+                *_CLASSES,
+            ),
             ("release_year", "year", "age", "length"),
         ),
         "tag_scanned": Layout(
-            "fish scanned", (_YEAR, Column("length", "length", sign="non_negative"), Column("scanned", "count")), ("year", "length"),
+            "fish scanned",
+            (_YEAR, Column("length", "length", sign="non_negative"), Column("scanned", "count")),
+            ("year", "length"),
         ),
-    }[kind]  # fmt: skip
+    }[kind]
 
 
 class TableFiles:

@@ -50,24 +50,43 @@ def tag_series(
     beyond = returned.groupby(frame["release_year"]).cumsum() > series.released.sum(axis=1)[cohort]
     fitted = (frame["recaptured"] > 0) & (year > cohort)
     unscanned = series.recaptured.sum(axis=0)[year, classes(recaptures)] > series.scanned[year, classes(recaptures)]
-    refuse([
-        *rows_where(recaptures, year < cohort, "year", "a recapture in {year} comes before its release in {release_year}."),
-        *rows_where(
-            recaptures, beyond & ~frame["release_year"].where(beyond).duplicated(), "recaptured",
-            "with this row, more fish of {release_year} have been recaptured than were released.",
-        ),
-        *rows_where(recaptures, fitted & (landed[year] <= 0), "year", "tags were recaptured in {year}, but nothing was landed."),
-        *rows_where(recaptures, fitted & unscanned & (by == "length"), "recaptured", "more fish of this length were recaptured in {year} than were scanned."),
-        *rows_where(
-            releases, (releases.frame["released"] > 0) & (landed[places(releases)] <= 0), "year",
-            "releases are spread over ages as the year's catch, but nothing was landed in {year}.",
-        ),
-    ])  # fmt: skip
+    refuse(
+        [
+            *rows_where(
+                recaptures, year < cohort, "year", "a recapture in {year} comes before its release in {release_year}."
+            ),
+            *rows_where(
+                recaptures,
+                beyond & ~frame["release_year"].where(beyond).duplicated(),
+                "recaptured",
+                "with this row, more fish of {release_year} have been recaptured than were released.",
+            ),
+            *rows_where(
+                recaptures,
+                fitted & (landed[year] <= 0),
+                "year",
+                "tags were recaptured in {year}, but nothing was landed.",
+            ),
+            *rows_where(
+                recaptures,
+                fitted & unscanned & (by == "length"),
+                "recaptured",
+                "more fish of this length were recaptured in {year} than were scanned.",
+            ),
+            *rows_where(
+                releases,
+                (releases.frame["released"] > 0) & (landed[places(releases)] <= 0),
+                "year",
+                "releases are spread over ages as the year's catch, but nothing was landed in {year}.",
+            ),
+        ]
+    )
     if len(same_year := frame.index[(frame["recaptured"] > 0) & (year == cohort)]):
         warn(f"{recaptures.at(same_year[0])}: recaptures in the year of release are not fitted, here or in other rows.")
     if not len(frame):
         warn(
-            f"{recaptures.source.path}: it has no rows, so recaptures are unobserved. A row with 0 says that none were seen."
+            f"{recaptures.source.path}: it has no rows, so recaptures are unobserved. A row with 0 says that none "
+            "were seen."
         )
     return series
 

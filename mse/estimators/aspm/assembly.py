@@ -195,12 +195,22 @@ class Assembler:
             groups = [(releases[0], releases[-1], last)] if releases else []
             recaptured = (tags.recaptured * after_release).sum(axis=0, keepdims=True)
         return TagData(
-            _integers(groups).reshape(-1, 3), tags.released, np.ascontiguousarray(recaptured), tags.scanned, weight,
-            by_year(tagging.reporting_rate, self.calendar[:years]), tagging.mixing_by_liberty(years),
-            np.ascontiguousarray(observations.catch.landed), _integers([key[:years] for key in keys]),
-            tagging.initial_retention, central(tagging.shedding), tagging.by == "length",
-            np.zeros(recaptured.shape), np.zeros((14, years + 1, self.keys.means.shape[1])), np.zeros((4, years, classes)),
-        )  # fmt: skip
+            _integers(groups).reshape(-1, 3),
+            tags.released,
+            np.ascontiguousarray(recaptured),
+            tags.scanned,
+            weight,
+            by_year(tagging.reporting_rate, self.calendar[:years]),
+            tagging.mixing_by_liberty(years),
+            np.ascontiguousarray(observations.catch.landed),
+            _integers([key[:years] for key in keys]),
+            tagging.initial_retention,
+            central(tagging.shedding),
+            tagging.by == "length",
+            np.zeros(recaptured.shape),
+            np.zeros((14, years + 1, self.keys.means.shape[1])),
+            np.zeros((4, years, classes)),
+        )
 
 
 def _derivatives(population: Population, trajectory: Trajectory) -> tuple[Population, Trajectory, Floats]:

@@ -66,9 +66,15 @@ class AspmFitter:
             assembled, best, reason = self._reweighted(observations, assembled, best, scales)
         reason = _fault(assembled, best, fresh) or reason
         fit = AspmFit(
-            parameters=assembled.parameters, optimum=best, reason=reason, warnings=(*rivals, *_at_bounds(assembled, best)),
-            assembled=assembled, belief=self.belief, sample_scales=scales, settings=self.aspm,
-        )  # fmt: skip
+            parameters=assembled.parameters,
+            optimum=best,
+            reason=reason,
+            warnings=(*rivals, *_at_bounds(assembled, best)),
+            assembled=assembled,
+            belief=self.belief,
+            sample_scales=scales,
+            settings=self.aspm,
+        )
         return self._sampled(fit, modes, generator) if self.aspm.method == "mcmc" and not reason else fit
 
     def _from_previous(self, assembled: Assembled, previous: AspmFit) -> Optimum:
@@ -170,7 +176,8 @@ def _rivals(modes: list[Optimum], best: Optimum) -> tuple[str, ...]:
         return ()
     sizes = np.exp([mode.x[0] for mode in (best, *others)])
     return (
-        f"the likelihood has several optima within {RIVAL:g} units of the best found, with SSB0 from {sizes.min():,.0f} "
+        f"the likelihood has several optima within {RIVAL:g} units of the best found, with SSB0 from "
+        f"{sizes.min():,.0f} "
         f"to {sizes.max():,.0f} t. The intervals describe only the best",
     )
 

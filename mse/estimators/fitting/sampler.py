@@ -141,7 +141,7 @@ def _coordinates(mode: Optimum, tilt: Floats, scale: tuple[int, int] | None) -> 
 def _position(space: Coordinates, x: Floats) -> Floats:
     share = np.clip((x - space.lower) / np.maximum(space.width, 1e-300), 1e-3, 1 - 1e-3)
     unbounded = np.where(space.width > 0, np.log(share / (1 - share)), x)
-    u = np.linalg.lstsq(space.root, unbounded - space.centre, rcond=None)[0]
+    u = np.linalg.lstsq(space.root, unbounded - space.centre, rcond=None)[0].astype(np.float64)
     u[space.first_scaled :] *= math.exp(-space.power * u[0])
     return u
 
