@@ -10,9 +10,9 @@ from mse.evaluation.run_folder import FIX, RunFolder
 from mse.performance.folder import FORMAT
 from mse.scenario import plugins
 from mse.scenario.components import conditioning_estimator
-from mse.scenario.merging import in_words
 from mse.scenario.scenario import Case, Contents
 from mse.scenario.schema import Procedure
+from mse.scenario.words import in_words
 
 _COMMON = {
     "code": "the code or its numerical libraries",

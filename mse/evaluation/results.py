@@ -23,7 +23,7 @@ class Results:
         """summary.csv, or for a simulation test robustness.csv."""
         path = self._file("summary.csv" if self._kind == "run" else "robustness.csv")
         names = dict.fromkeys(("operating_model", "procedure", "estimator"), str)
-        return pd.read_csv(path, dtype=names, keep_default_na=False, na_values=[""], float_precision="round_trip")
+        return pd.read_csv(path, dtype=names, keep_default_na=False, na_values=[""])
 
     @property
     def trajectories(self) -> pd.DataFrame:

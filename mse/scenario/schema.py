@@ -134,9 +134,13 @@ class ScenarioFile(FisherySections):
     """A paragraph for the report's first page."""
     simulation: Simulation = Simulation()
     ccamlr_yield: Criteria = Criteria()
+    """The criteria of `mse yield` and `mse assess`."""
     estimators: dict[str, Any] = field(default_factory=dict)
+    """Each has a `type`, and that estimator's settings."""
     procedures: dict[str, Procedure] = field(default_factory=dict)
     operating_models: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """How the truth differs from the top level. With none there is one, called `base`."""
     sensitivities: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """Changes to the top level or its estimators, for `mse assess` to fit, each with an optional `description`."""
     objectives: dict[str, Objective] = field(default_factory=dict)
     sources: tuple[SourceNote, ...] = ()

@@ -1,0 +1,36 @@
+# Each target installs what it needs in .venv. The README gives the same commands for those without make.
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALLED := .venv/.installed
+
+.PHONY: demo test bench docs constraints
+
+demo: $(INSTALLED)
+	$(BIN)/mse run south-georgia --out runs/demo --overwrite --replicates 100 \
+		--operating-model base --operating-model low_recruitment_and_iuu \
+		--procedure constant_catch --procedure cpue_rule --procedure ccamlr
+
+test: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/python -m tests.compile
+	$(BIN)/pytest -q -n 2 --dist loadfile
+
+bench: $(INSTALLED)
+	$(BIN)/python -m benchmarks.loop
+	$(BIN)/python -m benchmarks.hauls
+
+# The pages that are generated from the code.
+docs: $(INSTALLED)
+	$(BIN)/mse schema > docs/scenario.schema.json
+	$(BIN)/python -X utf8 -c "from mse.scenario.reference import markdown; print(markdown(), end='')" > docs/reference.md
+
+constraints: $(INSTALLED)
+	$(BIN)/python -m pip freeze --exclude-editable > constraints.txt
+
+$(INSTALLED): pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev,dask]"
+	touch $@

@@ -1,0 +1,70 @@
+"""An operating model's changes in plain words, for the report."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from mse.scenario.merging import is_whole
+
+# By key, with * for the name of a fleet or a source. Other keys are spelt out as they are.
+_PHRASES = {
+    "stock.ssb0": "SSB0",
+    "stock.ssb0.depletion": "the status to which the stock is scaled",
+    "stock.natural_mortality": "natural mortality",
+    "stock.recruitment.steepness": "steepness",
+    "stock.recruitment.sigma": "the variability of recruitment (σ)",
+    "stock.recruitment.mean": "mean recruitment, as a multiple of the usual,",
+    "stock.recruitment.autocorrelation": "the correlation of one year class with the next",
+    "stock.recruitment.strengths": "the table of past year classes",
+    "stock.recruitment.resample": "the span of years from which future year classes are drawn",
+    "fleets.*.selectivity": "the selectivity of '*'",
+    "fleets.*.depredation": "the loss to whales in '*', as a ratio to its catch,",
+    "fleets.*.future_iuu": "future IUU catch in '*', as a ratio to its landings,",
+    "fleets.*.future_iuu_tonnes": "future IUU catch in '*', in tonnes a year,",
+    "fleets.*.past_iuu_multiplier": "past IUU catch in '*', as a multiple of the estimate,",
+    "fleets.*.iuu_known": "the share of IUU catch in '*' that assessors learn of",
+    "indices.*.abundance_power": "the power of abundance that '*' follows",
+    "indices.*.creep": "the yearly rise in the catchability of '*'",
+    "indices.*.q": "the catchability of '*'",
+    "tagging.reporting_rate": "the share of tags reported",
+    "tagging.initial_loss": "the share of tags lost at once",
+    "tagging.shedding": "the yearly rate of tag loss",
+    "implementation.catch_ratio": "the landed catch, as a multiple of the limit,",
+    "data.catch": "the table of past catch",
+}
+
+
+def in_words(changes: Mapping[str, Any], path: tuple[str, ...] = ()) -> Iterator[str]:
+    for key, value in changes.items():
+        if isinstance(value, dict) and not is_whole(value):
+            yield from in_words(value, (*path, key))
+        else:
+            yield f"{_phrase((*path, key))} is {_value(value)}"
+
+
+def _phrase(path: tuple[str, ...]) -> str:
+    named = path[0] in ("fleets", "indices", "compositions", "estimators") and len(path) > 2
+    key, rest = ".".join((path[0], "*", *path[2:]) if named else path), path[2 if named else 1 :]
+    spelt = " ".join(rest).replace("_", " ").replace("iuu", "IUU")
+    return _PHRASES.get(key, f"the {spelt} of " + ("'*'" if named else f"the {path[0]}")).replace(
+        "*", path[min(1, len(path) - 1)]
+    )
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return " and ".join(map(_value, value)) if len(value) <= 6 else f"a list of {len(value)} values"
+    if not isinstance(value, dict):
+        return (
+            f"{value:,g}"
+            if type(value) in (int, float) and not 1800 < value < 2200
+            else str(value).replace("True", "true").replace("False", "false")
+        )
+    if value.get("type") == "uniform":
+        return f"anywhere from {_value(value['min'])} to {_value(value['max'])}"
+    if "type" in value or "file" in value:
+        rest = ", ".join(f"{key.replace('_', ' ')} {_value(item)}" for key, item in value.items() if key != "type")
+        return f"{str(value.get('type', 'a table')).replace('_', ' ')} ({rest})"
+    (first, start), *later = sorted(value.items(), key=lambda item: int(item[0]))
+    return ", ".join(
+        [f"{_value(start)} until {first}", *(f"moving to {_value(item)} by {year}" for year, item in later)]
+    )

@@ -1,0 +1,160 @@
+"""Real processes, really killed. The Dask cluster is started here, on loopback."""
+
+import json
+import signal
+import subprocess
+import sys
+import time
+
+import pandas as pd
+import psutil
+import pytest
+
+import mse
+
+PLUGIN = """
+import os, pathlib, time
+
+def slow(situation, generator):
+    time.sleep(0.01)
+    return 1000 + 1000 * generator.random()
+"""
+OPTIONS = ("--replicates", "60", "--procedure", "slow", "--no-report")
+
+
+@pytest.fixture
+def job(scenario_file, tmp_path):
+    """Starts a run of about five seconds."""
+    (tmp_path / "plugin.py").write_text(PLUGIN, encoding="utf-8")
+    path, started = scenario_file(procedures={"slow": {"rule": {"type": "slow"}}}), []
+
+    def start(*options):
+        words = ["run", path, "--plugin", tmp_path / "plugin.py", "--out", tmp_path / "run", *OPTIONS, *options]
+        started.append(
+            psutil.Popen(
+                [sys.executable, "-m", "mse", *map(str, words)],
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.PIPE,
+                text=True,
+            )
+        )
+        return started[-1]
+
+    yield start
+    for process in started:
+        if process.poll() is None:
+            process.kill()
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 180
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def blocks(tmp_path):
+    return {path: path.stat().st_mtime_ns for path in (tmp_path / "run" / "trajectories.parquet").glob("[!.]*")}
+
+
+def assert_as_if_unbroken(tmp_path):
+    def slow(situation, generator):
+        return 1000 + 1000 * generator.random()
+
+    unbroken = mse.run(
+        mse.load_scenario(tmp_path, plugins=[slow]), tmp_path / "unbroken", replicates=60, workers=1, report=False
+    )
+    for table in ("trajectories", "history", "summary"):
+        pd.testing.assert_frame_equal(
+            getattr(mse.Results(tmp_path / "run"), table), getattr(unbroken, table), check_exact=True
+        )
+
+
+def finish(process):
+    errors = process.communicate(timeout=180)[1]
+    return process.returncode, errors
+
+
+def has_ended(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+@pytest.mark.parametrize(
+    "how", ["kill", pytest.param("interrupt", marks=pytest.mark.skipif(sys.platform == "win32", reason="No SIGINT"))]
+)
+def test_the_same_command_goes_on_after(job, tmp_path, how):
+    process = job("--workers", "2")
+    wait_until(lambda: blocks(tmp_path))
+    workers = process.children(recursive=True)
+    process.kill() if how == "kill" else process.send_signal(signal.SIGINT)
+    status, errors = finish(process)
+    assert status != 0
+    assert how == "kill" or (status == 1 and "the same command goes on" in errors and "Traceback" not in errors)
+    wait_until(lambda: all(map(has_ended, workers)))
+    kept = blocks(tmp_path)
+    assert not json.loads((tmp_path / "run" / "run.json").read_text(encoding="utf-8"))["complete"]
+
+    assert finish(job("--workers", "2"))[0] == 0
+    assert kept.items() < blocks(tmp_path).items()
+    assert_as_if_unbroken(tmp_path)
+
+
+def test_a_second_run_is_refused_and_a_dead_worker_is_replaced(job, tmp_path, command):
+    process = job("--workers", "2")
+    wait_until(lambda: blocks(tmp_path))
+    process.suspend()
+    status, _, errors = command(
+        "run", tmp_path, "--plugin", tmp_path / "plugin.py", "--out", tmp_path / "run", "--overwrite"
+    )
+    assert (status, "another run is writing here" in errors) == (2, True)
+    next(child for child in process.children() if "popen_loky" in " ".join(child.cmdline())).kill()
+    process.resume()
+    status, errors = finish(process)
+    assert (status, "A worker died" in errors) == (0, True)
+    assert_as_if_unbroken(tmp_path)
+
+
+def test_a_dask_cluster_gives_the_same_results_though_a_worker_is_killed(job, tmp_path):
+    from distributed import Client
+
+    elsewhere, file = tmp_path / "elsewhere", tmp_path / "scheduler.json"
+    elsewhere.mkdir()
+
+    def start(program, *words):
+        return subprocess.Popen(
+            [
+                sys.executable,
+                "-m",
+                f"distributed.cli.dask_{program}",
+                "--host",
+                "127.0.0.1",
+                "--no-dashboard",
+                "--dashboard-address",
+                "127.0.0.1:0",
+                *words,
+            ],
+            cwd=elsewhere,
+            stderr=subprocess.DEVNULL,
+        )
+
+    cluster = [start("scheduler", "--port", "0", "--scheduler-file", str(file))]
+    try:
+        wait_until(lambda: file.exists() and file.read_text(encoding="utf-8").strip().endswith("}"))
+        address = json.loads(file.read_text(encoding="utf-8"))["address"]
+        cluster += [start("worker", address, "--nthreads", "1", "--no-nanny") for _ in range(2)]
+        with Client(address, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=120)
+            process = job("--scheduler", address)
+            wait_until(lambda: blocks(tmp_path) and all(client.processing().values()))
+            cluster[1].kill()
+            status, errors = finish(process)
+            assert status == 0, errors
+            assert len(client.nthreads()) == 1
+    finally:
+        for member in cluster:
+            member.kill()
+            member.wait()
+    assert_as_if_unbroken(tmp_path)

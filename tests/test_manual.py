@@ -1,0 +1,118 @@
+"""The manual's examples are run as they are written, and its generated pages are up to date."""
+
+import json
+import re
+import shlex
+import tomllib
+from pathlib import Path
+
+import jsonschema
+import pandas as pd
+import pytest
+
+import mse
+from harvest_rules.rule import RULES
+from mse.scenario.reference import json_schema, markdown
+from tests.fishery import CPUE, SCENARIO
+
+ROOT = Path(__file__).parent.parent
+BLOCK = re.compile(r"(?:<!-- (file|append): (\S+) -->\n)?```(\w+)\n(.*?)```", re.DOTALL)
+
+
+def blocks(page, language=None):
+    found = BLOCK.findall((ROOT / "docs" / page).read_text(encoding="utf-8"))
+    return [block if language is None else block[3] for block in found if language in (None, block[2])]
+
+
+@pytest.fixture
+def follow(tmp_path, monkeypatch, command):
+    """Does what a page says, in an empty folder, and returns what each command printed."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(page):
+        printed, names = {}, {"__name__": "__notebook__"}
+        for action, path, language, text in blocks(page):
+            if action:
+                with Path(path).open("w" if action == "file" else "a", encoding="utf-8") as file:
+                    file.write(text + "\n")
+            elif language == "python":
+                exec(text, names)
+            for line in text.splitlines() if language == "sh" else ():
+                program, *words = shlex.split(line)
+                status, printed[words[0]], errors = command(*words)
+                assert (program, status) == ("mse", 0), errors
+        return printed
+
+    return run
+
+
+def test_the_tutorial_takes_an_untidy_workbook_to_a_report(follow):
+    follow("tutorial.md")
+    ssb0 = pd.read_csv("my-assessment/estimates.csv", index_col="name").loc["ssb0"]
+    assert ssb0["lower"] < 40_000 < ssb0["upper"] < 50_000
+    assert mse.describe("my-fishery").history.loc[2025, "catch"] == pytest.approx(1500)
+    assert set(mse.Results("my-run").summary["procedure"]) == {"as_now", "follow_cpue", "ccamlr"}
+    assert "My fishery" in Path("my-run/report.html").read_text(encoding="utf-8")
+
+
+def test_the_commands_page(follow):
+    printed = follow("commands.md")
+    assert "156 t" in printed["trend"]  # 4% of 3,900 t.
+    assert "on fresh replicates" in printed["tune"]
+
+
+def test_the_python_page(follow):
+    follow("python.md")
+    assert len(mse.Results("my-plugin").trajectories) == 4 * 35
+
+
+def test_the_contributors_rule_can_be_used(follow, scenario):
+    try:
+        exec(blocks("contributing.md", "python")[0], {"__name__": __name__})
+        loaded = scenario(procedures={"less": {"rule": {"type": "wind_down"}}})
+    finally:
+        RULES.pop("wind_down")
+    assert mse.replay(loaded, "less").trajectories["catch_limit"][:2].tolist() == pytest.approx([2700, 2430])
+
+
+@pytest.mark.filterwarnings("ignore::mse.InputWarning")
+@pytest.mark.parametrize("text", blocks("scenarios.md", "toml"))
+def test_each_scenario_example_runs(text, scenario):
+    example = tomllib.loads(text)
+    example["indices"] = CPUE | example.get("indices", {})
+    jsonschema.validate(SCENARIO | example, json_schema())
+    loaded = scenario(**example)
+    for model in loaded.operating_models:
+        assert len(mse.pseudo_data(loaded, operating_model=model, procedure=loaded.procedures[-1])["truth"]) == 23
+
+
+def test_the_generated_pages_are_current():
+    assert (ROOT / "docs/reference.md").read_text(encoding="utf-8") == markdown(), "Run make docs."
+    assert json.loads((ROOT / "docs/scenario.schema.json").read_text(encoding="utf-8")) == json.loads(
+        json.dumps(json_schema())
+    )
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("scenarios/*/scenario.toml")), ids=lambda path: path.parent.name)
+def test_the_schema_accepts_the_bundled_scenarios(path):
+    jsonschema.validate(tomllib.loads(path.read_text(encoding="utf-8")), json_schema())
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"titel": "x"},
+        {"simulation": {"years": 0}},
+        {"procedures": {"p": {"rule": {"type": "constant_catch"}}}},
+        {"fleets": {"f": {"depredation": {"later": 0.1}}}},
+    ],
+)
+def test_the_schema_refuses_mistakes(change):
+    with pytest.raises(jsonschema.ValidationError):
+        jsonschema.validate(SCENARIO | change, json_schema())
+
+
+@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
