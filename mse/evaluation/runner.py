@@ -4,6 +4,7 @@ import contextlib
 import functools
 import math
 import os
+import signal
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -178,7 +179,8 @@ def _run_block(
 
 
 def _end_with_parent(parent: int) -> None:
-    """A run that is killed cannot stop its workers, so they watch for that themselves."""
+    """Ctrl-C is the parent's to handle. But a run that is killed cannot stop its workers, so they watch for that."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
     adoptive = os.getppid()
 
     def watch() -> None:

@@ -1,5 +1,6 @@
 """`run` and `simtest`: fill a run folder, going on from whatever it already holds."""
 
+import sys
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, Literal
@@ -101,6 +102,8 @@ def _fill(
         if record | {"complete": True} != stored or any(gaps for _, gaps in wanted):
             folder.write_record(record)
             folder.remove_derived()
+        if runner.progress and (done := len(works) * replicates - sum(len(gap) for _, gaps in wanted for gap in gaps)):
+            print(f"Reusing {done:,} of {len(works) * replicates:,} simulations from {folder.path}.", file=sys.stderr)
         failures = runner.run(wanted, folder.write_block)
         messages = _finish(contents, folder, record, works, failures)
         if record["complete"]:

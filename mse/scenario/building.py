@@ -40,7 +40,11 @@ def read_tables(document: dict[str, Any], files: TableFiles, problems: list[str]
             except InputError as error:
                 problems += error.problems
     for kind in [kind for kind, read in tables.items() if read.frame.empty and kind != "tag_recaptures"]:
-        warn(f"{tables.pop(kind).source.path}: it has no rows, so it is not used.")
+        path = tables.pop(kind).source.path
+        if kind == "catch":
+            problems.append(f"{path}: it has no rows. Fill it in; or for a stock never fished, leave data.catch out.")
+        else:
+            warn(f"{path}: it has no rows, so it is not used.")
     return tables
 
 
@@ -48,9 +52,7 @@ def timeline_of(sections: FisherySections, catch: Table | None, years: int) -> T
     first_year = sections.stock.first_year if sections.stock else None
     if catch is None:
         if first_year is None:
-            raise SettingError(
-                "data.catch: give a catch table with rows, or for a stock never fished, stock.first_year."
-            )
+            raise SettingError("data.catch: give a catch table, or for a stock never fished, stock.first_year.")
         return Timeline(first_year, first_year, 0, years)
     first, last = records.catch_years(catch)
     if first_year is not None and first_year > first:

@@ -1,6 +1,7 @@
 """Reading a scenario file, with all its mistakes listed at once."""
 
 import dataclasses
+import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -25,6 +26,11 @@ ScenarioLike = Scenario | str | Path
 FISHERY_KEYS = [part.name for part in dataclasses.fields(FisherySections)]
 VARIANT_KEYS = [part.name for part in dataclasses.fields(Variant)]
 CHANGEABLE = [*FISHERY_KEYS, "estimators"]
+_TOML_HINTS = {
+    "“”‘’": "Use straight quotes, not curly ones.",
+    "\\": "In a path, write / for \\.",
+    "\u00a0": "It has a no-break space, as text from a web page may. Type a plain one.",
+}
 
 
 def load_scenario(
@@ -50,8 +56,9 @@ def _parse(path: Path) -> dict[str, Any]:
     try:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        hint = " Use straight quotes, not curly ones." if set(text) & set("“”‘’") else ""
-        hint += " In a path, write / for \\." if "\\" in text else ""
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1] if place else text
+        hint = "".join(f" {words}" for marks, words in _TOML_HINTS.items() if set(marks) & set(line))
         raise InputError(f"{path}: this is not valid TOML: {error}.{hint}") from None
     if isinstance(version := document.get("format"), int) and version > FORMAT:
         raise InputError(

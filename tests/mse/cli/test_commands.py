@@ -55,7 +55,7 @@ def test_run_writes_under_runs_and_prints_the_summary_and_the_report(scenario_fi
         (["run", "south-georgia", "--plugin", "none.py"], "no such Python file"),
         (["assess", "south-georgia"], "no data to fit"),
         (["assess", "falklands"], "name one with --estimator"),
-        (["describe", "blank"], "give a catch table with rows"),
+        (["describe", "blank"], "catch.csv: it has no rows"),
         (["report", "."], "no run.json"),
         (["init", "nowhere"], "no bundled scenario"),
     ],

@@ -145,6 +145,16 @@ def test_files_saved_by_windows_editors_open(scenario_file, encoding):
         assert mse.load_scenario(path).title == "Brandão's stock"
 
 
+@pytest.mark.parametrize(
+    ("line", "hint"),
+    [("title = “x”", "straight quotes"), ('x = "C:\\data"', "write / for"), ("x =\u00a01", "no-break space")],
+)
+def test_toml_mistakes_get_the_line_and_a_hint(tmp_path, line, hint):
+    (tmp_path / "s.toml").write_text(f"format = 1\n{line}\n", encoding="utf-8")
+    with pytest.raises(mse.InputError, match=f"line 2.*{hint}"):
+        mse.load_scenario(tmp_path / "s.toml")
+
+
 def test_a_newer_format_asks_for_an_upgrade(scenario_file):
     with pytest.raises(mse.InputError, match="Upgrade"):
         mse.load_scenario(scenario_file(format=2, new_section={}))
