@@ -52,7 +52,8 @@ class Ccamlr(_Projecting):
 
     def __call__(self, situation: Situation) -> float:
         assert situation.estimate is not None
-        return self.greatest(situation, situation.last_limit or 0.02 * situation.estimate.ssb0, as_rate=False)
+        last, ssb0 = situation.last_limit, situation.estimate.ssb0
+        return self.greatest(situation, last if last > 1e-6 * ssb0 else 0.02 * ssb0, as_rate=False)
 
 
 @register

@@ -21,7 +21,7 @@ class Rule:
 
     @property
     def needs(self) -> frozenset[str]:
-        """What it needs of an estimator: `biomass`, `depletion`, `msy` or `age_structure`."""
+        """What it needs of an estimator: `biomass`, `depletion`, `msy`, `age_structure` or `year_classes`."""
         return frozenset()
 
     def problems(self, belief: Fishery) -> Iterator[str]:

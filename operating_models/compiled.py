@@ -1,8 +1,10 @@
 """Numba compilation with a cache that cannot go stale."""
 
+import atexit
 import functools
 import hashlib
 import os
+import shutil
 import sys
 import tempfile
 from collections.abc import Callable
@@ -36,7 +38,7 @@ def kernel(function: Function) -> Function:
     """
     settings = cast(Any, numba.config)
     usual = settings.CACHE_DIR
-    settings.CACHE_DIR = str(_cache_root() / _source_digest(function.__module__))
+    settings.CACHE_DIR = str(_cache_folder(_source_digest(function.__module__)))
     try:
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     finally:
@@ -55,23 +57,27 @@ def template(function: Function) -> Function:
 
 
 @functools.cache
-def _cache_root() -> Path:
+def _cache_folder(digest: str) -> Path:
+    """It must be writable, or Numba would fall back on a folder of its own, where code can go stale."""
     root = Path(os.environ.get("MSE_CACHE_DIR") or platformdirs.user_cache_dir("toothfish-mse", appauthor=False))
     try:
-        root.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=root).close()
+        (root / digest).mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=root / digest).close()
     except OSError as error:
         print(f"warning: cannot keep compiled code in {root} ({error}). Set MSE_CACHE_DIR.", file=sys.stderr)
-        os.environ["MSE_CACHE_DIR"] = tempfile.mkdtemp(prefix="toothfish-mse-")  # Workers inherit it.
-        return Path(os.environ["MSE_CACHE_DIR"])
-    return root
+        root = Path(tempfile.mkdtemp(prefix="toothfish-mse-"))
+        os.environ["MSE_CACHE_DIR"] = str(root)  # Workers inherit it.
+        atexit.register(shutil.rmtree, root, ignore_errors=True)
+    return root / digest
 
 
 @functools.cache
 def _source_digest(module_name: str) -> str:
-    """A digest of a module's file and, recursively, of the modules from which it imports kernels or their tuples."""
+    """Of a module's file, its numeric constants and, recursively, the modules whose kernels or tuples it imports."""
     module = sys.modules[module_name]
     digest = hashlib.sha256(Path(str(module.__file__)).read_bytes())
+    # Numba freezes constants into the code, whichever file they come from.
+    digest.update(repr([item for item in vars(module).items() if isinstance(item[1], int | float)]).encode())
     imported = {
         value.__module__
         for value in vars(module).values()

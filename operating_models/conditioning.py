@@ -68,7 +68,7 @@ class OperatingModel:
                 fit = self.fitted(fishery, streams.generator(f"fit/{attempt}")) if self.fitted else None
                 known, level = _known_strengths(fishery, fit)
                 strengths = fishery.year_classes.draw(known, streams, attempt, level)
-                world = _blank_world(fishery, fit, strengths, fishery.fishing.draw(streams), streams, attempt)
+                world = _blank_world(fishery, fit, strengths, fishery.draw_fishing(streams, attempt), streams, attempt)
                 return _run_history(world, fit)
             except UnsupportedHistory as error:
                 reason = error

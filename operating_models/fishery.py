@@ -9,7 +9,7 @@ import numpy as np
 
 from operating_models.biology import Biology, build_biology
 from operating_models.compiled import Floats
-from operating_models.fleets import Fishing, Fleet, Implementation, by_fleet, lay_out
+from operating_models.fleets import Fishing, Fleet, Implementation, Pressure, by_fleet, lay_out
 from operating_models.keys import Key, age_key, length_key
 from operating_models.observations import (
     CatchSeries,
@@ -23,6 +23,7 @@ from operating_models.quantities import by_year, central
 from operating_models.recruitment import YearClasses
 from operating_models.sources import Bins, Composition, Experiments, Index, Tagging, bin_edges
 from operating_models.stock import Stock
+from operating_models.streams import Streams
 from operating_models.timeline import Timeline
 
 
@@ -120,6 +121,22 @@ class Fishery:
             landed = self.records.landed.sum(axis=1)
             rate[: len(landed)] = self.records.tags.released.sum(axis=1) / np.where(landed > 0, landed, np.inf)
         return rate
+
+    def tagging_years(self, streams: Streams) -> np.ndarray:
+        """Whether one replicate releases its `tags_per_tonne`, (year). Real releases never go missing."""
+        assert self.tagging is not None
+        releases = self.tagging.sampled(self.timeline, streams, "tags")
+        if self.records.tags:
+            releases[: self.timeline.history] = True
+        return releases
+
+    def draw_fishing(self, streams: Streams, attempt: int) -> tuple[Pressure, np.ndarray]:
+        """As `Fishing.draw`, with no fish killed by tagging in a year whose releases go missing."""
+        pressure, agreed = self.fishing.draw(streams, attempt)
+        if self.tagging and self.tagging.missing_probability:
+            deaths = pressure.tag_deaths_per_tonne * self.tagging_years(streams)[:, None]
+            pressure = pressure._replace(tag_deaths_per_tonne=deaths)
+        return pressure, agreed
 
     @cached_property
     def index_designs(self) -> dict[str, IndexDesign]:

@@ -96,12 +96,12 @@ class Fishing:
     iuu_known: Floats  # (year, fleet)
     expected: Pressure
 
-    def draw(self, streams: Streams) -> tuple[Pressure, np.ndarray]:
+    def draw(self, streams: Streams, attempt: int) -> tuple[Pressure, np.ndarray]:
         """One replicate's pressure, and whether each year has an agreed limit."""
         pressure, years, history = self.expected, self.timeline.years, self.timeline.history
         for place, (name, fleet) in enumerate(self.fleets.items()):
             if fleet.depredation_sigma:
-                normals = streams.generator(f"depredation/{name}").standard_normal(len(years))
+                normals = streams.yearly_normals(f"depredation/{name}", self.timeline, attempt)
                 pressure = pressure._replace(depredation=pressure.depredation.copy())
                 pressure.depredation[:, place] *= mean_one(normals, by_year(fleet.depredation_sigma, years))
             if episodes := fleet.iuu_episodes:

@@ -110,7 +110,7 @@ class Projection:
 
     def depletion(self, level: float, as_rate: bool = False) -> Floats:
         """SSB/SSB0, (draw, year), under a constant limit in tonnes, or as a rate of the exploitable biomass."""
-        return self._run(level, as_rate).transpose(0, 2, 1).reshape(-1, len(self._lanes.epoch))[: self.draws]
+        return np.hstack(list(self._run(level, as_rate))).T[: self.draws]
 
     def final_and_lowest(self, level: float, as_rate: bool, first: int) -> tuple[Floats, Floats]:
         """Each draw's SSB/SSB0 in the last year, and its lowest from year `first` on."""

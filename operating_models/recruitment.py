@@ -54,9 +54,7 @@ class YearClasses:
     def draw(self, known: Floats, streams: Streams, attempt: int, level: float = 1.0) -> Floats:
         """Random strengths. Each `attempt` has another past, and the same future."""
         history, length = self.timeline.history, self.timeline.length
-        normals = streams.generator("recruitment").standard_normal(length)
-        if attempt:
-            normals[:history] = streams.generator(f"recruitment/{attempt}").standard_normal(history)
+        normals = streams.yearly_normals("recruitment", self.timeline, attempt)
         if self.correlation:
             self._autocorrelate(normals, known / level)
         random = np.isnan(known)

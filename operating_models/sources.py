@@ -224,7 +224,7 @@ class Tagging(Source):
 
 @settings
 class Experiments(Source):
-    """Local depletion experiments: lines of equal effort, set one after another on a patch. Their catch is landed."""
+    """Local depletion experiments: lines of equal effort, set in turn on a patch. They add nothing to the catch."""
 
     fleet: str | None = None
     """The fleet that fishes them; a lone fleet by default."""

@@ -10,6 +10,7 @@ from numpy.random.bit_generator import ISeedSequence
 
 from operating_models.compiled import Floats
 from operating_models.settings import Fraction, Years, settings
+from operating_models.timeline import Timeline
 
 
 class _Address(ISeedSequence):
@@ -33,6 +34,13 @@ class Streams:
     def generator(self, purpose: str) -> np.random.Generator:
         address: Any = _Address(f"{self.seed}/{self.replicate}/{purpose}")
         return np.random.Generator(np.random.PCG64(address))
+
+    def yearly_normals(self, purpose: str, timeline: Timeline, attempt: int) -> Floats:
+        """Standard normals (year). Each `attempt` at conditioning has another past, and the same future."""
+        normals = self.generator(purpose).standard_normal(timeline.length)
+        if attempt:
+            normals[: timeline.history] = self.generator(f"{purpose}/{attempt}").standard_normal(timeline.history)
+        return normals
 
 
 def autocorrelate(normals: Floats, correlation: float) -> Floats:

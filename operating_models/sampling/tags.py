@@ -23,7 +23,7 @@ class TagSampler:
         self.probabilities = [key.probabilities() for key in self.keys]
         self.reporting = by_year(self.tagging.reporting_rate, timeline.years)
         self.mixing = self.tagging.mixing_by_liberty(timeline.length)
-        self.per_tonne = fishery.tags_per_tonne * self.tagging.sampled(timeline, world.streams, "tags")
+        self.per_tonne = fishery.tags_per_tonne * fishery.tagging_years(world.streams)
         years, classes = timeline.length, len(self.keys[0].edges)
         self.series = TagSeries(
             np.zeros((years, classes)), np.zeros((years, years, classes)), np.zeros((years, classes)),
