@@ -1,6 +1,7 @@
 """Results and diagnostics of an age-structured fit."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -31,9 +32,8 @@ class AgeAnalysis(Analysis[AspmFit]):
         fit, assembled = self.fit, self.fit.assembled
         trajectory, data, last = fit.model_at(x).trajectory, assembled.problem.indices, fit.years - 1
         values = dict(zip(fit.parameters.place, fit.parameters.natural(x), strict=True))
-        for place in np.flatnonzero(
-            assembled.problem.model.places.strength >= 0
-        ).tolist():  # As standardised, if they are.
+        # As standardised, if they are.
+        for place in np.flatnonzero(assembled.problem.model.places.strength >= 0).tolist():
             values[f"recruitment_{self.years[place]}"] = trajectory.strengths[place]
         first = {"ssb0": values["ssb0"], "r0": trajectory.unfished[R0], "ssb": trajectory.ssb[last]}
         first["depletion"] = trajectory.ssb[last] / values["ssb0"]
@@ -50,13 +50,28 @@ class AgeAnalysis(Analysis[AspmFit]):
                     first[f"q_{name}_{year}"] = np.exp(data.log_value[place, at]) / self._abundance(place)[at]
         return first | values
 
+    @cached_property
+    def estimates(self) -> pd.DataFrame:
+        """At a mode, a parameter that can be 0 has a symmetric interval, and one held at a bound has none."""
+        table, fit = super().estimates, self.fit
+        if not (fit.reason or fit.posterior):
+            errors = fit.optimum.standard_errors(np.eye(len(fit.x)))
+            for parameter, x, error in zip(fit.parameters.all, fit.x, errors, strict=True):
+                if not error:
+                    table.loc[parameter.name, ["lower", "upper"]] = np.nan
+                elif parameter.unit:
+                    ends = (x + np.array([-1.959964, 1.959964]) * error) * parameter.unit
+                    table.loc[parameter.name, ["lower", "upper"]] = np.clip(ends, parameter.lower, parameter.upper)
+        return table
+
     def series(self, x: Floats) -> Quantities:
         trajectory, fleets = self.fit.model_at(x).trajectory, len(self.belief.fleets)
         biomass = (trajectory.exploitable[:, :fleets] * self.fit.assembled.problem.shares).sum(axis=1)
+        removed = trajectory.removals * trajectory.realised
         return {
             "ssb": trajectory.ssb, "depletion": trajectory.ssb / np.exp(x[0]), "recruits": trajectory.numbers[:-1, 0],
             "biomass": biomass,
-            "exploitation_rate": (trajectory.removals * trajectory.realised).sum(axis=1) / np.maximum(biomass, TINY),
+            "exploitation_rate": (removed / np.maximum(trajectory.exploitable, TINY)).sum(axis=1),
         }  # fmt: skip
 
     def spreads(self) -> dict[str, float]:
@@ -110,26 +125,16 @@ class AgeAnalysis(Analysis[AspmFit]):
     def index_fits(self) -> pd.DataFrame:
         assembled, data = self.fit.assembled, self.fit.assembled.problem.indices
         evaluate(assembled, self.fit.x)
-        columns = ["source", "year", "observed", "expected", "sd"]
         frames = [
-            pd.DataFrame(
-                dict(
-                    zip(
-                        columns,
-                        (
-                            name,
-                            self.years[:-1],
-                            np.where(data.weight[place] > 0, np.exp(data.log_value[place]), np.nan),
-                            np.exp(data.log_q[place]) * self._abundance(place),
-                            np.sqrt(data.variance[place] + data.extra_variance[place]),
-                        ),
-                        strict=True,
-                    )
-                )
-            )
+            pd.DataFrame({
+                "source": name, "year": self.years[:-1],
+                "observed": np.where(data.weight[place] > 0, np.exp(data.log_value[place]), np.nan),
+                "expected": np.exp(data.log_q[place]) * self._abundance(place),
+                "sd": np.sqrt(data.variance[place] + data.extra_variance[place]),
+            })
             for place, name in enumerate(assembled.index_names)
-        ]
-        return pd.concat(frames) if frames else pd.DataFrame(columns=columns)
+        ]  # fmt: skip
+        return pd.concat(frames) if frames else pd.DataFrame(columns=["source", "year", "observed", "expected", "sd"])
 
     def composition_fits(self) -> pd.DataFrame:
         """`source, kind, year, bin, observed, expected, residual`: proportions, and the residual in standard errors."""
@@ -184,9 +189,8 @@ class AgeAnalysis(Analysis[AspmFit]):
         assembled, rows = self.fit.assembled, []
         for start in scattered_starts(assembled, self.generator("jitter"), JITTERS + 1)[1:]:
             mode = mode_from(assembled, start)
-            rows.append(
-                (np.exp(start[0]), np.exp(mode.x[0]), mode.value - self.fit.optimum.value, mode.status == CONVERGED)
-            )
+            settled = mode.status == CONVERGED and mode.search.free[0] > 0
+            rows.append((np.exp(start[0]), np.exp(mode.x[0]), mode.value - self.fit.optimum.value, settled))
         return pd.DataFrame(rows, columns=["start", "ssb0", "excess", "settled"])
 
     def peeled(self, years: int) -> Self:

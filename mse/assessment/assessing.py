@@ -86,18 +86,16 @@ def assess(
 
     analysis = analyse(contents, top, name, seed)
     result = _summarise(contents, name, analysis)
-    variants = {
-        key: analyse(contents, case, name, seed) for key, case in contents.sensitivities.items() if out or sensitivities
-    }
+    variants, cautions = {}, list(result.warnings)
+    for key, case in contents.sensitivities.items() if out or sensitivities else ():
+        if (changed := case.changes.get("estimators")) and name not in changed:
+            cautions.append(f"the sensitivity '{key}' is left out: it changes '{next(iter(changed))}', not '{name}'")
+        else:
+            variants[key] = analyse(contents, case, name, seed)
+            cautions += [f"in the sensitivity '{key}', {words}" for words in variants[key].fit.warnings]
+    result = replace(result, warnings=tuple(cautions))
     if variants:
-        cautions = [
-            f"in the sensitivity '{key}', {words}" for key, each in variants.items() for words in each.fit.warnings
-        ]
-        result = replace(
-            result,
-            sensitivities=_sensitivity_table({"base": analysis, **variants}),
-            warnings=(*result.warnings, *cautions),
-        )
+        result = replace(result, sensitivities=_sensitivity_table({"base": analysis, **variants}))
     if out:
         from mse.assessment.page import write_page
 
@@ -135,6 +133,7 @@ def _summarise(contents: Contents, name: str, analysis: Analysis) -> Assessment:
     cautions = [
         *([f"not converged: {fit.reason}"] if fit.reason else []),
         *(w for w in fit.warnings if w != fit.reason),
+        *(() if fit.reason else fit.prior_conflicts()),
     ]
     result = Assessment(name, not fit.reason, fit.reason, (), estimates, analysis.by_year)
     if fit.chains and fit.posterior:

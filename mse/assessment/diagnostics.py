@@ -10,7 +10,7 @@ from mse.assessment.analysis import Analysis
 from mse.estimators.fitting.fit import NoData
 from operating_models.compiled import Floats
 
-PEELS = 5
+PEELS, FEWEST_HINDCASTS = 5, 3
 
 
 def runs_test(residuals: Floats) -> float:
@@ -39,11 +39,14 @@ def mohns_rho(full: pd.Series, peels: list[pd.Series]) -> float:
 
 
 def hindcast_error(observed: pd.Series, predicted: pd.Series) -> float:
-    """MASE: the log error of each prediction, by year, over that of repeating the last value seen before it."""
+    """MASE: the log error of each prediction, by year, over that of repeating the last value seen before it.
+
+    NaN with under three predictions to judge, since one small change between years would then decide it.
+    """
     logs = np.log(observed.dropna())
     naive = logs.diff().abs().reindex(predicted.index).dropna()
     error = (np.log(predicted) - logs).abs()[naive.index]
-    return float(error.mean() / naive.mean()) if naive.sum() > 0 else math.nan
+    return float(error.mean() / naive.mean()) if len(naive) >= FEWEST_HINDCASTS and naive.sum() > 0 else math.nan
 
 
 @dataclass(frozen=True)

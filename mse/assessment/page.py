@@ -14,7 +14,7 @@ from mse.assessment.diagnostics import residual_table, retrospective
 from mse.assessment.production_analysis import PROJECTED_YEARS, ProductionAnalysis
 from mse.performance.files import write_csv
 from mse.reports import assessment_figures as draw
-from mse.reports.document import Block, Bullets, Document, Figure, Heading, Paragraph, Table
+from mse.reports.document import Block, Bullets, Cell, Document, Figure, Heading, Paragraph, Row, Table
 from mse.reports.publish import publish
 from mse.scenario.scenario import Contents
 
@@ -93,7 +93,7 @@ def _results(result: "Assessment", analysis: Analysis, overlay: Mapping[str, Ana
         else "The mode, with 95% intervals from the Hessian"
     )
     shown = result.estimates[~result.estimates.index.str.match(r"recruitment_\d")]
-    caption = f"{how}. Status is in the last catch year, and mass in tonnes."
+    caption = f"{how}. Status is in {result.years.index[-2]}, the last catch year. Mass is in tonnes."
     yield _table("estimates", caption, shown, "Quantity", "Estimate", "Lower", "Upper")
     panels = {LABELS[name]: {"": _band(result.years, name)} for name in LABELS if name in result.years}
     yield Figure(
@@ -171,12 +171,10 @@ def _fits(analysis: Analysis) -> Blocks:
             )
             yield Figure(f"composition {name}", caption, draw.composition_fit(fits))
     if len(tags := analysis.tag_fits()):
-        yield Figure(
-            "tags",
-            "Tags recaptured after their year of release, and residuals in Poisson standard errors.",
-            draw.tag_fit(tags),
-        )
-    caption = "The negative log-likelihood at the mode, by part and without constants."
+        caption = "Tags recaptured after their year of release (points), the fit, and residuals in standard errors."
+        yield Figure("tags", caption, draw.tag_fit(tags))
+    where = "where the search ended" if analysis.fit.reason else "at the mode"
+    caption = f"The negative log-likelihood {where}, by part and without constants."
     yield _table(
         "likelihood", caption, analysis.likelihood().round(2).map("{:,.2f}".format).to_frame(), "Part", "Value"
     )
@@ -185,7 +183,8 @@ def _fits(analysis: Analysis) -> Blocks:
 def _optimum(analysis: AgeAnalysis) -> Blocks:
     yield Heading("Is it the best fit?")
     caption = (
-        "The likelihood profile on SSB0, each part above its own minimum. The 95% interval lies under the dotted line."
+        "The likelihood profile on SSB0, each part above its own minimum. The data allow (95%) any SSB0 at which the "
+        "total is under the dotted line."
     )
     yield Figure("profile", caption, draw.profile(analysis.profile()))
     jitters = analysis.jitters()
@@ -198,9 +197,8 @@ def _optimum(analysis: AgeAnalysis) -> Blocks:
     ends = jitters.groupby(jitters["excess"].round(2) + 0.0).agg(
         searches=("start", "size"), ssb0=("ssb0", "median"), settled=("settled", "all")
     )
-    yield _table(
-        "starts", "Where the searches ended.", ends, "Above this fit by", "Searches", "SSB0 (t)", "At a minimum"
-    )
+    header = ("Worse than this fit by", "Searches", "SSB0 (t)", "A minimum, with SSB0 inside its bounds")
+    yield _table("starts", "Where the searches ended, in units of log-likelihood.", ends, *header)
 
 
 def _chains(analysis: Analysis) -> Blocks:
@@ -238,25 +236,28 @@ def _retrospective(analysis: Analysis) -> Blocks:
             f"{LABELS[name]}: Mohn's rho {_cell(rho)}": {str(year): path[[name]] for year, path in found.paths.items()}
             for name, rho in found.rho.items()
         }
-        yield Figure(
-            "retrospective", "Modes refitted to the data up to each year, with all the catches.", draw.series(panels)
+        caption = (
+            "Modes refitted to the data up to each year, with all the catches. Mohn's rho is the mean relative "
+            "difference of each refit's last year from the full fit: above 0, later data have lowered the estimates."
         )
+        yield Figure("retrospective", caption, draw.series(panels))
     if found.failures:
         yield Bullets(
             [f"The fit to data up to {year} failed, and is not counted: {why}." for year, why in found.failures.items()]
         )
     if found.hindcast:
         caption = (
-            "Hindcast error (MASE) of those refits one year ahead. Under 1, the model beats repeating the last value."
+            "Hindcast error (MASE) of those refits one year ahead. Under 1, the model beats repeating the last value. "
+            "An index with under three values in the years left out has none."
         )
         yield _table("hindcast", caption, pd.Series(found.hindcast).to_frame(), "Index", "MASE")
 
 
 def _sensitivities(contents: Contents, result: "Assessment", analyses: Mapping[str, Analysis]) -> Blocks:
-    def interval(value: float, lower: float, upper: float) -> str:
-        return f"{_cell(value)} ({_cell(lower)} to {_cell(upper)})"
+    def interval(value: float, lower: float, upper: float) -> Cell:
+        return Cell(_cell(value), note=f"{_cell(lower)} to {_cell(upper)}")
 
-    rows = []
+    rows: list[Row] = []
     for name, converged, *values, reason in result.sensitivities.itertuples():
         words = contents.sensitivities[name].variant.description if name in contents.sensitivities else ""
         numbers = (interval(*values[:3]), interval(*values[3:])) if converged else ("–", "–")

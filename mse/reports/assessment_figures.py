@@ -12,6 +12,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 from mse.reports.style import GREY, INK, colour, new_figure, plot, wrap
 
 _NUMBERS = FuncFormatter(lambda value, _: f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}")
+_LABEL = {"facecolor": "white", "alpha": 0.8, "lw": 0, "pad": 1}
 
 
 def _grid(titles: list[str], columns: int = 2, extra: float = 0.0) -> tuple[Figure, list[Axes]]:
@@ -45,7 +46,7 @@ def series(panels: Mapping[str, Mapping[str, pd.DataFrame]]) -> Figure:
                 panel.fill_between(
                     frame.index, frame.iloc[:, 1], frame.iloc[:, 2], color=colour(place), alpha=0.2, lw=0
                 )
-        panel.set_ylim(bottom=0)
+        panel.set_ylim(0, 1.03 * panel.get_ylim()[1])
     if len(labels) > 1:
         _legend(figure, handles, labels)
     return figure
@@ -126,7 +127,7 @@ def _path(panel: Axes, x: pd.Series, y: pd.Series) -> None:
     panel.plot(x, y, "o-", color=INK, ms=2, lw=0.8)
     for year in (x.index[0], x.index[-1]):
         panel.plot(x[year], y[year], "o", color="white", mec=INK, ms=5)
-        panel.annotate(str(year), (x[year], y[year]), xytext=(5, 5), textcoords="offset points", weight="bold")
+        panel.annotate(str(year), (x[year], y[year]), xytext=(5, 5), textcoords="offset points", bbox=_LABEL)
 
 
 @plot
@@ -141,10 +142,10 @@ def kobe(path: pd.DataFrame, biomass: np.ndarray, rate: np.ndarray) -> Figure:
         corner: dict = {"ha": "right" if large else "left", "va": "top" if hard else "bottom"}
         panel.text(
             0.99 if large else 0.01,
-            0.98 if hard else 0.1 if large else 0.02,
+            0.98 if hard else 0.2 if large else 0.02,
             f"{chance:.1%}",
             transform=panel.transAxes,
-            weight="bold",
+            size=10,
             **corner,
         )
     panel.plot(

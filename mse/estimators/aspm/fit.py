@@ -13,7 +13,7 @@ from mse.estimators.aspm.objective import DERIVED, log_density, search_mode
 from mse.estimators.aspm.result import AspmFit, evaluate
 from mse.estimators.estimator import failed
 from mse.estimators.fitting.chains import examine
-from mse.estimators.fitting.fit import NoData
+from mse.estimators.fitting.fit import NoData, at_bounds
 from mse.estimators.fitting.optimiser import CONVERGED, REASONS, Optimum, best_of, carried_over, find_mode
 from mse.estimators.fitting.parameters import WORKING_PRECISION, prior_penalty
 from mse.estimators.fitting.sampler import sample
@@ -65,11 +65,12 @@ class AspmFitter:
         if self.aspm.francis_weighting:
             assembled, best, reason = self._reweighted(observations, assembled, best, scales)
         reason = _fault(assembled, best, fresh) or reason
+        held = [assembled.parameters.all[place].name for place in np.flatnonzero(best.search.free == 0) if place]
         fit = AspmFit(
             parameters=assembled.parameters,
             optimum=best,
             reason=reason,
-            warnings=(*rivals, *_at_bounds(assembled, best)),
+            warnings=(*rivals, *at_bounds(held)),
             assembled=assembled,
             belief=self.belief,
             sample_scales=scales,
@@ -100,6 +101,7 @@ class AspmFitter:
 
     def _sampled(self, fit: AspmFit, modes: list[Optimum], generator: np.random.Generator) -> AspmFit:
         near = [mode for mode in modes if mode.status == CONVERGED and abs(mode.value - fit.optimum.value) < RIVAL]
+        near.sort(key=lambda mode: mode.value)
         posterior = sample(
             log_density, fit.assembled.problem, [fit.optimum, *near], fit.parameters.tilt, self.aspm, generator
         )
@@ -180,8 +182,3 @@ def _rivals(modes: list[Optimum], best: Optimum) -> tuple[str, ...]:
         f"{sizes.min():,.0f} "
         f"to {sizes.max():,.0f} t. The intervals describe only the best",
     )
-
-
-def _at_bounds(assembled: Assembled, best: Optimum) -> tuple[str, ...]:
-    held = [assembled.parameters.all[place].name for place in np.flatnonzero(best.search.free == 0) if place]
-    return (f"at a bound, and treated as known in the intervals: {', '.join(held)}",) if held else ()

@@ -45,6 +45,14 @@ class AspmFit(Fit):
         model = self.assembled.problem.model
         return (model.places.strength >= 0) | self.assembled.indexed_years
 
+    @property
+    def x(self) -> Floats:
+        """The mode; or the posterior's medians, but its mean strengths, since a stock is a sum of year classes."""
+        x, places = super().x, self.assembled.problem.model.places.strength
+        if self.posterior:
+            x[places[places >= 0]] = np.log(np.exp(self.posterior.flat[:, places[places >= 0]]).mean(axis=0))
+        return x
+
     def draws(self, generator: np.random.Generator, count: int) -> Floats:
         if self.posterior:
             return super().draws(generator, count)

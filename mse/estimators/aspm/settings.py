@@ -105,10 +105,18 @@ class Aspm(Sampled):
         return problems(self, belief)
 
     def describe(self) -> str:
+        from mse.reports.wording import listing
+
         how = "MCMC" if self.method == "mcmc" else "penalised likelihood"
-        data = ", ".join(self.data) if self.data else "all the data"
-        estimated = ", ".join(self.estimate or ("ssb0", "recruitment")).replace("_", " ").replace("ssb0", "SSB0")
-        return f"An age-structured model fitted to {data} by {how}, estimating {estimated}."
+        words = {"ssb0": "SSB0", "length_cv": "the CV of length at age", "natural_mortality": "natural mortality"}
+        default = ("ssb0",) if self.recruit_index else ("ssb0", "any variation in recruitment")
+        estimated = [words.get(name, name) for name in self.estimate or default]
+        by_year = {"unreported catch": self.unreported_catch_years, "natural mortality": self.separate_mortality_years}
+        by_year |= {f"the q of {name}": years for name, years in self.separate_q_years.items()}
+        estimated += [f"{what} in {listing(map(str, years))}" for what, years in by_year.items() if years]
+        recruits = f" Recruitment follows the index '{self.recruit_index}'." if self.recruit_index else ""
+        data = listing(self.data or ["all the data"])
+        return f"An age-structured model fitted to {data} by {how}, estimating {listing(estimated)}.{recruits}"
 
     def prepare(self, belief: Fishery) -> Fitter:
         from mse.estimators.aspm.fit import AspmFitter

@@ -11,10 +11,16 @@ from mse.estimators.fitting.optimiser import Optimum
 from mse.estimators.fitting.parameters import Parameters
 from mse.estimators.fitting.sampler import Posterior
 from operating_models.compiled import Floats
+from operating_models.quantities import Lognormal, Normal
 
 
 class NoData(ValueError):
     """There is nothing to fit. The message says what is missing."""
+
+
+def at_bounds(names: list[str]) -> tuple[str, ...]:
+    """The warning for parameters held at a bound, if there are any."""
+    return (f"at a bound, and treated as known in the intervals: {', '.join(names)}",) if names else ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,6 +36,18 @@ class Fit:
     def x(self) -> Floats:
         """The mode, or each parameter's posterior median."""
         return self.optimum.x if self.posterior is None else np.median(self.posterior.flat, axis=0)
+
+    def prior_conflicts(self) -> tuple[str, ...]:
+        """A warning for each parameter, year classes apart, that is in the outer 0.01% of a prior with tails."""
+        values = self.parameters.natural(self.x[: len(self.parameters.all)])
+        return tuple(
+            f"{parameter.name} is {float(f'{value:.3g}'):,g}, which its prior all but rules out. Check the prior "
+            "and its units"
+            for parameter, value in zip(self.parameters.all, values, strict=True)
+            if isinstance(prior := parameter.prior, Normal | Lognormal)
+            and not parameter.name.startswith("recruitment_")
+            and not prior.quantile(5e-5) < value < prior.quantile(1 - 5e-5)
+        )
 
     def draws(self, generator: np.random.Generator, count: int) -> Floats:
         """(draw, parameter), from the posterior or its normal approximation."""

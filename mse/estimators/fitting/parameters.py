@@ -42,13 +42,24 @@ class Parameter:
             upper = upper if prior.max is None else (min(upper, prior.max) if bounds else prior.max)
             if self.unit and isinstance(prior, Lognormal | LogUniform):
                 raise ValueError(f"{self.name} can be 0, so its prior must be uniform or normal.")
-            if isinstance(prior, Normal) and not lower < prior.mean + 5 * prior.sd:
-                raise ValueError(f"the prior of {self.name} lies below its lowest value, {lower:g}.")
+            if isinstance(prior, Normal | Lognormal):
+                low, high = _five_sds(prior)
+                if high <= lower:
+                    raise ValueError(f"the prior of {self.name} lies below its lowest value, {lower:g}.")
+                if low >= upper:
+                    raise ValueError(f"the prior of {self.name} lies above its highest value, {upper:g}.")
         if lower >= upper or lower < 0 or (lower == 0 and not self.unit):
             least = "at least 0" if self.unit else "above 0"
             raise ValueError(f"{self.name} is left with bounds {lower:g} to {upper:g}; they must rise, and be {least}.")
         start = min(max(self.start, lower), upper)
         return replace(self, start=start, lower=lower, upper=upper, prior=prior or self.prior)
+
+
+def _five_sds(prior: Normal | Lognormal) -> tuple[float, float]:
+    if isinstance(prior, Normal):
+        return prior.mean - 5 * prior.sd, prior.mean + 5 * prior.sd
+    factor = math.exp(min(5 * prior.log_sd, 700))
+    return prior.median / factor, prior.median * factor
 
 
 class Parameters:

@@ -5,6 +5,7 @@ The sampler moves in coordinates that the curvature at the mode makes nearly rou
 
 import math
 import time
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, NamedTuple
@@ -78,7 +79,9 @@ def sample(
 
     `scale` is the place of the log SD of some random effects, and the place from which parameters are those effects.
     """
-    import nutpie
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)  # ArviZ announces its next version.
+        import nutpie
 
     began = time.process_time()
     space = _coordinates(modes[0], tilt, scale)
@@ -92,7 +95,7 @@ def sample(
         density(u)
         return {"state": np.concatenate([space.x, space.derived])}
 
-    around = iter(np.tile([_position(space, mode.x) for mode in modes], (1000 * options.chains, 1)))
+    around = iter(np.tile([_position(space, mode.x) for mode in distinct(modes)], (1000 * options.chains, 1)))
     model = nutpie.compiled_pyfunc.from_pyfunc(
         size, lambda: density, lambda *_: expand, [np.dtype("float64")], [(width,)], ["state"],
         make_initial_point_fn=lambda seed: next(around) + START_SPREAD * np.random.default_rng(seed).normal(size=size),
@@ -108,6 +111,15 @@ def sample(
     divergences = int(trace.sample_stats["diverging"].sum())
     parameters = len(space.x)
     return Posterior(states[..., :parameters], states[..., parameters:], divergences, time.process_time() - began)
+
+
+def distinct(modes: Sequence[Optimum]) -> list[Optimum]:
+    """Each optimum once. Most searches end at the same one, which would otherwise take every chain."""
+    kept: list[Optimum] = []
+    for mode in modes:
+        if all(np.abs(mode.x - other.x).max() > 0.05 for other in kept):
+            kept.append(mode)
+    return kept
 
 
 def _coordinates(mode: Optimum, tilt: Floats, scale: tuple[int, int] | None) -> Coordinates:

@@ -10,7 +10,7 @@ from scipy.special import gammaincinv
 from harvest_rules.knowledge import Estimate
 from mse.estimators.estimator import failed
 from mse.estimators.fitting.chains import examine
-from mse.estimators.fitting.fit import Fit, NoData
+from mse.estimators.fitting.fit import Fit, NoData, at_bounds
 from mse.estimators.fitting.indices import SMALLEST_SD, index_arrays
 from mse.estimators.fitting.optimiser import CONVERGED, REASONS, Optimum, best_of, find_mode
 from mse.estimators.fitting.parameters import Parameters
@@ -65,6 +65,12 @@ class ProductionFit(Fit):
         }  # fmt: skip
 
 
+def _exhausted(problem: Problem, x: Floats) -> bool:
+    """Whether some year's removals are more than the stock, which the floor on P hides from the density."""
+    depletion, removed = np.exp(x[-len(problem.removals) - 1 : -1]), problem.removals / math.exp(x[K])
+    return bool(density.next_depletion(depletion, math.exp(x[R]), problem.shape, removed).min() <= density.FLOOR)
+
+
 class ProductionFitter:
     def __init__(self, settings: "SurplusProduction", belief: Fishery) -> None:
         self.settings, self.belief, self.shape = settings, belief, settings.m
@@ -94,8 +100,16 @@ class ProductionFitter:
         reason = REASONS.get(best.status, "")
         if not reason and not best.search.free[K]:
             reason = "K is at a bound of its prior"
-        fit = ProductionFit(parameters=self.parameters, optimum=best, reason=reason, problem=problem, index_names=names)
-        return self._sampled(fit, modes, generator) if self.settings.method == "mcmc" else fit
+        held = [self.parameters.all[place].name for place in (R, density.PSI) if not best.search.free[place]]
+        fit = ProductionFit(
+            parameters=self.parameters, optimum=best, reason=reason, warnings=at_bounds(held), problem=problem,
+            index_names=names,
+        )  # fmt: skip
+        if self.settings.method == "mcmc":
+            fit = self._sampled(fit, modes, generator)
+        if _exhausted(problem, fit.x):
+            return replace(fit, reason="the fitted stock could not have given the catch. Check the prior of K")
+        return fit
 
     def problem(self, observations: Observations) -> tuple[Problem, tuple[str, ...]]:
         settings, indices = self.settings, observations.indices
