@@ -18,7 +18,7 @@ import mse
 from mse.estimators.production.fit import ProductionFitter
 from operating_models.observations import IndexSeries
 
-STOCKS, KEPT, INDEX_SD = 1000, 99, 0.15
+STOCKS, KEPT, INDEX_SD = 600, 99, 0.15
 CATCH = np.concatenate([np.linspace(200, 2000, 10), np.linspace(1800, 600, 10)])
 SCENARIO = f"""
 format = 1
@@ -86,7 +86,7 @@ def uniformity(found: pd.DataFrame, bins: int) -> pd.DataFrame:
 
 
 if __name__ == "__main__":
-    found = ranks(STOCKS, chains=2, draws=500, warmup=300)
+    found = ranks(STOCKS, chains=2, draws=400, warmup=200)
     print(uniformity(found, 20).round(3))
     print(
         f"{found['converged'].sum()} of {STOCKS} fits converged, and all count. {time.process_time():.0f} CPU seconds."

@@ -255,7 +255,7 @@ def _retrospective(analysis: Analysis) -> Blocks:
 
 def _sensitivities(contents: Contents, result: "Assessment", analyses: Mapping[str, Analysis]) -> Blocks:
     def interval(value: float, lower: float, upper: float) -> Cell:
-        return Cell(_cell(value), note=f"{_cell(lower)} to {_cell(upper)}")
+        return Cell(_cell(value), note=f"{_cell(lower)}\u00a0to\u00a0{_cell(upper)}")
 
     rows: list[Row] = []
     for name, converged, *values, reason in result.sensitivities.itertuples():
