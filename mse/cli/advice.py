@@ -103,15 +103,16 @@ def assess(
         plain = {name: value for name, value in vars(result).items() if name not in (*tables, "years")}
         return print_json(plain | tables)
     if result.converged:
-        print(f"'{result.estimator}' converged. Estimates, with 95% intervals:")
+        print(f"'{result.estimator}' converged. Estimates, with 95% intervals; status is in the last catch year:")
         print_table(result.estimates[~result.estimates.index.str.match(r"recruitment_\d")], index=True)
     else:
         print(f"'{result.estimator}' did not converge, so there is no estimate: {result.reason}.")
     if result.min_ess > 0:
         print(f"\nR-hat is at most {result.max_r_hat:.3f}, with at least {result.min_ess:,.0f} effective draws.")
-    for table in (result.fleets, result.sensitivities):
+    captions = ("Each fleet fishing alone:", "Sensitivities, with depletion in the year after the last catch:")
+    for caption, table in zip(captions, (result.fleets, result.sensitivities), strict=True):
         if len(table):
-            print()
+            print(f"\n{caption}")
             print_table(table.reset_index())
     if out:
         print(f"\nReport: {(out / 'report.html').resolve()}")

@@ -28,6 +28,10 @@ def simulation_problems(fishery: Fishery, sources: frozenset[str] = frozenset())
     for name, index in fishery.indices.items() if "indices" in sources else ():
         if name not in fishery.records.indices and (index.q is None or index.sigma is None):
             yield f"indices.{name}: it has no values in a table, so it needs q and sigma to be simulated."
+        elif (
+            index.sigma is None and not (real := fishery.records.indices[name]).se.any() and (real.values > 0).sum() < 3
+        ):
+            yield f"indices.{name}.sigma: under three values cannot show its error, so it needs this to be simulated."
     for name, source in fishery.compositions.items() if "compositions" in sources else ():
         if name not in fishery.records.compositions and source.sample_size is None:
             yield f"compositions.{name}.sample_size: it has no values in a table, so it needs this to be simulated."

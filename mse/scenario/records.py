@@ -170,7 +170,7 @@ def _sample_sizes(table: Table, settings: Composition, years: Integers, totals: 
         )
         sizes[years[given.notna()]] = given.dropna()
     if not settings.sample_size:
-        fractional = given.isna() & ((frame["value"] % 1 != 0) | (totals[years] == 1))
+        fractional = given.isna() & (frame["value"] % 1 != 0)
         first = fractional & ~frame["year"].where(fractional).duplicated()
         refuse(rows_where(table, first, "value", "the values of {year} are not counts, so give a sample_size."))
     return sizes

@@ -61,6 +61,14 @@ def test_bad_index_values_are_refused_by_row(scenario, table, words):
         scenario({"indices": table}, data={"indices": "indices.csv"}, indices=CPUE)
 
 
+def test_one_index_value_cannot_set_the_future_error(scenario):
+    loaded = scenario(
+        {"indices": {"year": [2010], "value": [3.0]}}, data={"indices": "indices.csv"}, indices={"cpue": {}}
+    )
+    with pytest.raises(mse.InputError, match=r"indices\.cpue\.sigma: under three values"):
+        mse.pseudo_data(loaded)
+
+
 def test_a_cv_becomes_the_sd_of_the_logarithm(scenario):
     loaded = scenario(
         {"indices": {"year": [2002], "value": [3.0], "cv": [1.0]}}, data={"indices": "indices.csv"}, indices=CPUE
