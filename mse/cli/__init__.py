@@ -1,5 +1,7 @@
 """The `mse` command: a thin layer over the Python API. Heavy libraries are imported inside the commands."""
 
+import atexit
+import gc
 import io
 import sys
 import warnings
@@ -60,6 +62,9 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    # Searching the libraries' objects for garbage, as they load and again at exit, is a quarter of a short command.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     warnings.simplefilter("default", InputWarning)
     warnings.showwarning = _show_warning
     try:
