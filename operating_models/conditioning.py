@@ -144,8 +144,6 @@ def _ssb0(world: World) -> float:
 
 
 def _solve_ssb0(world: World, status: AtDepletion) -> float:
-    from scipy.optimize import brentq
-
     trajectory, target = world.trajectory, central(status.depletion)
     year = status.year - world.fishery.timeline.first_year
 
@@ -159,4 +157,18 @@ def _solve_ssb0(world: World, status: AtDepletion) -> float:
         raise UnsupportedHistory(
             f"no SSB0 gives a depletion of {target:.3g} in {status.year}; the nearest is {above + target:.3g}."
         )
-    return math.exp(brentq(excess, low, high, xtol=1e-10))
+    return math.exp(_rising_root(excess, low, high))
+
+
+def _rising_root(function: Callable[[float], float], low: float, high: float) -> float:
+    """By Ridders' method. Importing SciPy's solvers would take a tenth of the time of `mse describe`."""
+    below, above = function(low), function(high)
+    while True:
+        middle = (low + high) / 2
+        at_middle = function(middle)
+        guess = middle - (middle - low) * at_middle / math.sqrt(at_middle**2 - below * above)
+        for point, value in ((middle, at_middle), (guess, function(guess))):
+            if abs(value) < 1e-12 or high - low < 1e-12:
+                return point
+            if low < point < high:
+                low, below, high, above = (point, value, high, above) if value < 0 else (low, below, point, value)
