@@ -120,16 +120,8 @@ def _finish(
     """Close the record. A procedure that failed anywhere is left out whole, so that no replicate is dropped unseen."""
     first: dict[str, dict[str, Any]] = {}
     for (model, name), failure in sorted(failures.items(), key=lambda item: item[1].replicate):
-        first.setdefault(
-            name,
-            {
-                "procedure": name,
-                "operating_model": model,
-                "replicate": failure.replicate,
-                "year": failure.year,
-                "message": failure.message,
-            },
-        )
+        where = {"operating_model": model, "replicate": failure.replicate, "year": failure.year}
+        first.setdefault(name, {"procedure": name, **where, "message": failure.message})
     listed, what = ("procedures", "procedure") if record["kind"] == "run" else ("estimators", "estimator")
     record[listed] = [entry for entry in record[listed] if entry["name"] not in first]
     record["failures"], record["complete"] = list(first.values()), bool(record[listed])
@@ -139,12 +131,10 @@ def _finish(
         if work.names[1] in first:
             folder.set_aside(work)
     folder.write_record(record)
-    words = (
-        "the "
-        + what
-        + " '{procedure}' failed in operating model '{operating_model}', replicate {replicate}, year {year}: {message}"
-    )
-    return [words.format(**failure) for failure in first.values()]
+    return [
+        f"the {what} '{name}' failed in operating model '{model}', {failures[model, name]}"
+        for name, model in ((name, entry["operating_model"]) for name, entry in first.items())
+    ]
 
 
 def _summarise(folder: Path, kind: str, with_report: bool) -> None:
