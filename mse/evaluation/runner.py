@@ -33,6 +33,7 @@ class Runner:
     workers: int | None = None
     scheduler: str | None = None
     progress: bool = False
+    keep_bar: bool = True  # Once it is full.
 
     def __post_init__(self) -> None:
         if self.workers is not None and not (isinstance(self.workers, int) and 1 <= self.workers <= 4096):
@@ -48,7 +49,7 @@ class Runner:
         costs = _costs([work for work, _ in wanted])
         seconds = sum(cost * len(gap) for cost, (_, gaps) in zip(costs, wanted, strict=True) for gap in gaps)
         failures: dict[tuple[str, str], ProcedureFailure] = {}
-        with self._backend(seconds) as workers, _progress(self.progress, seconds) as advance:
+        with self._backend(seconds) as workers, _progress(self.progress, self.keep_bar, seconds) as advance:
             blocks = {
                 (place, block)
                 for place, (_, gaps) in enumerate(wanted)
@@ -192,7 +193,7 @@ def _end_with_parent(parent: int) -> None:
 
 
 @contextlib.contextmanager
-def _progress(show: bool, total: float) -> Iterator[Callable[[float], None]]:
+def _progress(show: bool, keep: bool, total: float) -> Iterator[Callable[[float], None]]:
     if not show or not total:
         yield lambda done: None
         return
@@ -200,6 +201,8 @@ def _progress(show: bool, total: float) -> Iterator[Callable[[float], None]]:
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn, TimeRemainingColumn
 
     columns = (BarColumn(), TaskProgressColumn(), TimeElapsedColumn(), "spent,", TimeRemainingColumn(), "left")
-    with Progress("Simulating", *columns, console=Console(stderr=True), redirect_stdout=False) as bar:
+    with Progress(
+        "Simulating", *columns, console=Console(stderr=True), redirect_stdout=False, transient=not keep
+    ) as bar:
         task = bar.add_task("", total=total * (1 - 1e-9))
         yield lambda done: bar.advance(task, done)

@@ -79,7 +79,7 @@ def tune(
     cases = contents.choose("operating model", contents.operating_models, operating_models or reference)
     weights = np.array([case.variant.weight or 1.0 for case in cases.values()])
     models = preparation.operating_models(contents, cases, preparation.manager_of(contents, chosen).sources, seed)
-    runner, trials = Runner(workers, progress=progress), {}
+    runner, trials = Runner(workers, progress=progress, keep_bar=False), {}
 
     def measure(value: float, block: range) -> tuple[float, float]:
         manager = preparation.manager_of(contents, _with_setting(chosen, setting, value))

@@ -115,7 +115,7 @@ class SimtestWork(ModelWork):
     def _rows(self, replicate: int) -> list[tuple]:
         world, belief = self.model.replicate(Streams(self.seed, replicate)), self.assessor.belief
         history, year = belief.timeline.history, belief.timeline.first_projection_year
-        observations = Observer(world, belief, self.sources).observe(history, 1)
+        observations = Observer(world, belief, self.sources, afresh=True).observe(history, 1)
         try:
             estimate, truth = (
                 self.assessor.estimate(world, observations, None),

@@ -13,20 +13,24 @@ from operating_models.world import World
 class CompositionSampler:
     """Multinomial samples of the selected numbers; Dirichlet-multinomial if overdispersed."""
 
-    def __init__(self, world: World, name: str) -> None:
+    def __init__(self, world: World, name: str, afresh: bool = False) -> None:
         fishery = world.fishery
         self.world, self.name, self.settings = world, name, fishery.compositions[name]
         self.lag, self.gear = self.settings.lag, fishery.gear_of(self.settings)
         self.key = true_key(fishery.composition_key(name), world)
         self.probabilities = self.key.probabilities()
-        self.sampled = self.settings.sampled(fishery.timeline, world.streams, f"composition/{name}")
         self.proportions = np.zeros((fishery.timeline.length, len(self.key.edges)))
         self.sample_size = np.zeros(fishery.timeline.length)
-        self.done, self.size = 0, self.settings.sample_size
-        if real := fishery.records.compositions.get(name):
-            self.done = fishery.timeline.history
-            self.proportions[: self.done], self.sample_size[: self.done] = real.proportions, real.sample_size
-            self.size = self.size or max(round(np.median(real.sample_size[real.sample_size > 0])), 1)
+        real, size, past = fishery.records.compositions.get(name), self.settings.sample_size, fishery.timeline.history
+        if real and not size:
+            size = max(round(np.median(real.sample_size[real.sample_size > 0])), 1)
+        assert size is not None, "The scenario reader checks for it."
+        self.planned_size = size * self.settings.sampled(fishery.timeline, world.streams, f"composition/{name}")
+        self.done = past if real and not afresh else 0
+        if real and afresh:
+            self.planned_size[:past] = np.ceil(real.sample_size)
+        elif real:
+            self.proportions[:past], self.sample_size[:past] = real.proportions, real.sample_size
 
     def until(self, end: int) -> CompositionSeries:
         for year in range(self.done, end):
@@ -36,17 +40,16 @@ class CompositionSampler:
 
     def _sample(self, year: int) -> None:
         world, population = self.world, self.world.population
-        is_fleet = self.gear < len(world.fishery.fleets)
-        if not self.sampled[year] or (is_fleet and world.catches.landed[year, self.gear] <= 0):
+        is_fleet, size = self.gear < len(world.fishery.fleets), int(self.planned_size[year])
+        if not size or (is_fleet and world.catches.landed[year, self.gear] <= 0):
             return
         selected = world.trajectory.numbers[year] * population.selectivity[population.curve[year, self.gear]]
         expected = (self.probabilities[self.key.row[year]] * selected).sum(axis=1)
         if expected.sum() <= 0:
             return
-        assert self.size is not None, "The scenario reader checks for it."
         generator = world.streams.generator(f"composition/{self.name}/{year}")
-        counts = draw_counts(generator, self.size, expected / expected.sum(), self.settings.overdispersion)
-        self.proportions[year], self.sample_size[year] = counts / self.size, self.size
+        counts = draw_counts(generator, size, expected / expected.sum(), self.settings.overdispersion)
+        self.proportions[year], self.sample_size[year] = counts / size, size
 
 
 def draw_counts(generator: np.random.Generator, size: int, proportions: Floats, overdispersion: float) -> np.ndarray:

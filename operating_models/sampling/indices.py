@@ -13,7 +13,7 @@ from operating_models.world import World, unfished_exploitable
 class IndexSampler:
     """q × abundance × lognormal error with a median of 1, lowered by true depredation and raised by the believed."""
 
-    def __init__(self, world: World, belief: Fishery, name: str) -> None:
+    def __init__(self, world: World, belief: Fishery, name: str, afresh: bool = False) -> None:
         fishery, timeline = world.fishery, world.fishery.timeline
         index, design, real = fishery.indices[name], fishery.index_designs[name], fishery.records.indices.get(name)
         self.lag, self.power = index.lag, central(index.abundance_power)
@@ -33,10 +33,13 @@ class IndexSampler:
         normals = world.streams.generator(f"index/{name}").standard_normal(timeline.length)
         correction = belief.index_designs[name].whale_factor[: timeline.length]
         self.factor = np.exp(sigma * autocorrelate(normals, index.autocorrelation)) * per_q * correction
-        self.factor *= q * design.planned
+        planned = design.planned
         if index.missing_probability:
-            self.factor[~index.sampled(timeline, world.streams, f"index/{name}")] = np.nan
-        self.real = np.zeros(0) if real is None else real.values * correction[: timeline.history]
+            planned = np.where(index.sampled(timeline, world.streams, f"index/{name}"), 1.0, np.nan)
+        if real is not None:
+            planned = np.concatenate([np.sign(real.values), planned[timeline.history :]])
+        self.factor *= q * planned
+        self.real = np.zeros(0) if real is None or afresh else real.values * correction[: timeline.history]
 
     def until(self, end: int) -> IndexSeries:
         values = self.factor[:end] * self.abundance[:end] ** self.power
@@ -44,14 +47,14 @@ class IndexSampler:
         return IndexSeries(values, self.se[:end])
 
     def _calibrate(self, real: IndexSeries, per_q: Floats, sigma: Floats | None) -> tuple[float, Floats]:
-        """q and the future error's SD, from the real values' residuals about this replicate's past."""
+        """q and the error's SD (year), from the real values' residuals about this replicate's past."""
         seen = np.flatnonzero(~np.isnan(real.values))
         residuals = np.log(real.values[seen] / (per_q[seen] * self.abundance[seen] ** self.power))
         se_squared = np.mean(real.se[seen] ** 2)
         self.se[:] = np.sqrt(se_squared)
         self.se[: len(real.se)] = real.se
-        variance = max(residuals.var(), se_squared) if sigma is None else se_squared + sigma**2
-        return float(np.exp(residuals.mean())), np.sqrt(variance)
+        extra = max(residuals.var() - se_squared, 0.0) if sigma is None else sigma**2
+        return float(np.exp(residuals.mean())), np.sqrt(self.se**2 + extra)
 
     @staticmethod
     def _unfished(world: World, name: str) -> float:

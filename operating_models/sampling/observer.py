@@ -14,17 +14,22 @@ from operating_models.world import World
 
 
 class Observer:
-    """Samples only the `sources` that will be read, and no further than the data year."""
+    """Samples only the `sources` that will be read, and no further than the data year.
 
-    def __init__(self, world: World, belief: Fishery, sources: Set[str]) -> None:
+    Real data are the history, unless it is sampled `afresh`: then they give only its design.
+    """
+
+    def __init__(self, world: World, belief: Fishery, sources: Set[str], afresh: bool = False) -> None:
         fishery = world.fishery
         self.world, self.belief, self.reads_catch = world, belief, "catch" in sources
         self.years = fishery.timeline.years
-        self.indices = {name: IndexSampler(world, belief, name) for name in fishery.indices if "indices" in sources}
-        self.compositions = {
-            name: CompositionSampler(world, name) for name in fishery.compositions if "compositions" in sources
+        self.indices = {
+            name: IndexSampler(world, belief, name, afresh) for name in fishery.indices if "indices" in sources
         }
-        self.tags = TagSampler(world) if fishery.tagging and "tags" in sources else None
+        self.compositions = {
+            name: CompositionSampler(world, name, afresh) for name in fishery.compositions if "compositions" in sources
+        }
+        self.tags = TagSampler(world, afresh) if fishery.tagging and "tags" in sources else None
         self.experiments = ExperimentSampler(world) if fishery.experiments and "experiments" in sources else None
 
     def observe(self, advice_year: int, lag: int) -> Observations:

@@ -15,7 +15,7 @@ from operating_models.world import World
 class TagSampler:
     """Tagged fish die like others. IUU vessels and whales remove them but report none."""
 
-    def __init__(self, world: World) -> None:
+    def __init__(self, world: World, afresh: bool = False) -> None:
         fishery, timeline = world.fishery, world.fishery.timeline
         assert fishery.tagging is not None
         self.world, self.tagging, self.lag = world, fishery.tagging, fishery.tagging.lag
@@ -30,11 +30,12 @@ class TagSampler:
             np.ones(years, dtype=bool),
         )  # fmt: skip
         self.at_large = np.zeros((years, world.trajectory.numbers.shape[1]), dtype=np.int64)  # (release year, age)
-        self.done = self.real_years = 0
+        self.done, self.real_years, self.afresh = 0, 0, afresh
         if real := fishery.records.tags:
             past = self.real_years = timeline.history
             self.series.released[:past], self.series.scanned[:past] = real.released, real.scanned
-            self.series.recaptured[:past, :past], self.series.observed[:past] = real.recaptured, real.observed
+            self.series.recaptured[:past, :past] = 0 if afresh else real.recaptured
+            self.series.observed[:past] = real.observed
 
     def until(self, end: int) -> TagSeries:
         for year in range(self.done, end):
@@ -58,20 +59,25 @@ class TagSampler:
         loss = mortality + central(self.tagging.shedding)
 
         taken = np.minimum(self.mixing[year - cohorts, None] * trajectory.taken[year], 1)
-        reported = math.exp(-loss * midseason) * taken * landed_share * self.reporting[year]
+        is_real = year < self.real_years
+        checked = 1.0  # The share of the landed fish that is scanned.
+        if is_real and self.tagging.classes == "length":
+            checked = min(self.series.scanned[year].sum() / max(landed.sum(), TINY), 1.0)
+        reported = math.exp(-loss * midseason) * taken * landed_share * self.reporting[year] * checked
         reported = self._overdisperse(reported, self.at_large[cohorts], generator)
         recaptured = generator.binomial(self.at_large[cohorts], reported)
         survival = np.minimum(math.exp(-loss) * (1 - taken) / np.maximum(1 - reported, TINY), 1)
         self.at_large[cohorts] = _older(generator.binomial(self.at_large[cohorts] - recaptured, survival))
 
-        if year < self.real_years:
+        if is_real:
             released = self._ages_of(self.series.released[year], landed, year, generator)
         else:
             count = round(self.per_tonne[year] * world.catches.landed[year].sum())
             released = generator.multinomial(count, (landed + TINY) / (landed + TINY).sum())
             self.series.released[year] = self._classes_of(released, 0, year, generator)
+        if not is_real or (self.afresh and self.series.observed[year]):
             self.series.recaptured[cohorts, year] = self._classes_of(recaptured, 1, year, generator)
-            scanned = np.rint((self.probabilities[0][self.keys[0].row[year]] * landed).sum(axis=1))
+            scanned = np.rint((self.probabilities[0][self.keys[0].row[year]] * landed).sum(axis=1) * checked)
             self.series.scanned[year] = np.maximum(scanned, self.series.recaptured[:, year].sum(axis=0))
         survival = self.tagging.initial_retention * math.exp(-loss * (1 - midseason)) * (1 - trajectory.taken[year])
         self.at_large[year] = _older(generator.binomial(released, survival))

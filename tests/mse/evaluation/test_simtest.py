@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 import mse
@@ -50,3 +51,42 @@ def test_failed_fits_are_counted(scenario, tmp_path):
     assert (
         results.summary.set_index("quantity").loc["biomass", "failure_rate"] == (fits["reason"] == "tails").mean() > 0
     )
+
+
+@pytest.mark.filterwarnings("ignore::mse.InputWarning")
+@pytest.mark.parametrize("by", ["total", "length"])
+def test_real_data_give_only_the_design(scenario, tmp_path, by):
+    seen = []
+
+    def look(observations):
+        seen.append(observations)
+        return mse.Estimate(biomass=1.0)
+
+    sections = {
+        "indices": {"cpue": CPUE["cpue"] | {"every": 2}},
+        "compositions": {"ages": AGES["ages"] | {"from_year": 2010}},
+        "tagging": {"per_tonne": 1.0, "from_year": 2008, "by": by},
+    }
+    tables = mse.pseudo_data(scenario(**sections), 99)
+    if by == "length":
+        tables["tag_scanned"]["scanned"] = tables["tag_scanned"]["scanned"] // 2 + 50
+    loaded = scenario(
+        tables,
+        [look],
+        data={name: f"{name}.csv" for name in tables if name != "truth"},
+        indices={"cpue": {}},
+        compositions={"ages": {"type": "age"}},
+        estimators={"e": {"type": "look"}},
+    )
+    mse.simtest(loaded, tmp_path / "run", replicates=2, workers=1, report=False)
+    real = loaded._contents.top.belief().real_observations()
+    for fresh, other in ((seen[-1], real), (seen[-1], seen[-2])):
+        ratio = fresh.indices["cpue"].values / other.indices["cpue"].values
+        assert np.isnan(ratio).tolist() == [False, True] * 7 + [False]
+        assert 0.05 < np.nanstd(np.log(ratio)) < 0.6
+        np.testing.assert_array_equal(fresh.compositions["ages"].sample_size, [0] * 9 + [200] * 6)
+        assert (fresh.compositions["ages"].proportions != other.compositions["ages"].proportions).any()
+        np.testing.assert_array_equal(fresh.tags.released, other.tags.released)
+        assert (fresh.tags.recaptured != other.tags.recaptured).any()
+    share = seen[-1].tags.recaptured.sum() / real.tags.recaptured.sum()
+    assert share == pytest.approx(0.5 if by == "length" else 1.0, rel=0.35)
