@@ -60,7 +60,7 @@ def ranks(stocks: int, **sampling: int) -> pd.DataFrame:
         catch.to_csv(Path(folder, "catch.csv"), index=False)
         Path(folder, "scenario.toml").write_text(SCENARIO, encoding="utf-8")
         case = mse.load_scenario(folder, overrides={"estimators": {"production": sampling}})._contents.top
-    belief, generator, rows = case.belief(), np.random.default_rng(1), []
+    belief, generator, rows = case.belief, np.random.default_rng(1), []
     fitter = ProductionFitter(case.estimators["production"], belief)
     for _ in range(stocks):
         truth, biomass = draw_stock(generator)

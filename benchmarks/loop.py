@@ -61,7 +61,7 @@ def show(name, figure):
 def projection_seconds():
     """One of 512 projections of South Georgia: 35 years of 50 ages."""
     top = mse.load_scenario("south-georgia")._contents.top
-    model = perfect_estimate(OperatingModel(top.fishery).at_mean(), top.belief(), top.fishery.timeline.history).model
+    model = perfect_estimate(OperatingModel(top.fishery).at_mean(), top.belief, top.fishery.timeline.history).model
     generator = np.random.default_rng(1)
     ensemble = model.ensemble(512, YEARS, generator, Criteria().recruiter(generator, 1.0, 0.7, 0.0))
     projection = Projection(ensemble, np.zeros((1, YEARS, 1)), np.ones((1, YEARS, 1)), np.ones(1))

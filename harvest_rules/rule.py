@@ -24,6 +24,10 @@ class Rule:
         """What it needs of an estimator: `biomass`, `depletion`, `msy`, `age_structure` or `year_classes`."""
         return frozenset()
 
+    @property
+    def uses_estimate(self) -> bool:
+        return bool(self.needs) or self.estimator_is_optional
+
     def problems(self, belief: Fishery) -> Iterator[str]:
         """What is wrong with its settings in this fishery, each starting with the key."""
         yield from ()

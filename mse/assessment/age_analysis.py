@@ -14,6 +14,7 @@ from mse.estimators.aspm.objective import FIRST_INDEX, PRIORS, SHORTFALL, TAGS
 from mse.estimators.aspm.result import AspmFit, evaluate
 from mse.estimators.fitting.optimiser import CONVERGED, best_of
 from mse.estimators.fitting.parameters import prior_penalty
+from mse.performance.monte_carlo import NORMAL_95
 from operating_models.compiled import Floats, Integers
 from operating_models.dynamics import R0, TINY
 
@@ -60,7 +61,7 @@ class AgeAnalysis(Analysis[AspmFit]):
                 if not error:
                     table.loc[parameter.name, ["lower", "upper"]] = np.nan
                 elif parameter.unit:
-                    ends = (x + np.array([-1.959964, 1.959964]) * error) * parameter.unit
+                    ends = (x + np.array([-NORMAL_95, NORMAL_95]) * error) * parameter.unit
                     table.loc[parameter.name, ["lower", "upper"]] = np.clip(ends, parameter.lower, parameter.upper)
         return table
 

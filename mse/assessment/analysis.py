@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mse.estimators.fitting.fit import Fit
+from mse.performance.monte_carlo import NORMAL_95
 from operating_models.compiled import Floats, Integers
 from operating_models.fishery import Fishery
 from operating_models.streams import Streams
@@ -86,6 +87,6 @@ class Analysis(Generic[AFit]):
             # The delta method, on the log scale, so that no interval goes below 0.
             value, steps = flat(x), 1e-5 * np.eye(len(x))
             errors = fit.optimum.standard_errors(np.array([flat(x + step) - flat(x - step) for step in steps]) / 2e-5)
-            factor = np.exp(np.minimum(1.959964 * errors / np.where(value > 0, value, np.inf), 700))
+            factor = np.exp(np.minimum(NORMAL_95 * errors / np.where(value > 0, value, np.inf), 700))
             table = np.array([value, value / factor, value * factor])
         return dict(zip(sizes, np.split(table, np.cumsum(list(sizes.values()))[:-1], axis=1), strict=True))

@@ -105,7 +105,7 @@ def assess(
 
 
 def analyse(contents: Contents, case: Case, name: str, seed: int) -> Analysis:
-    settings, belief = case.estimators[name], case.belief()
+    settings, belief = case.estimators[name], case.belief
     if not isinstance(settings, SurplusProduction):
         return AgeAnalysis(fit_aspm(contents, case, name, seed), belief, seed)
     try:
@@ -173,7 +173,7 @@ def _sensitivity_table(analyses: dict[str, Analysis]) -> pd.DataFrame:
 
 def _point_estimate(contents: Contents, name: str, seed: int) -> Assessment:
     """For an estimator that gives only an `Estimate`."""
-    settings, belief = contents.top.estimators[name], contents.top.belief()
+    settings, belief = contents.top.estimators[name], contents.top.belief
     if isinstance(settings, Perfect | Leslie):
         instead = " For real hauls, use `mse deplete`." if isinstance(settings, Leslie) else ""
         contents.refuse([f"estimators.{name}: '{settings.type}' works only on a simulated stock.{instead}"])

@@ -33,7 +33,7 @@ def describe(scenario: ScenarioLike, operating_model: str | None = None) -> Desc
     fishery, history = case.fishery, case.fishery.timeline.history
     years = pd.Index(fishery.timeline.years[:history], name="year")
     if contents.procedures and fishery.stock:
-        sources = frozenset().union(*(contents.reads(p, contents.top.belief()) for p in contents.procedures.values()))
+        sources = frozenset().union(*(contents.reads(p, contents.top.belief) for p in contents.procedures.values()))
         contents.refuse(case.key + problem for problem in simulation_problems(fishery, sources))
     # Fitted ones are left to the commands that run them, since fitting takes a while.
     problems: list[str] = []

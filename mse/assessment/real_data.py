@@ -21,7 +21,7 @@ NO_TABLES = "Real data come from the tables in [data]; `mse export` writes simul
 
 
 def fit_aspm(contents: Contents, case: Case, name: str, seed: int) -> AspmFit:
-    aspm, belief = case.estimators[name], case.belief()
+    aspm, belief = case.estimators[name], case.belief
     assert isinstance(aspm, Aspm)
     try:
         fit = AspmFitter(aspm, belief).fit(

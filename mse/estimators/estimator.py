@@ -6,6 +6,7 @@ from typing import ClassVar, Literal, TypeVar
 import numpy as np
 
 from harvest_rules.knowledge import Estimate
+from mse.performance.monte_carlo import NORMAL_95
 from operating_models.fishery import Fishery
 from operating_models.observations import Observations
 from operating_models.settings import settings
@@ -66,5 +67,5 @@ def failed(reason: str) -> Estimate:
 
 def log_interval(value: float, log_se: float) -> tuple[float, float]:
     """A 95% interval, symmetric in the logarithm."""
-    factor = float(np.exp(min(1.959964 * log_se, 700)))
+    factor = float(np.exp(min(NORMAL_95 * log_se, 700)))
     return value / factor, value * factor

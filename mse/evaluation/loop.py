@@ -84,7 +84,7 @@ class Manager:
     def advise(self, situation: Situation) -> tuple[float, str]:
         """The rule's limit; or NaN, and why there is none."""
         estimate, rule = situation.estimate, self.procedure.rule
-        if estimate and not estimate.converged and (rule.needs or rule.estimator_is_optional):
+        if estimate and not estimate.converged and rule.uses_estimate:
             return math.nan, estimate.reason
         try:
             advice = rule(situation)

@@ -15,7 +15,7 @@ from operating_models.conditioning import OperatingModel
 
 
 def manager_of(contents: Contents, procedure: Procedure) -> Manager:
-    belief = contents.top.belief()
+    belief = contents.top.belief
     assessor = Assessor(contents.top.estimators[procedure.estimator], belief) if procedure.estimator else None
     return Manager(procedure, assessor, belief, contents.reads(procedure, belief))
 
@@ -57,11 +57,7 @@ def evaluation_work(contents: Contents, models: Iterable[str], procedures: Itera
 
 def limit_rules(contents: Contents, estimator: str) -> dict[str, Procedure]:
     """The rules whose limits a simulation test follows, by quantity: those of the procedures that use the estimator."""
-    using = {
-        name: p
-        for name, p in contents.procedures.items()
-        if p.estimator == estimator and (p.rule.needs or p.rule.estimator_is_optional)
-    }
+    using = {name: p for name, p in contents.procedures.items() if p.estimator == estimator and p.rule.uses_estimate}
     if not using:
         projects = "age_structure" in contents.top.estimators[estimator].gives
         using = {"": Procedure(rule=Ccamlr() if projects else Exploitation(rate=0.04), estimator=estimator)}
@@ -75,7 +71,7 @@ def simtest_work(contents: Contents, models: Iterable[str], estimators: Iterable
     for name in estimators:
         managers = {quantity: manager_of(contents, p) for quantity, p in limit_rules(contents, name).items()}
         sources = frozenset().union(*(manager.sources for manager in managers.values()))
-        parts[name] = Assessor(contents.top.estimators[name], contents.top.belief()), managers, sources
+        parts[name] = Assessor(contents.top.estimators[name], contents.top.belief), managers, sources
     every_source = frozenset().union(*(sources for _, _, sources in parts.values()))
     return [
         SimtestWork(model_name, model, seed, name, *part)

@@ -57,7 +57,7 @@ def pseudo_data(
     """One replicate's simulated data as the tables of [data], with its `truth`. A `procedure` adds the projection."""
     contents = contents_of(scenario)
     name, replicate, seed = _choose(contents, operating_model, replicate, seed)
-    model, belief = preparation.operating_models(contents, [name], SOURCES, seed)[name], contents.top.belief()
+    model, belief = preparation.operating_models(contents, [name], SOURCES, seed)[name], contents.top.belief
     try:
         world, end = model.replicate(Streams(seed, replicate)), belief.timeline.history
     except UnsupportedHistory as error:

@@ -125,6 +125,7 @@ class SimtestWork(ModelWork):
                 quantity: (*recording.compared(estimate, truth, quantity), estimate.reason)
                 for quantity in self.assessor.estimator.quantities
             }
+            perfect = perfect_estimate(world, belief, history)
             for quantity, manager in self.managers.items():
                 (limit, reason), (true_limit, _) = (
                     manager.advise(
@@ -138,7 +139,7 @@ class SimtestWork(ModelWork):
                             world.streams,
                         )
                     )
-                    for known in (estimate, perfect_estimate(world, belief, history))
+                    for known in (estimate, perfect)
                 )
                 results[quantity] = limit, math.nan, math.nan, true_limit, reason
         except Exception as error:

@@ -67,7 +67,7 @@ def _read(
 
 
 def estimator_problems(case: Case) -> Iterator[str]:
-    belief = case.belief()
+    belief = case.belief
     for name, estimator in case.estimators.items():
         yield from (f"estimators.{name}.{problem}" for problem in estimator.problems(belief))
     if (name := conditioning_estimator(case.fishery)) and not isinstance(case.estimators[name], Aspm):
@@ -81,14 +81,14 @@ def conditioning_estimator(fishery: Fishery) -> str:
 
 def procedure_problems(name: str, procedure: Procedure, top: Case) -> Iterator[str]:
     rule, key = procedure.rule, f"procedures.{name}"
-    yield from (f"{key}.rule.{problem}" for problem in rule.problems(top.belief()))
+    yield from (f"{key}.rule.{problem}" for problem in rule.problems(top.belief))
     if procedure.estimator is None:
         if rule.needs:
             yield f"{key}.estimator: the rule '{rule.type}' needs one. {suggest('', top.estimators)}"
     elif lacking := sorted(rule.needs - top.estimators[procedure.estimator].gives):
         what = " and ".join(_NEEDS[need] for need in lacking)
         yield f"{key}: the rule '{rule.type}' needs {what}, which the estimator '{procedure.estimator}' cannot give."
-    elif not rule.needs and not rule.estimator_is_optional:
+    elif not rule.uses_estimate:
         warn(f"{key}.estimator: the rule '{rule.type}' uses no estimate, so the fits are only recorded.")
     if initial_limit(procedure, top.fishery) == 0 and procedure.rise is not None and procedure.floor == 0:
         warn(f"{key}: the limit starts at 0 and its rises are bounded, so it stays at 0. Set initial_limit.")
@@ -105,7 +105,7 @@ def initial_limit(procedure: Procedure, fishery: Fishery) -> float:
 
 
 def warn_of_unused(contents: Contents) -> None:
-    fishery, belief = contents.top.fishery, contents.top.belief()
+    fishery, belief = contents.top.fishery, contents.top.belief
     estimators = [e for case in (contents.top, *contents.sensitivities.values()) for e in case.estimators.values()]
     rules = [procedure.rule for procedure in contents.procedures.values()]
     read = {source for estimator in estimators for source in estimator.reads(belief)}.union(

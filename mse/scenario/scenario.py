@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -28,6 +29,7 @@ class Case:
     document: Mapping[str, Any]  # The sections that it may change, as resolved.
     checksums: Mapping[str, str]
 
+    @cached_property
     def belief(self) -> Fishery:
         return belief_of(self.fishery)
 

@@ -161,7 +161,7 @@ def test_chapmans_estimate(scenario, tags, available, recaptured, biomass):
     loaded = block(
         scenario, TAGGED_CATCH, None, *tags, estimators={"tags": {"type": "chapman"}}, procedures={"p": procedure}
     )
-    belief = loaded._contents.top.belief()
+    belief = loaded._contents.top.belief
     seen = belief.real_observations()
     assert_allclose(tags_available(seen.tags, belief, 15, 3), [available, recaptured])
     assert_allclose(chapman(seen, belief, 15), [biomass, (recaptured + 2) ** -0.5, recaptured])
@@ -170,7 +170,7 @@ def test_chapmans_estimate(scenario, tags, available, recaptured, biomass):
 
 def test_only_tags_that_would_be_reported_are_available(scenario):
     tagging = TAGGING | {"reporting_rate": 0.8, "initial_loss": 0.5}
-    belief = block(scenario, TAGGED_CATCH, None, *THREE_COHORTS, tagging=tagging)._contents.top.belief()
+    belief = block(scenario, TAGGED_CATCH, None, *THREE_COHORTS, tagging=tagging)._contents.top.belief
     assert_allclose(tags_available(belief.real_observations().tags, belief, 15, 1), [0.4 * 512.126857492342, 4])
 
 
@@ -185,7 +185,7 @@ def test_cpue_by_seabed_area(scenario):
         estimators={"area": {"type": "cpue_by_area"} | area},
         procedures={"p": {"estimator": "area", "rule": {"type": "exploitation", "rate": 0.04}}},
     )  # fmt: skip
-    belief = loaded._contents.top.belief()
+    belief = loaded._contents.top.belief
     seen, cv = belief.real_observations(), math.sqrt(math.exp(0.25) - 1 + 0.057**2)
     assert_allclose(ReferenceArea(**area).biomass_by_area(seen, belief, 15), [5173.89314081187, cv])
     assert np.isnan(ReferenceArea(**area).biomass_by_area(seen, belief, 14)).all()

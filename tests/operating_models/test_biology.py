@@ -94,7 +94,7 @@ def test_a_distribution_is_drawn_once_a_replicate_and_believed_at_its_median(sce
     steepness = np.array([world.population.steepness for world in worlds(loaded, 300)])
     assert np.ptp(steepness, axis=1).max() == 0
     assert stats.kstest(steepness[:, 0], expected.cdf).pvalue > 0.01
-    assert loaded._contents.top.belief().biology.population.steepness[0] == pytest.approx(expected.median(), rel=1e-5)
+    assert loaded._contents.top.belief.biology.population.steepness[0] == pytest.approx(expected.median(), rel=1e-5)
 
 
 def uniform(low, high):

@@ -193,7 +193,7 @@ def test_each_source_ends_at_its_own_lag_or_the_procedures_and_is_never_revised(
         indices, ages = (series.values for series in seen.indices.values()), seen.compositions["ages"].proportions
         return seen.catch.landed, *indices, ages, seen.tags.recaptured.sum(axis=0), seen.experiments
 
-    observer = Observer(worlds(loaded, 1, 2000)[0], loaded._contents.top.belief(), SOURCES)
+    observer = Observer(worlds(loaded, 1, 2000)[0], loaded._contents.top.belief, SOURCES)
     early = [array.copy() for array in arrays(observer.observe(2020 - 2001, 2))]
     assert [2000 + len(array) for array in early] == [2018, 2018, 2017, 2016, 2015, 2014]
     for part, later, at_once in zip(

@@ -33,7 +33,7 @@ def worlds(loaded, count, limit=None, operating_model=None):
 
 def observed(loaded, count=1, limit=2000, operating_model=None):
     """Those replicates, each with all that is observed of it to the end of the projection."""
-    belief = loaded._contents.top.belief()
+    belief = loaded._contents.top.belief
     return [
         (world, Observer(world, belief, SOURCES).observe(world.fishery.timeline.length, 1))
         for world in worlds(loaded, count, limit, operating_model)

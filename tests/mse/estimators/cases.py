@@ -31,7 +31,7 @@ def aspm(**settings):
 def observed(scenario, replicate=1):
     """The belief, one replicate's world, and its past as an estimator sees it."""
     contents = scenario._contents
-    belief = contents.top.belief()
+    belief = contents.top.belief
     world = operating_model(contents, contents.case(scenario.operating_models[0]), 1).replicate(Streams(1, replicate))
     return belief, world, Observer(world, belief, SOURCES).observe(belief.timeline.history, 1)
 

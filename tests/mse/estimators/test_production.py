@@ -37,7 +37,7 @@ def real(scenario):
 
 
 def fitter(loaded):
-    belief = loaded._contents.top.belief()
+    belief = loaded._contents.top.belief
     return ProductionFitter(loaded._contents.top.estimators["fit"], belief), belief.real_observations()
 
 
