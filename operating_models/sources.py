@@ -204,6 +204,8 @@ class Tagging(Source):
     """Lower edges in years or cm. By default each age, or 5 cm from 30 to 180 cm."""
     growth_retardation: NonNegative = 0.0
     """Years of growth that a tagged fish loses, for tags by length."""
+    fit_within_first_year: Flag = True
+    """Whether the table's `within_first_year` counts as recaptured, in years after the year of release."""
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -105,10 +105,11 @@ def build_fishery(
         {},
     )
     tagging, tag_tables = _tagging(sections.tagging, tables)
-    by, bins = (tagging or Tagging()).classes, tagging.bins if tagging else None
+    programme = tagging or Tagging()
+    tag_edges = bin_edges(programme.classes, programme.bins, ages)
     tags = attempt(
         "tag_releases",
-        lambda: tag_records.tag_series(tag_tables, by, bin_edges(by, bins, ages), landed.sum(axis=1), timeline),
+        lambda: tag_records.tag_series(tag_tables, programme, tag_edges, landed.sum(axis=1), timeline),
         None,
     )
     if problems:

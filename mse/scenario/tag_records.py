@@ -9,6 +9,7 @@ from mse.scenario.records import bin_of, outside_history, refuse, rows_where
 from mse.tables import Table
 from operating_models.compiled import Floats, Integers
 from operating_models.observations import TagClasses, TagSeries
+from operating_models.sources import Tagging
 from operating_models.timeline import Timeline
 
 
@@ -22,11 +23,11 @@ def classes_in(releases: Table, asked: TagClasses | None) -> TagClasses:
 
 
 def tag_series(
-    tables: Mapping[str, Table], by: TagClasses, edges: Floats, landed: Floats, timeline: Timeline
+    tables: Mapping[str, Table], tagging: Tagging, edges: Floats, landed: Floats, timeline: Timeline
 ) -> TagSeries:
     """`tables` has `tag_releases` and `tag_recaptures`, and for tags by length `tag_scanned`. `landed` is (year)."""
     releases, recaptures, scans = tables["tag_releases"], tables["tag_recaptures"], tables.get("tag_scanned")
-    years = timeline.history
+    years, by = timeline.history, tagging.classes
     refuse(problem for table in tables.values() for problem in _unplaceable(table, by, timeline))
     refuse(outside_history(recaptures, timeline, "release_year"))
 
@@ -41,14 +42,17 @@ def tag_series(
         np.arange(years) <= places(recaptures).max(initial=-1),
     )  # fmt: skip
     frame, cohort, year = recaptures.frame, places(recaptures, "release_year"), places(recaptures)
+    returned = frame["recaptured"] + (frame["within_first_year"].fillna(0) if "within_first_year" in frame else 0)
+    counted = returned if tagging.fit_within_first_year else frame["recaptured"]
     np.add.at(series.released, (places(releases), classes(releases)), releases.frame["released"].to_numpy())
-    np.add.at(series.recaptured, (cohort, year, classes(recaptures)), frame["recaptured"].to_numpy())
+    np.add.at(
+        series.recaptured, (cohort, year, classes(recaptures)), np.where(year > cohort, counted, frame["recaptured"])
+    )
     if scans:
         np.add.at(series.scanned, (places(scans), classes(scans)), scans.frame["scanned"].to_numpy())
 
-    returned = frame["recaptured"] + (frame["within_first_year"].fillna(0) if "within_first_year" in frame else 0)
     beyond = returned.groupby(frame["release_year"]).cumsum() > series.released.sum(axis=1)[cohort]
-    fitted = (frame["recaptured"] > 0) & (year > cohort)
+    fitted = (counted > 0) & (year > cohort)
     unscanned = series.recaptured.sum(axis=0)[year, classes(recaptures)] > series.scanned[year, classes(recaptures)]
     refuse(
         [
@@ -81,7 +85,9 @@ def tag_series(
             ),
         ]
     )
-    if len(same_year := frame.index[(frame["recaptured"] > 0) & (year == cohort)]):
+    # `within_first_year` is the right place for same-year fish, so they are worth a word only if it has no others.
+    has_later = ((counted > frame["recaptured"]) & (year > cohort)).any()
+    if len(same_year := frame.index[((frame["recaptured"] if has_later else counted) > 0) & (year == cohort)]):
         warn(f"{recaptures.at(same_year[0])}: recaptures in the year of release are not fitted, here or in other rows.")
     if not len(frame):
         warn(

@@ -35,6 +35,26 @@ def test_contradictory_tags_are_refused_by_row(scenario, rows, words):
         scenario({"tag_releases": RELEASES, "tag_recaptures": recaptures(*rows)}, data=TAG_FILES)
 
 
+@pytest.mark.parametrize(("tagging", "fitted"), [({}, 5), ({"fit_within_first_year": False}, 2)])
+def test_fish_at_large_for_under_a_year_count_from_the_year_after_release(scenario, tagging, fitted):
+    tables = {"tag_releases": RELEASES, "tag_recaptures": recaptures((2005, 2005, 0, 1), (2005, 2006, 2, 3))}
+    tags = records(scenario(tables, data=TAG_FILES, tagging=tagging)).tags
+    assert tags.recaptured.sum() == tags.recaptured[4, 5, 0] == fitted
+
+
+def test_fish_at_large_for_under_a_year_are_checked_like_other_recaptures(scenario):
+    tables = {"tag_releases": RELEASES, "tag_recaptures": recaptures((2005, 2005, 0, 1), (2006, 2007, 0, 2))}
+    with pytest.warns(mse.InputWarning, match="row 2: recaptures in the year of release are not fitted"):
+        scenario(tables | {"tag_recaptures": recaptures((2005, 2005, 0, 1))}, data=TAG_FILES)
+    closed = {"year": [2005, 2006, 2007], "catch": [100, 100, 0]}
+    with pytest.raises(mse.InputError, match="recaptured in 2007, but nothing was landed"):
+        scenario(tables | {"catch": closed}, data=TAG_FILES)
+    by_length = {name: table | {"length": [80, 80]} for name, table in tables.items()}
+    by_length["tag_scanned"] = {"year": [2007], "length": [80], "scanned": [1]}
+    with pytest.raises(mse.InputError, match="recaptured in 2007 than were scanned"):
+        scenario(by_length, data=TAG_FILES | {"tag_scanned": "tag_scanned.csv"})
+
+
 def test_absent_recaptures_are_zero_up_to_the_tables_last_year(scenario):
     tags = records(
         scenario({"tag_releases": RELEASES, "tag_recaptures": recaptures((2005, 2008, 3))}, data=TAG_FILES)
