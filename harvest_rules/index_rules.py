@@ -57,10 +57,15 @@ def _log_slope(values: Floats) -> float:
 @settings
 class IndexRule(Rule):
     reads = frozenset({"indices"})
+    scales_last_limit = True
     index: str
     """The name of the index."""
     gain: NonNegative = 1.0
     """How strongly the limit responds."""
+
+    @property
+    def scales_to_zero(self) -> bool:
+        return self.gain > 1
 
     def problems(self, belief: Fishery) -> Iterator[str]:
         return index_problems(self.index, belief)

@@ -16,12 +16,21 @@ class Bounds(NamedTuple):
     cut: float
     floor: float
     ceiling: float
+    reopening: float
+
+
+@subroutine
+def base_limit(last: float, bounds: Bounds) -> float:
+    """The last limit as a rule is given it. In a closure it is the reopening limit, since no multiple of 0 reopens."""
+    return bounds.reopening if last == 0 and bounds.reopening < math.inf else last
 
 
 @subroutine
 def constrain(advice: float, last: float, bounds: Bounds) -> float:
     """The band first, then the bounds on change, then the floor and the ceiling."""
-    if abs(advice - last) < bounds.band * last:
+    if last == 0:  # No change is relative to 0, so only the reopening limit bounds the end of a closure.
+        advice = min(advice, bounds.reopening)
+    elif abs(advice - last) < bounds.band * last:
         advice = last
     elif advice > last and bounds.rise < math.inf:
         advice = min(advice, last * (1 + bounds.rise))
@@ -44,6 +53,9 @@ class Limits:
     """The lowest limit, in tonnes. The floor and the ceiling override the bounds on change."""
     ceiling: NonNegative | None = None
     """The highest limit, in tonnes."""
+    reopening_limit: NonNegative | None = None
+    """The highest limit that may follow a limit of 0, in tonnes; by default any. While the fishery is closed, the rule
+    is given this as the last limit."""
 
     def __post_init__(self) -> None:
         if self.ceiling is not None and self.ceiling < self.floor:
@@ -59,10 +71,17 @@ class Limits:
 
     @cached_property
     def bounds(self) -> Bounds:
-        rise, cut, ceiling = (
-            math.inf if bound is None else float(bound) for bound in (self.rise, self.cut, self.ceiling)
+        def or_none(bound: float | None) -> float:
+            return math.inf if bound is None else float(bound)
+
+        return Bounds(
+            band=float(self.min_change),
+            rise=or_none(self.rise),
+            cut=or_none(self.cut),
+            floor=float(self.floor),
+            ceiling=or_none(self.ceiling),
+            reopening=or_none(self.reopening_limit),
         )
-        return Bounds(float(self.min_change), rise, cut, float(self.floor), ceiling)
 
     def describe_limits(self) -> str:
         parts = [
@@ -71,6 +90,8 @@ class Limits:
             f"changes under {self.min_change:.0%} are not made" if self.min_change else "",
             f"the limit is at least {self.floor:,.0f} t" if self.floor else "",
             f"the limit is at most {self.ceiling:,.0f} t" if self.ceiling is not None else "",
+            f"a closure ends with at most {self.reopening_limit:,.0f} t" if self.reopening_limit else "",
+            "a closure never ends" if self.reopening_limit == 0 else "",
         ]
         words = "; ".join(filter(None, parts))
         return f"{words[0].upper()}{words[1:]}." if words else ""

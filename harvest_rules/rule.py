@@ -18,6 +18,8 @@ class Rule:
     type: str
     reads: ClassVar[frozenset[str]] = frozenset()  # The sources of data that it reads itself.
     estimator_is_optional: ClassVar[bool] = False
+    scales_last_limit: ClassVar[bool] = False  # So that it cannot leave a limit of 0 unaided.
+    needs_catch: ClassVar[bool] = False  # Its data dry up when nothing is caught.
 
     @property
     def needs(self) -> frozenset[str]:
@@ -27,6 +29,11 @@ class Rule:
     @property
     def uses_estimate(self) -> bool:
         return bool(self.needs) or self.estimator_is_optional
+
+    @property
+    def scales_to_zero(self) -> bool:
+        """Whether plausible data can make it multiply the last limit by 0."""
+        return False
 
     def problems(self, belief: Fishery) -> Iterator[str]:
         """What is wrong with its settings in this fishery, each starting with the key."""

@@ -16,6 +16,8 @@ class TagRate(Rule):
     """Last limit × (1 + gain × (1 − recapture rate ÷ target)), not below 0."""
 
     reads = frozenset({"tags"})
+    scales_last_limit = True
+    needs_catch = True
     type: Literal["tag_rate"] = "tag_rate"
     target: Probability
     """The yearly share of available tags recaptured at which the limit stays the same."""
@@ -25,6 +27,10 @@ class TagRate(Rule):
     """Tags count for this many years after the year of release."""
     gain: NonNegative = 1.0
     """How strongly the limit responds."""
+
+    @property
+    def scales_to_zero(self) -> bool:
+        return self.target * (1 + self.gain) <= self.gain
 
     def problems(self, belief: Fishery) -> Iterator[str]:
         return tag_problems(belief)

@@ -77,11 +77,17 @@ class TrendAnalysis(ReferenceArea, Rule):
     """CCAMLR's rule for data-limited blocks, on CPUE by seabed area and, with tagging, Chapman's estimate."""
 
     reads = frozenset({"catch", "indices", "tags"})
+    scales_last_limit = True
+    needs_catch = True
     type: Literal["trend_analysis"] = "trend_analysis"
     rate: Probability = 0.04
     """The share of the biomass estimate that is the limit."""
     step: Fraction = 0.2
     """The cut for a decline, and the most that the limit may move."""
+
+    @property
+    def scales_to_zero(self) -> bool:
+        return self.step == 1
 
     def describe(self) -> str:
         return (

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from harvest_rules.index_rules import Signal, index_advice
-from harvest_rules.limits import Bounds, constrain
+from harvest_rules.limits import Bounds, base_limit, constrain
 from mse.scenario.schema import Procedure
 from operating_models.compiled import Floats, kernel
 from operating_models.dynamics import Population, Trajectory
@@ -38,7 +38,7 @@ def _follow(
         while observed < known:
             values[observed] *= abundance[observed] ** power
             observed += 1
-        advice = index_advice(values[:known], limit, signal)
+        advice = index_advice(values[:known], base_limit(limit, bounds), signal)
         if math.isnan(advice):
             return False
         proposed = constrain(advice, limit, bounds)

@@ -10,7 +10,7 @@ import numpy as np
 
 from harvest_rules.index_rules import IndexRule
 from harvest_rules.knowledge import Estimate, NoAdvice, Plan, Situation
-from harvest_rules.limits import constrain
+from harvest_rules.limits import base_limit, constrain
 from mse.estimators.estimator import Estimator, Fitter
 from mse.estimators.perfect import Perfect, perfect_estimate, true_values
 from mse.evaluation.index_loop import follow_index
@@ -87,7 +87,7 @@ class Manager:
         if estimate and not estimate.converged and rule.uses_estimate:
             return math.nan, estimate.reason
         try:
-            advice = rule(situation)
+            advice = rule(replace(situation, last_limit=base_limit(situation.last_limit, self.procedure.bounds)))
         except NoAdvice as no_advice:
             return math.nan, str(no_advice) or "the rule gave no advice"
         if isinstance(advice, bool) or not isinstance(advice, Real) or not 0 <= float(advice) < math.inf:

@@ -6,6 +6,7 @@ from typing import Any
 from harvest_rules.rule import RULES, Rule
 from mse.errors import suggest, warn
 from mse.estimators.aspm.settings import Aspm
+from mse.estimators.data_limited import Chapman, CpueByArea
 from mse.estimators.estimator import ESTIMATORS, Estimator
 from mse.estimators.fitting.sampler import Sampled
 from mse.performance.statistics import METRICS
@@ -90,8 +91,36 @@ def procedure_problems(name: str, procedure: Procedure, top: Case) -> Iterator[s
         yield f"{key}: the rule '{rule.type}' needs {what}, which the estimator '{procedure.estimator}' cannot give."
     elif not rule.uses_estimate:
         warn(f"{key}.estimator: the rule '{rule.type}' uses no estimate, so the fits are only recorded.")
-    if initial_limit(procedure, top.fishery) == 0 and procedure.rise is not None and procedure.floor == 0:
-        warn(f"{key}: the limit starts at 0 and its rises are bounded, so it stays at 0. Set initial_limit.")
+    if caution := _endless_closure(procedure, top):
+        warn(f"{key}: {caution}")
+
+
+def _endless_closure(procedure: Procedure, top: Case) -> str:
+    """Why the procedure may never leave a limit of 0, and the remedy; empty if it can."""
+    rule = procedure.rule
+    unaided = not (procedure.floor or procedure.reopening_limit)
+    if initial_limit(procedure, top.fishery) > 0:
+        if rule.scales_to_zero and unaided and procedure.reopening_limit is None and procedure.bounds.cut >= 1:
+            return (
+                f"the rule '{rule.type}' multiplies the last limit, and with these settings can cut it to 0, where it "
+                "would stay whatever the initial_limit. Set reopening_limit, floor or max_cut."
+            )
+        return ""
+
+    estimator = top.estimators.get(procedure.estimator or "")
+    needs_catch = rule.needs_catch or (rule.uses_estimate and isinstance(estimator, Chapman | CpueByArea))
+    if unaided and rule.scales_last_limit:
+        why = f"the rule '{rule.type}' works from the last limit, so it stays at 0"
+    elif unaided and procedure.reopening_limit == 0:
+        why = "so is the reopening_limit, so it stays at 0"
+    elif unaided and isinstance(rule, PluginRule):
+        why = f"it stays at 0 if the plug-in '{rule.function.__name__}' multiplies the last limit"
+    elif needs_catch and not top.fishery.records.landed[-procedure.lag :].any():
+        why = "its advice needs data from a catch, so without one it stays at 0"
+    else:
+        return ""
+    start = "is 0 at the start" if procedure.initial_limit == 0 else "is 0 at the start, as the last catch was,"
+    return f"the limit {start} and {why}. Set initial_limit above 0."
 
 
 def objective_problems(file: ScenarioFile) -> Iterator[str]:

@@ -103,7 +103,6 @@ def test_a_mistake_is_named(scenario, overrides, words):
         ({"stock": {"weight": {"a": 6.76e-9, "b": 3.085}}}, "at one metre"),
         ({"fleets": {"longline": {"depredation": 5}}}, "5% is 0.05"),
         ({"compositions": AGES}, "no estimator or rule uses the compositions"),
-        ({"procedures": {"fixed": {"initial_limit": 0, "max_change": 0.1}}}, "stays at 0"),
     ],
 )
 def test_a_likely_mistake_gets_a_warning(scenario, overrides, words):
