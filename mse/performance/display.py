@@ -2,6 +2,7 @@
 
 import math
 
+from mse.performance.monte_carlo import unseen_chance
 from mse.performance.statistics import Unit
 
 NO_VALUE = "–"
@@ -28,11 +29,20 @@ def show_with_error(value: float, se: float, unit: Unit) -> str:
     return f"{show(value, unit)}\u00a0±\u00a0{error}"
 
 
+def show_statistic(value: float, se: float, unit: Unit, replicates: int) -> str:
+    """As `show_with_error`, but a chance that no replicate shows is given by its upper bound, such as "<1.9%"."""
+    if unit == "chance" and value == 0:
+        return f"<{show(unseen_chance(replicates), unit)}"
+    return show_with_error(value, se, unit)
+
+
 def _scale(unit: Unit) -> int:
     return 100 if unit in ("fraction", "chance") else 1
 
 
 def _decimals(value: float, unit: Unit) -> int:
+    if unit == "chance" and 0 < abs(value) < 0.0005:  # A small risk is not rounded to none.
+        return min(-math.floor(math.log10(100 * abs(value))), 6)
     return 0 if unit == "tonnes" and not 0 < abs(value) < 10 else 1
 
 

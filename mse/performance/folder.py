@@ -53,6 +53,7 @@ class Objective(_Entry):
     metric: str
     at_least: float | None = None
     at_most: float | None = None
+    tolerance: float = Field(default=0.0, ge=0)
 
 
 class Source(_Entry):
@@ -70,7 +71,8 @@ class Failure(_Entry):
 
 
 CCAMLR_CRITERIA = (
-    Objective(name="Escapement", metric="median_final_depletion", at_least=TARGET),
+    # The CCAMLR rule aims at this very bound, so the side on which it ends is a matter of chance.
+    Objective(name="Escapement", metric="median_final_depletion", at_least=TARGET, tolerance=0.02),
     Objective(name="Depletion", metric=f"risk_{LIMIT * 100:.0f}", at_most=0.1),
 )
 
@@ -154,6 +156,7 @@ class Blocks:
         if not path.exists():
             raise _damaged(path, "it is missing")
         self.path, self._keys = path, keys
+        self.columns: set[str] = set()
         self._index: dict[tuple[str, ...], list[_Block]] = defaultdict(list)
         for file in sorted(path.rglob("*")) if path.is_dir() else [path]:
             if file.is_file() and not any(part.startswith((".", "_")) for part in file.relative_to(path).parts):
@@ -165,6 +168,7 @@ class Blocks:
     def _keys_in(self, file: Path) -> set[tuple[str, ...]]:
         with pq.ParquetFile(file) as source:
             metadata = source.metadata
+            self.columns.update(source.schema.names)
             positions = [source.schema.names.index(key) for key in self._keys]
             groups = [metadata.row_group(number) for number in range(metadata.num_row_groups)]
             ranges = [[group.column(at).statistics for at in positions] for group in groups if group.num_rows]

@@ -70,6 +70,11 @@ def missing(replicates: int) -> Estimate:
     return Estimate(math.nan, np.full(replicates, math.nan))
 
 
+def unseen_chance(replicates: int) -> float:
+    """The upper end of Wilson's 95% interval for the chance of an event that no replicate shows."""
+    return NORMAL_95**2 / (replicates + NORMAL_95**2)
+
+
 def mean(outcomes: np.ndarray, weights: np.ndarray) -> Estimate:
     pooled = _pool(outcomes, weights)
     if pooled.min() == pooled.max():  # Keeps rounding out of a constant and its error.

@@ -1,6 +1,7 @@
 """Whether procedures meet the objectives, and which are beaten on every count."""
 
 import math
+from collections.abc import Iterable
 from enum import Enum
 
 import numpy as np
@@ -9,7 +10,10 @@ import pandas as pd
 from mse.performance.folder import Objective
 from mse.performance.monte_carlo import Estimate
 
-COLUMNS = ("objective", "metric", "at_least", "at_most", "value", "se", "lower", "upper", "met", "clear")
+COLUMNS = (
+    *("objective", "metric", "at_least", "at_most", "value", "se", "lower", "upper", "met", "clear"),
+    *("tolerance", "on_target"),
+)
 
 HEADLINE = {"median_final_depletion": 1, "risk_20": -1, "mean_catch": 1, "catch_variability": -1}
 """The statistics that lead every summary, with 1 where more is better and -1 where less is."""
@@ -18,17 +22,34 @@ HEADLINE = {"median_final_depletion": 1, "risk_20": -1, "mean_catch": 1, "catch_
 class Verdict(Enum):
     MET = "met"
     NARROWLY_MET = "met, within error"
+    ON_TARGET = "on target"
+    NARROWLY_ON_TARGET = "on target, within error"  # Another of the objectives is only narrowly met.
     NARROWLY_MISSED = "missed, within error"
     MISSED = "missed"
     UNKNOWN = "not measured"
 
     @property
-    def met(self) -> bool:
-        return self in (Verdict.MET, Verdict.NARROWLY_MET)
+    def passes(self) -> bool:
+        return self.on_target or self in (Verdict.MET, Verdict.NARROWLY_MET)
+
+    @property
+    def on_target(self) -> bool:
+        return self in (Verdict.ON_TARGET, Verdict.NARROWLY_ON_TARGET)
+
+    @property
+    def within_error(self) -> bool:
+        return self in (Verdict.NARROWLY_MET, Verdict.NARROWLY_ON_TARGET, Verdict.NARROWLY_MISSED)
 
     @property
     def missed(self) -> bool:
         return self in (Verdict.MISSED, Verdict.NARROWLY_MISSED)
+
+
+def target_hit(objective: Objective, value: float) -> float | None:
+    """The nearest of the objective's bounds, if `value` is within the tolerance of it."""
+    bounds = [bound for bound in (objective.at_least, objective.at_most) if bound is not None]
+    near = [bound for bound in bounds if abs(value - bound) < objective.tolerance * (1 + 1e-9)]
+    return min(near, key=lambda bound: abs(value - bound), default=None)
 
 
 def judge(objective: Objective, estimate: Estimate) -> tuple:
@@ -41,26 +62,42 @@ def judge(objective: Objective, estimate: Estimate) -> tuple:
     met = low <= estimate.value <= high
     clear = (low <= lower and upper <= high) if met else (upper < low or lower > high)
     bounds = (math.nan if bound is None else bound for bound in (objective.at_least, objective.at_most))
-    return objective.name, objective.metric, *bounds, estimate.value, estimate.se, lower, upper, met, clear
+    on_target = target_hit(objective, estimate.value) is not None
+    statistic = estimate.value, estimate.se, lower, upper
+    return objective.name, objective.metric, *bounds, *statistic, met, clear, objective.tolerance, on_target
+
+
+def misses(judged: pd.DataFrame) -> pd.DataFrame:
+    """Those of these rows of objectives.csv that are neither met nor on target."""
+    return judged[~judged["met"] & ~judged["on_target"] & judged["value"].notna()]
 
 
 def verdict(judged: pd.DataFrame) -> Verdict:
-    """The verdict on all of these rows of objectives.csv together."""
-    met, clear = judged["met"].to_numpy(bool), judged["clear"].to_numpy(bool)
-    missed = ~met & judged["value"].notna().to_numpy()
-    if missed.any():
-        return Verdict.MISSED if (missed & clear).any() else Verdict.NARROWLY_MISSED
-    if not met.all():
+    """The verdict on all of these rows of objectives.csv together. On target, the side of the bound plays no part."""
+    if len(missed := misses(judged)):
+        # A miss is in doubt while its interval reaches the values that would be on target.
+        shortfall = np.fmax(missed["at_least"] - missed["upper"], missed["lower"] - missed["at_most"])
+        certain = missed["clear"] & (shortfall > missed["tolerance"])
+        return Verdict.MISSED if certain.any() else Verdict.NARROWLY_MISSED
+    if judged["value"].isna().any():
         return Verdict.UNKNOWN
-    return Verdict.MET if clear.all() else Verdict.NARROWLY_MET
+    certain = (judged["clear"] | judged["on_target"]).all()
+    if judged["on_target"].any():
+        return Verdict.ON_TARGET if certain else Verdict.NARROWLY_ON_TARGET
+    return Verdict.MET if certain else Verdict.NARROWLY_MET
 
 
-def dominated(values: pd.DataFrame) -> dict[str, str]:
+def dominated(values: pd.DataFrame, objectives: Iterable[Objective] = ()) -> dict[str, str]:
     """From `values[procedure, headline statistic]`: each dominated procedure, with an undominated one that beats it.
 
-    One procedure beats another if it is as good on every statistic and better on at least one.
+    One procedure beats another if it is as good on every statistic and better on at least one. Values that are on
+    the same target of one of the `objectives` count as equal.
     """
     known = values[[name for name in HEADLINE if name in values]].dropna(axis="columns")
+    for objective in objectives:
+        if objective.metric in known:
+            hits = ((value, target_hit(objective, value)) for value in known[objective.metric])
+            known[objective.metric] = [value if target is None else target for value, target in hits]
     scores = known.to_numpy() * [HEADLINE[name] for name in known]
     gain = scores[:, None] - scores[None, :]
     gain[np.isclose(scores[:, None], scores[None, :], rtol=1e-9, atol=1e-12)] = 0

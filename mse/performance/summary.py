@@ -1,5 +1,6 @@
 """The statistics of a whole run, written beside its trajectories."""
 
+import math
 import re
 from collections import defaultdict
 from dataclasses import dataclass, fields
@@ -9,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 
 from mse.performance import estimation, in_loop, objectives
-from mse.performance.display import show_with_error
+from mse.performance.display import show_statistic
 from mse.performance.files import write_csv
 from mse.performance.folder import REFERENCE_SET, Results, Run, Weights, read_run
 from mse.performance.monte_carlo import Difference, Estimate, compare, missing
@@ -106,7 +107,8 @@ def _tabulate_assessments(rows: dict[str, list], results: Results, model: str, p
 def headline(folder: Path) -> pd.DataFrame:
     """The main statistics as text for a terminal, from the files that `write_summary` left."""
     run = read_run(folder, "run")
-    if not all((folder / f"{name}.csv").is_file() for name in _COLUMNS):
+    written = all((folder / f"{name}.csv").is_file() for name in _COLUMNS)
+    if not written or tuple(_read(folder, "objectives")) != _COLUMNS["objectives"]:  # An earlier release had fewer.
         write_summary(folder)
     values = pd.concat([_read(folder, "summary"), _read(folder, "reference_set")])
     found = {(model, procedure, metric): (value, se) for model, procedure, metric, value, se in values.to_numpy()}
@@ -119,9 +121,9 @@ def headline(folder: Path) -> pd.DataFrame:
     rows = []
     for group, models in groups.items():
         for procedure in (procedure.name for procedure in run.procedures):
+            estimates = {name: found.get((group, procedure, name), (math.nan, 0.0)) for name in objectives.HEADLINE}
             statistics = (
-                show_with_error(*found.get((group, procedure, name), (float("nan"), 0.0)), METRICS[name].unit)
-                for name in objectives.HEADLINE
+                show_statistic(value, se, METRICS[name].unit, run.replicates) for name, (value, se) in estimates.items()
             )
             failed, fits = (sum(found[m, procedure, count][0] for m in models) for count in ("failed_fits", "fits"))
             verdict = objectives.verdict(judged.get_group((group, procedure)))
@@ -138,5 +140,5 @@ def _read(folder: Path, name: str) -> pd.DataFrame:
         encoding="utf-8",
         dtype=dict.fromkeys(_KEYS, str),
         keep_default_na=False,
-        na_values={"value": [""], "se": [""]},
+        na_values={column: [""] for column in ("value", "se", "lower", "upper", "at_least", "at_most")},
     )

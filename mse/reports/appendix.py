@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
 from mse.performance.display import show
@@ -13,6 +14,7 @@ from mse.reports.findings import Findings
 from mse.reports.wording import count, listing, upper_first
 
 MOST_REASONS = 20
+SPREAD = {"Lowest": 0.0, "5%": 0.05, "Median": 0.5, "95%": 0.95, "Highest": 1.0}
 
 
 def run_appendix(found: Findings) -> list[Block]:
@@ -23,6 +25,7 @@ def run_appendix(found: Findings) -> list[Block]:
     return [
         Heading("Appendix", new_page=True),
         *described("Operating model", run.operating_models),
+        *_stock_sizes(found),
         *_redraws(found),
         Heading("Procedures", 2),
         Table("procedures", "The procedures.", ["Procedure", "Description", "Estimator"], procedures, text_columns=3),
@@ -74,6 +77,34 @@ def repeating(run: Run) -> list[Block]:
     if run.checksums:
         rows = [[file, checksum] for file, checksum in run.checksums.items()]
         blocks.append(Table("checksums", "The input files.", ["File", "SHA-256 checksum"], rows, text_columns=2))
+    return blocks
+
+
+def _stock_sizes(found: Findings) -> list[Block]:
+    """The spread of SSB0, which can hide a risk to the smaller stocks, and of the factor that conditioning solved."""
+    sizes, factors = {}, {}
+    for model in found.models:
+        paths = found.history(model, "ssb", "depletion", "strength_factor").paths
+        factors[model] = paths.pop("strength_factor", np.ones((1, 1)))[:, :1]
+        if not paths["ssb"].size and found.procedures:
+            paths = found.results.paths(model, found.procedures[0], ["ssb", "depletion"])
+        if paths["ssb"].size:
+            sizes[model] = paths["ssb"].max(axis=1) / paths["depletion"].max(axis=1)
+    if not sizes:
+        return []
+    header = ["Operating model", *SPREAD]
+    shares = list(SPREAD.values())
+    rows = [[model, *(show(x, "tonnes") for x in np.quantile(ssb0, shares))] for model, ssb0 in sizes.items()]
+    caption = "The spread of SSB0 over replicates. Where it is wide, a fixed catch is riskier in the smaller stocks."
+    blocks: list[Block] = [Table("ssb0", caption, header, rows)]
+    used = {model: factor for model, factor in factors.items() if (factor != 1).any()}
+    if used:
+        rows = [[model, *(f"{x:.2f}" for x in np.quantile(factor, shares))] for model, factor in used.items()]
+        caption = (
+            "The spread of the factor that multiplies past year classes, so that both SSB0 and the status are as "
+            "given. Far from 1, the two fit the catch history only if past recruitment was unlike the future's."
+        )
+        blocks.append(Table("strength factor", caption, header, rows))
     return blocks
 
 
@@ -134,8 +165,9 @@ def _definitions() -> list[Block]:
             "Over the reference set, the futures of its operating models are pooled by weight, so a median is that of "
             "the pool. Monte Carlo error is the noise from simulating a limited number of futures; it halves with four "
             "times as many, and says nothing of whether the operating models are right. An objective is met or missed "
-            "“within error” when the 95% Monte Carlo interval reaches across its threshold. A chance of 0% or 100% has "
-            "no standard error, but still has an interval. The futures needed to tell two procedures apart give an 80% "
-            "chance of doing so, if the difference is as estimated. No allowance is made for the number of comparisons."
+            "“within error” when the 95% Monte Carlo interval reaches across its threshold, or for a miss, into its "
+            "tolerance. A chance of 0% or 100% has no standard error, but still has an interval. The futures needed to "
+            "tell two procedures apart give an 80% chance of doing so, if the difference is as estimated. No allowance "
+            "is made for the number of comparisons."
         ),
     ]

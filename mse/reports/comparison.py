@@ -13,8 +13,8 @@ from mse.reports.trade_off import trade_off
 from mse.reports.wording import count, listing, requirement, upper_first
 
 MOST_COLUMNS = 6
-ERRORS = "A figure after ± is the Monte Carlo standard error."
-KEY = "✓ met; ✗ missed; a mark in brackets is within Monte Carlo error."
+ERRORS = "After ± is the Monte Carlo standard error, and after < the 95% upper bound of a chance never seen."
+KEY = "✓ met; ≈ on target; ✗ missed; a mark in brackets is within Monte Carlo error."
 
 
 def comparison(found: Findings) -> list[Block]:
@@ -122,10 +122,13 @@ def _trade_off(found: Findings) -> list[Block]:
         "A procedure is dominated if another is at least as good on catch, final status, risk and stability, and "
         "better on one of them. "
     )
+    if any(objective.tolerance and objective.metric in found.headline for objective in found.run.criteria):
+        text += "Values that are on the same target count as equal. "
     text += f"Going by the estimates, however close, these are dominated: {beaten}." if beaten else "Here, none is."
     caption = (
         f"Mean catch against status, risk and stability {found.on_basis}. Hollow markers are dominated procedures. "
-        "Bars reach two Monte Carlo standard errors each way, and dashed lines are objectives."
+        "Bars reach two Monte Carlo standard errors each way, or the upper bound of a risk never seen. Dashed lines "
+        "are objectives."
     )
     return [Heading("Trade-offs", 2), Paragraph(text), Figure("trade-offs", caption, trade_off(found))]
 

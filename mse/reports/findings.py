@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from mse.performance.display import show, show_with_error
+from mse.performance.display import show_statistic
 from mse.performance.folder import REFERENCE_SET, Blocks, Results
 from mse.performance.monte_carlo import Difference
 from mse.performance.objectives import HEADLINE, Verdict, dominated, verdict
@@ -18,10 +18,13 @@ from mse.reports.document import Cell, Tone
 MARKS: dict[Verdict, tuple[str, Tone | None]] = {
     Verdict.MET: ("✓", "good"),
     Verdict.NARROWLY_MET: ("(✓)", "fair"),
+    Verdict.ON_TARGET: ("≈", "good"),
+    Verdict.NARROWLY_ON_TARGET: ("(≈)", "fair"),
     Verdict.NARROWLY_MISSED: ("(✗)", "poor"),
     Verdict.MISSED: ("✗", "bad"),
     Verdict.UNKNOWN: ("–", None),
 }
+LATER_COLUMNS = ("strength_factor",)  # Of the history; older run folders lack them.
 
 
 @dataclass(frozen=True)
@@ -55,10 +58,10 @@ class Findings:
         self._history = Blocks(results.folder / "history.parquet", "operating_model")
 
         self.by_catch = sorted(self.procedures, key=lambda name: -self.value(name, "mean_catch"))
-        self.passing = [name for name in self.by_catch if self.verdict(name).met]
+        self.passing = [name for name in self.by_catch if self.verdict(name).passes]
         self.headline = [name for name in HEADLINE if METRICS[name].years_needed <= self.run.years]
         values = {metric: [self.value(name, metric) for name in self.procedures] for metric in self.headline}
-        self.dominated = dominated(pd.DataFrame(values, index=self.procedures, dtype=float))
+        self.dominated = dominated(pd.DataFrame(values, index=self.procedures, dtype=float), self.run.criteria)
 
     def estimate(self, procedure: str, metric: str, model: str | None = None) -> tuple[float, float]:
         """The value and its Monte Carlo error, on the basis unless `model` is given."""
@@ -68,10 +71,10 @@ class Findings:
         return self.estimate(procedure, metric, model)[0]
 
     def text(self, procedure: str, metric: str, model: str | None = None) -> str:
-        return show(self.value(procedure, metric, model), METRICS[metric].unit)
+        return show_statistic(self.value(procedure, metric, model), 0.0, METRICS[metric].unit, self.run.replicates)
 
     def text_with_error(self, procedure: str, metric: str, model: str | None = None) -> str:
-        return show_with_error(*self.estimate(procedure, metric, model), METRICS[metric].unit)
+        return show_statistic(*self.estimate(procedure, metric, model), METRICS[metric].unit, self.run.replicates)
 
     def verdict(self, procedure: str, model: str | None = None) -> Verdict:
         return verdict(self.judged[self.basis if model is None else model, procedure])
@@ -97,6 +100,8 @@ class Findings:
         return Cell(number, swatch=self.colours[procedure], note=procedure if named else "")
 
     def history(self, model: str, *columns: str) -> History:
+        """Without those of the `columns` that the run's release did not store."""
         found = self._history.read((model,), ["year"])["year"]
         years = range(found.min(), found.max() + 1) if len(found) else range(0)
-        return History(years, self._history.paths((model,), columns, self.run.replicates, years))
+        stored = [name for name in columns if name not in LATER_COLUMNS or name in self._history.columns]
+        return History(years, self._history.paths((model,), stored, self.run.replicates, years))

@@ -4,12 +4,12 @@ from collections import defaultdict
 from itertools import product
 
 from mse.performance.display import show
-from mse.performance.objectives import Verdict
+from mse.performance.objectives import Verdict, misses
 from mse.performance.statistics import METRICS
 from mse.reports.comparison import headline_table
 from mse.reports.document import Block, Bullets, Heading, Paragraph, Ref, Strong, Text
 from mse.reports.findings import Findings
-from mse.reports.wording import count, listing, lower_first, requirement, upper_first, verb
+from mse.reports.wording import count, listing, lower_first, requirement, tolerance, upper_first, verb
 
 # Lists are cut short, so that the page stays one page. The scorecard has the rest.
 MOST_NAMES = 4
@@ -29,7 +29,7 @@ def opening(found: Findings) -> list[Block]:
         Heading("What was tested", 2),
         Paragraph(_tested(found)),
         Heading("Which procedures meet the objectives", 2),
-        Paragraph(_objectives(found) + _close_calls(found)),
+        Paragraph(_objectives(found) + _on_target(found) + _close_calls(found)),
         headline_table(found),
         Heading("At what cost in catch", 2),
         Paragraph(_cost(found)),
@@ -61,16 +61,23 @@ def _answer(found: Findings) -> Text:
         if len(passing) > 1
         else f" It is {best}, with a catch of {catch}"
     )
-    narrow = found.verdict(best) is Verdict.NARROWLY_MET
+    narrow = found.verdict(best).within_error
     rest += ", but it meets them only within Monte Carlo error." if narrow else "."
-    if narrow and (clear := [name for name in passing if found.verdict(name) is Verdict.MET]):
+    if narrow and (clear := [name for name in passing if not found.verdict(name).within_error]):
         rest += f" The most catch with a clear pass is {found.text(clear[0], 'mean_catch')}, from {clear[0]}."
+    if on_target := [name for name in passing if found.verdict(name).on_target]:
+        rest += f" This counts {listing(on_target, MOST_NAMES)}, which {verb(on_target, 'is', 'are')} on target."
     if len(found.models) > 1:
-        robust = [name for name in passing if all(found.verdict(name, model).met for model in found.models)]
+        robust = [name for name in passing if all(found.verdict(name, model).passes for model in found.models)]
         if robust:
             rest += f" The objectives are met in every operating model by {listing(robust, MOST_NAMES)}"
-            sure = all(found.verdict(name, model) is Verdict.MET for name in robust for model in found.models)
-            rest += "." if sure else ", in places only within Monte Carlo error."
+            verdicts = [found.verdict(name, model) for name in robust for model in found.models]
+            caveats = {
+                "on target": any(verdict.on_target for verdict in verdicts),
+                "within Monte Carlo error": any(verdict.within_error for verdict in verdicts),
+            }
+            caveat = " or ".join(words for words, applies in caveats.items() if applies)
+            rest += f", in places only {caveat}." if caveat else "."
         else:
             rest += " No procedure meets them in every operating model."
     return [Strong(f"{who} {verb(passing, 'meets', 'meet')} the objectives {found.on_basis}."), rest]
@@ -111,9 +118,16 @@ def _objectives(found: Findings) -> str:
     )
 
 
+def _on_target(found: Findings) -> str:
+    hit = {name for judged in found.judged.values() for name in judged["objective"][judged["on_target"]]}
+    reaches = [f"{tolerance(each)} of the bound on {each.name}" for each in found.run.criteria if each.name in hit]
+    if not reaches:
+        return ""
+    return f" A result within {listing(reaches, MOST_NAMES)} is on target, and passes whichever side it fell."
+
+
 def _close_calls(found: Findings) -> str:
-    narrow = (Verdict.NARROWLY_MET, Verdict.NARROWLY_MISSED)
-    close = [name for name in found.procedures if found.verdict(name) in narrow]
+    close = [name for name in found.procedures if found.verdict(name).within_error]
     if not close:
         return ""
     return (
@@ -184,8 +198,7 @@ def _break(found: Findings, names: tuple[str, ...], models: list[str]) -> Text:
     cases = sorted(product(names, models), key=lambda case: found.value(case[0], "median_final_depletion", case[1]))
 
     def evidence(name: str, model: str) -> str:
-        judged = found.judged[model, name]
-        missed = judged[~judged["met"] & judged["value"].notna()]["metric"].unique()[:2]
+        missed = misses(found.judged[model, name])["metric"].unique()[:2]
         return listing(f"the {lower_first(METRICS[m].label)} is {found.text(name, m, model)}" for m in missed)
 
     name, model = cases[0]

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
 
+from mse.performance.monte_carlo import unseen_chance
 from mse.performance.objectives import HEADLINE
 from mse.performance.statistics import METRICS
 from mse.reports import style
@@ -40,7 +41,10 @@ def _panel(panel: Axes, found: Findings, metric: str) -> list[tuple[float, float
     places = []
     for name in found.procedures:
         (x, x_se), (y, y_se) = found.estimate(name, "mean_catch"), found.estimate(name, metric)
-        panel.errorbar(x, y, 2 * np.nan_to_num(y_se), 2 * np.nan_to_num(x_se), elinewidth=0.8, **_marker(found, name))
+        below = above = 2 * np.nan_to_num(y_se)
+        if METRICS[metric].unit == "chance" and y == 0:
+            above = unseen_chance(found.run.replicates)
+        panel.errorbar(x, y, [[below], [above]], 2 * np.nan_to_num(x_se), elinewidth=0.8, **_marker(found, name))
         places.append((x, y))
     for objective in found.run.criteria:
         for bound in (objective.at_least, objective.at_most):

@@ -36,4 +36,14 @@ def requirement(objective: Objective) -> str:
     metric = METRICS[objective.metric]
     bounds = (("at least", objective.at_least), ("at most", objective.at_most))
     limits = (f"{side} {show_exactly(bound, metric.unit)}" for side, bound in bounds if bound is not None)
-    return f"{lower_first(metric.label)}: {listing(limits)}"
+    near = f", on target within {tolerance(objective)}" if objective.tolerance else ""
+    return f"{lower_first(metric.label)}: {listing(limits)}{near}"
+
+
+def tolerance(objective: Objective) -> str:
+    """Such as "2 points" or "50 t"."""
+    unit = METRICS[objective.metric].unit
+    amount = show_exactly(objective.tolerance, unit).removesuffix("%")
+    if unit == "tonnes":
+        return amount
+    return f"{amount} {'year' if unit == 'years' else 'point'}{'' if amount == '1' else 's'}"

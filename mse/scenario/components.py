@@ -25,6 +25,7 @@ _NEEDS = {
     "age_structure": "an age-structured stock to project",
     "year_classes": "past year classes",
 }
+_GREATEST_BOUND = {"chance": 1, "fraction": 5}  # An objective's bound above this was meant as a percentage.
 
 
 def read_rule(value: Any, key: str, functions: Functions, problems: list[str]) -> Rule:
@@ -125,8 +126,18 @@ def _endless_closure(procedure: Procedure, top: Case) -> str:
 
 def objective_problems(file: ScenarioFile) -> Iterator[str]:
     for name, objective in file.objectives.items():
-        if (needed := METRICS[objective.metric].years_needed) > file.simulation.years:
+        metric = METRICS[objective.metric]
+        if (needed := metric.years_needed) > file.simulation.years:
             yield f"objectives.{name}.metric: '{objective.metric}' needs simulation.years of at least {needed}."
+        if metric.unit in _GREATEST_BOUND:
+            in_percent = [
+                key for key in ("at_least", "at_most") if (getattr(objective, key) or 0) > _GREATEST_BOUND[metric.unit]
+            ]
+            if objective.tolerance >= 1:
+                in_percent.append("tolerance")
+            for key in in_percent:
+                value = getattr(objective, key)
+                yield f"objectives.{name}.{key}: '{objective.metric}' is a fraction, so {value:g}% is {value / 100:g}."
 
 
 def initial_limit(procedure: Procedure, fishery: Fishery) -> float:

@@ -104,6 +104,8 @@ class Objective:
     """The lowest value that meets it."""
     at_most: Number | None = None
     """The highest value that meets it."""
+    tolerance: NonNegative = 0.0
+    """A value this near to a bound, on either side, is on target. In the statistic's unit: 0.02 for 2 points."""
 
     def __post_init__(self) -> None:
         if self.at_least is None and self.at_most is None:

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from mse.errors import InputError
-from mse.performance.display import show_with_error
+from mse.performance.display import show_statistic, show_with_error
 from mse.performance.objectives import dominated
 from mse.performance.summary import headline, write_summary
 from tests.mse.performance.folders import assessment_rows, write_block, write_given, write_toy_run
@@ -55,6 +55,51 @@ def test_ccamlr_criteria(tmp_path, under, replicates, expected):
     depletion = flat(*[0.1] * under, *[0.7] * (replicates - under))
     write_given(tmp_path, {(model, "p"): {"depletion": depletion} for model in "abc"})
     assert set(headline(tmp_path)["objectives"]) == {expected}
+
+
+@pytest.mark.parametrize(
+    ("status", "met", "on_target", "expected"),
+    [
+        (0.46, False, False, "missed"),
+        (0.478, False, False, "missed, within error"),
+        (0.48, False, True, "on target"),
+        (0.499, False, True, "on target"),
+        (0.52, True, True, "on target"),
+        (0.521, True, False, "met"),
+    ],
+)
+def test_escapement_is_on_target_within_two_points(tmp_path, status, met, on_target, expected):
+    write_given(tmp_path, {("m", "p"): {"depletion": flat(*status + np.linspace(-0.05, 0.05, 101))}})
+    assert list(headline(tmp_path)["objectives"]) == [expected]
+    row = table(tmp_path, "objectives", "operating_model", "objective").loc["m", "Escapement"]
+    assert list(row[["met", "clear", "on_target"]]) == [met, status != 0.499, on_target]
+
+
+@pytest.mark.parametrize(("under", "expected"), [(9, "on target, within error"), (30, "missed")])
+def test_being_on_target_does_not_excuse_a_risk(tmp_path, under, expected):
+    write_given(tmp_path, {("m", "p"): {"depletion": flat(*[0.1] * under, *[0.5] * (100 - under))}})
+    assert list(headline(tmp_path)["objectives"]) == [expected]
+
+
+def test_a_tolerance_holds_at_both_bounds(tmp_path):
+    objectives = [{"name": "band", "metric": "mean_catch", "at_least": 100, "at_most": 200, "tolerance": 5}]
+    paths = {("m", str(catch)): {"catch": flat(catch, catch)} for catch in (94, 96, 150, 204)}
+    write_given(tmp_path, paths, objectives=objectives)
+    assert list(headline(tmp_path)["objectives"]) == ["missed", "on target", "met", "on target"]
+
+
+def test_verdicts_stored_without_the_column_for_targets_are_worked_out_again(tmp_path):
+    write_summary(write_given(tmp_path, {("m", "p"): {"depletion": flat(*[0.49] * 200)}}))
+    path = tmp_path / "objectives.csv"
+    pd.read_csv(path).drop(columns=["tolerance", "on_target"]).to_csv(path, index=False)
+    assert headline(tmp_path)[["risk <20%", "objectives"]].to_numpy().tolist() == [["<1.9%", "on target"]]
+
+
+def test_a_risk_never_prints_as_none():
+    assert show_statistic(0, 0, "chance", 10) == "<27.8%"
+    assert show_statistic(0, 0, "chance", 10_000) == "<0.04%"
+    assert show_statistic(0.0002, 0.0002, "chance", 5000).split() == ["0.02%", "±", "0.02"]
+    assert show_statistic(0, 0, "fraction", 10) == "0.0%"
 
 
 def test_own_objectives_replace_the_criteria(tmp_path):

@@ -1,15 +1,18 @@
 """The opening page says what the results say."""
 
 import numpy as np
+import pytest
 
 from mse.performance.folder import Results
+from mse.reports.appendix import run_appendix
 from mse.reports.comparison import comparison
 from mse.reports.document import Bullets, Paragraph, Table, parts
 from mse.reports.findings import Findings
 from mse.reports.opening import opening
-from tests.mse.performance.folders import write_given
+from tests.mse.performance.folders import long, write_block, write_given
 
 SPREAD = np.linspace(-1, 1, 101)[:, None].repeat(2, axis=1)
+STRICT = [{"name": "status", "metric": "median_final_depletion", "at_least": 0.5}]
 
 
 def findings(folder, cases, roles=None, **record):
@@ -25,6 +28,11 @@ def words(blocks):
     return " ".join(" ".join(lines).split())
 
 
+def tables(blocks):
+    found = (block for block in blocks if isinstance(block, Table))
+    return {table.name: [[cell.text for cell in row] for row in table.cells()[1:]] for table in found}
+
+
 def test_who_passes_at_what_cost_and_what_breaks_them(tmp_path):
     cases = {("base", "low"): (0.7, 1000), ("base", "middle"): (0.6, 1500), ("base", "high"): (0.4, 2000)}
     cases |= {("iuu", "low"): (0.6, 1000), ("iuu", "middle"): (0.3, 1500), ("iuu", "high"): (0.1, 2000)}
@@ -37,20 +45,54 @@ def test_who_passes_at_what_cost_and_what_breaks_them(tmp_path):
     assert "iuu breaks middle. The final stock status is 30.0%." in text
     assert "Monte Carlo error" not in text
 
-    tables = {block.name: block.cells() for block in comparison(found) if isinstance(block, Table)}
-    assert [[cell.text for cell in row] for row in tables["scorecard"][1:]] == [["base", *"✓✓✗"], ["iuu", *"✓✗✗"]]
-    assert [row[3].text.split()[0] for row in tables["differences"][1:]] == ["−500", "+500"]
+    shown = tables(comparison(found))
+    assert shown["scorecard"] == [["base", *"✓✓✗"], ["iuu", *"✓✗✗"]]
+    assert [row[3].split()[0] for row in shown["differences"]] == ["−500", "+500"]
+
+
+@pytest.mark.parametrize(("a", "b"), [(0.485, 0.515), (0.515, 0.485)])
+def test_the_side_on_which_a_target_fell_changes_nothing(tmp_path, a, b):
+    found = findings(tmp_path, {("m", "a"): (a, 1100), ("m", "b"): (b, 1000), ("m", "c"): (0.6, 900)})
+    text = words(opening(found))
+    assert "All 3 procedures meet the objectives in operating model m. Of these, a gives the most catch" in text
+    assert "This counts a and b, which are on target." in text
+    assert "within 2 points of the bound on Escapement is on target" in text
+    assert tables(comparison(found))["scorecard"] == [["m", *"≈≈✓"]]
+    assert "dominated: b (by a)." in words(comparison(found))
+
+
+def test_a_risk_never_seen_has_its_upper_bound_in_every_table(tmp_path):
+    found = findings(tmp_path, {("m", "p"): (0.6, 1000)})
+    # Wilson's bound for none in 101 is 1.96² / (101 + 1.96²).
+    assert tables(opening(found))["main results"][0][2] == "<3.7%"
+    assert tables(comparison(found))["objectives"][0][2] == "<3.7% ✓"
+
+
+@pytest.mark.parametrize("factor", [None, 1.0, 1 + 0.2 * SPREAD], ids=["not stored", "unused", "used"])
+def test_the_spread_of_ssb0_and_of_the_strength_factor(tmp_path, factor):
+    write_given(tmp_path, {(model, "p"): {"depletion": 0.5 + 0 * SPREAD} for model in ("old", "virgin")})
+    depletion = np.array([0.9, 0.6]) + 0.1 * SPREAD
+    columns = {"ssb": depletion * (90_000 + 10_000 * SPREAD), "depletion": depletion, "redraws": 0}
+    columns |= {} if factor is None else {"strength_factor": factor}
+    write_block(tmp_path, "history", long({"operating_model": "old"}, [2019, 2020], columns))
+    shown = tables(run_appendix(Findings(Results(tmp_path))))
+    assert [[cell.split()[0] for cell in row] for row in shown["ssb0"]] == [
+        ["old", "80,000", "81,000", "90,000", "99,000", "100,000"],
+        ["virgin", *["70,000"] * 5],
+    ]
+    expected = [["old", "0.80", "0.82", "1.00", "1.18", "1.20"]] if np.ndim(factor) else None
+    assert shown.get("strength factor") == expected
 
 
 def test_a_narrow_pass_and_a_narrow_miss_are_called_so(tmp_path):
-    text = words(opening(findings(tmp_path / "a", {("m", "p"): (0.502, 1000)})))
+    text = words(opening(findings(tmp_path / "a", {("m", "p"): (0.502, 1000)}, objectives=STRICT)))
     assert "meets them only within Monte Carlo error" in text
-    text = words(opening(findings(tmp_path / "b", {("m", "p"): (0.498, 1000)})))
+    text = words(opening(findings(tmp_path / "b", {("m", "p"): (0.498, 1000)}, objectives=STRICT)))
     assert "No procedure tested meets the objectives in operating model m. For p, the miss is within Monte" in text
 
 
 def test_a_narrow_winner_is_shown_with_the_best_clear_pass(tmp_path):
-    text = words(opening(findings(tmp_path, {("m", "a"): (0.502, 1000), ("m", "b"): (0.6, 900)})))
+    text = words(opening(findings(tmp_path, {("m", "a"): (0.502, 1000), ("m", "b"): (0.6, 900)}, objectives=STRICT)))
     assert "Both procedures meet" in text
     assert "The most catch with a clear pass is 900 t, from b." in text
 
