@@ -1,9 +1,10 @@
-"""Numba compilation with a cache that cannot go stale."""
+"""Numba compilation with a cache that cannot go stale, and that mends itself."""
 
 import atexit
 import functools
 import hashlib
 import os
+import pickle
 import shutil
 import sys
 import tempfile
@@ -14,6 +15,9 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 import platformdirs
+from llvmlite import binding as llvm
+from numba.core.caching import IndexDataCacheFile
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
@@ -38,11 +42,14 @@ def kernel(function: Function) -> Function:
     """
     settings = cast(Any, numba.config)
     usual = settings.CACHE_DIR
-    settings.CACHE_DIR = str(_cache_folder(_source_digest(function.__module__)))
+    settings.CACHE_DIR = str(_cache_folder(f"{_processor()}-{_source_digest(function.__module__)}"))
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        compiled = cast(Any, numba.njit(cache=True, **_OPTIONS)(function))
     finally:
         settings.CACHE_DIR = usual
+    if not settings.DISABLE_JIT:
+        compiled._cache._cache_file.__class__ = _CheckedFiles
+    return cast(Function, compiled)
 
 
 def subroutine(function: Function) -> Function:
@@ -56,6 +63,46 @@ def template(function: Function) -> Function:
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
 
 
+class _CheckedFiles(IndexDataCacheFile):
+    """Numba's files for one kernel, with a checksum. Whatever is damaged counts as missing, and is compiled again."""
+
+    def save(self, key: Any, data: Any) -> None:
+        # With its key, since two processes that save at once can give one file name to different argument types.
+        content = self._dump((key, data))
+        try:
+            super().save(key, (hashlib.sha256(content).digest(), content))
+        except OSError as error:
+            _warn_not_kept(Path(self._cache_path).parent.parent, error.strerror)
+
+    def load(self, key: Any) -> Any:
+        try:
+            checksum, content = super().load(key)
+            saved_key, data = pickle.loads(content) if hashlib.sha256(content).digest() == checksum else (None, None)
+        except Exception:  # A damaged pickle can raise anything.
+            return None
+        return data if saved_key == key else None
+
+    def _load_index(self) -> dict[Any, str]:
+        try:
+            return {key: name for key, name in super()._load_index().items() if name.endswith(".nbc")}
+        except Exception:
+            return {}
+
+
+@functools.cache
+def _processor() -> str:
+    """Machines that share a home folder may differ in their processors, and in their compilers."""
+    settings = cast(Any, numba.config)
+    name = settings.CPU_NAME or llvm.get_host_cpu_name()
+    features = get_host_cpu_features() if settings.CPU_FEATURES is None else settings.CPU_FEATURES
+    return hashlib.sha256(repr((llvm.get_process_triple(), name, features, numba.__version__)).encode()).hexdigest()[:8]
+
+
+@functools.cache
+def _warn_not_kept(root: Path, reason: str | None) -> None:
+    print(f"warning: cannot keep compiled code in {root} ({reason}). Set MSE_CACHE_DIR.", file=sys.stderr)
+
+
 @functools.cache
 def _cache_folder(digest: str) -> Path:
     """It must be writable, or Numba would fall back on a folder of its own, where code can go stale."""
@@ -64,7 +111,7 @@ def _cache_folder(digest: str) -> Path:
         (root / digest).mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=root / digest).close()
     except OSError as error:
-        print(f"warning: cannot keep compiled code in {root} ({error}). Set MSE_CACHE_DIR.", file=sys.stderr)
+        _warn_not_kept(root, error.strerror)
         root = Path(tempfile.mkdtemp(prefix="toothfish-mse-"))
         os.environ["MSE_CACHE_DIR"] = str(root)  # Workers inherit it.
         atexit.register(shutil.rmtree, root, ignore_errors=True)

@@ -1,4 +1,4 @@
-"""The cache of compiled kernels never runs stale code."""
+"""The cache of compiled kernels never runs stale, damaged or foreign code."""
 
 import ast
 import importlib
@@ -29,14 +29,14 @@ def run(tmp_path):
         (tmp_path / f"{name}.py").write_text(text, encoding="utf-8")
     (tmp_path / "temporary").mkdir()
 
-    def call(module="outer", old="", new=""):
+    def call(module="outer", old="", new="", **environment):
         path = tmp_path / f"{module}.py"
         path.write_text(path.read_text(encoding="utf-8").replace(old, new), encoding="utf-8")
         folders = {"MSE_CACHE_DIR": str(tmp_path / "cache"), "TMPDIR": str(tmp_path / "temporary")}
         script = "from outer import whole; print(whole(), len(whole.stats.cache_hits))"
         done = subprocess.run(
             [sys.executable, "-B", "-c", script],
-            cwd=tmp_path, env=os.environ | folders, capture_output=True, encoding="utf-8", check=True,
+            cwd=tmp_path, env=os.environ | folders | environment, capture_output=True, encoding="utf-8", check=True,
         )  # fmt: skip
         return *map(float, done.stdout.split()), done.stderr
 
@@ -63,6 +63,27 @@ def test_a_cache_that_cannot_be_written_gets_one_warning_and_leaves_nothing_behi
     result, _, warnings = run()
     assert (result, warnings.count("Set MSE_CACHE_DIR")) == (2, 1)
     assert [*tmp_path.glob("__pycache__/*"), *tmp_path.glob("temporary/*")] == []
+
+
+def test_damaged_kernels_are_compiled_again_and_kept(run, tmp_path):
+    run()
+    for pattern, damage in (
+        ("*.nbi", lambda content: b""),
+        ("*.nbc", lambda content: content[: len(content) // 2]),
+        ("*.nbc", lambda content: content.replace(b"ELF", b"elf").replace(b"whole", b"holes")),  # It still unpickles.
+    ):
+        for path in (tmp_path / "cache").rglob(pattern):
+            path.write_bytes(damage(path.read_bytes()))
+        assert run() == (2, 0, "")
+    assert run() == (2, 1, "")
+
+
+def test_each_kind_of_processor_has_its_own_folders(run, tmp_path):
+    run()
+    ours = {path: path.read_bytes() for path in (tmp_path / "cache").rglob("*.nb?")}
+    assert run(NUMBA_CPU_NAME="generic") == (2, 0, "")
+    assert {path: path.read_bytes() for path in ours} == ours
+    assert len(list((tmp_path / "cache").rglob("*.nb?"))) == 2 * len(ours)
 
 
 def modules_with_kernels():
