@@ -1,13 +1,32 @@
 """Whether MCMC chains can be trusted."""
 
+import functools
+import tempfile
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+import platformdirs
 
 from operating_models.compiled import Floats
 
 WARNING_R_HAT, FAILING_R_HAT, FAILING_ESS, FAILING_DIVERGENCES = 1.01, 1.05, 50, 0.02
+_usual_cache_dir = platformdirs.user_cache_dir
+
+
+@functools.cache
+def _scratch() -> tempfile.TemporaryDirectory[str]:
+    return tempfile.TemporaryDirectory(prefix="toothfish-mse-")
+
+
+def _cache_dir(appname: str | None = None, *others: Any, **named: Any) -> str:
+    """ArviZ, which nutpie imports too, notes the date in the user's cache as it is imported. That fails in a read-only
+    home, or when another worker is doing the same. So it alone is given a folder that belongs to this process."""
+    return _scratch().name if appname == "arviz" else _usual_cache_dir(appname, *others, **named)
+
+
+platformdirs.user_cache_dir = _cache_dir
 
 
 @dataclass(frozen=True)
