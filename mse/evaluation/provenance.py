@@ -4,6 +4,7 @@ import functools
 import hashlib
 import json
 import platform
+from collections.abc import Mapping
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -12,8 +13,8 @@ import harvest_rules
 import mse
 import operating_models
 
-# These only present results, so they can change without spoiling stored ones.
-_PRESENTATION = {"cli", "reports", "performance"}
+# These only store or present results, so they can change without spoiling stored ones.
+_PRESENTATION = {"cli", "reports", "performance", "storage"}
 NUMERICAL = ("numpy", "scipy", "numba", "nutpie")
 
 
@@ -25,13 +26,27 @@ def versions() -> dict[str, str]:
 
 @functools.cache
 def code_digest() -> str:
-    digest = hashlib.sha256(repr([versions()[name] for name in NUMERICAL]).encode())
+    digest = hashlib.sha256()
     for package in (operating_models, harvest_rules, mse):
         root = Path(str(package.__file__)).parent
         for relative in sorted(path.relative_to(root).as_posix() for path in root.rglob("*.py")):
             if relative.partition("/")[0] not in _PRESENTATION:
                 digest.update((root / relative).read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()[:16]
+
+
+def other_software(code: str, libraries: Mapping[str, str], there: str, here: str) -> list[str]:
+    """How the `code` and `libraries` of another time or machine differ from this process's, in what results rest on."""
+
+    def both(name: str) -> str:
+        return f"{libraries.get(name, 'none')} {there}, {versions()[name]} {here}"
+
+    changed = [f"the library {name} ({both(name)})" for name in NUMERICAL if libraries.get(name) != versions()[name]]
+    if code != code_digest():
+        same = libraries.get("toothfish-mse") == mse.__version__
+        how = f"two different copies of {mse.__version__}" if same else both("toothfish-mse")
+        changed.append(f"the code of toothfish-mse ({how})")
+    return changed
 
 
 def fingerprint(*parts: Any) -> str:

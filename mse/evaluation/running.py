@@ -7,10 +7,10 @@ from typing import Any, Literal
 
 from mse.errors import RunError
 from mse.evaluation import preparation
+from mse.evaluation.parallel import Runner
 from mse.evaluation.record import check_can_go_on, fingerprints, new_record
 from mse.evaluation.results import Results
 from mse.evaluation.run_folder import RunFolder
-from mse.evaluation.runner import Runner
 from mse.evaluation.work import Work
 from mse.scenario.loader import ScenarioLike, contents_of
 from mse.scenario.scenario import Contents

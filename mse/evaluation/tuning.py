@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from mse.errors import InputError, RunError, suggest
 from mse.evaluation import preparation
-from mse.evaluation.runner import Runner
+from mse.evaluation.parallel import Runner
 from mse.evaluation.work import ProcedureWork, Tables, Work
 from mse.performance.statistics import METRICS
 from mse.scenario.loader import ScenarioLike, contents_of

@@ -1,6 +1,7 @@
-"""Real processes, really killed. The Dask cluster is started here, on loopback."""
+"""Real processes, really killed."""
 
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -117,44 +118,21 @@ def test_a_second_run_is_refused_and_a_dead_worker_is_replaced(job, tmp_path, co
     assert_as_if_unbroken(tmp_path)
 
 
-def test_a_dask_cluster_gives_the_same_results_though_a_worker_is_killed(job, tmp_path):
-    from distributed import Client
+def test_a_worker_ends_with_the_run_though_its_parent_id_does_not_change():
+    """As on Windows. Here the worker's own parent is this process, which lives on."""
+    run = psutil.Popen([sys.executable, "-c", "input()"], stdin=subprocess.PIPE)
+    script = f"from mse.evaluation.one_machine import end_with_parent; end_with_parent({run.pid}); print(); input()"
+    with run, psutil.Popen([sys.executable, "-uc", script], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as worker:
+        worker.stdout.readline()
+        with pytest.raises(psutil.TimeoutExpired):
+            worker.wait(0.6)
+        run.kill()
+        assert worker.wait(60) == 1
 
-    elsewhere, file = tmp_path / "elsewhere", tmp_path / "scheduler.json"
-    elsewhere.mkdir()
 
-    def start(program, *words):
-        return subprocess.Popen(
-            [
-                sys.executable,
-                "-m",
-                f"distributed.cli.dask_{program}",
-                "--host",
-                "127.0.0.1",
-                "--no-dashboard",
-                "--dashboard-address",
-                "127.0.0.1:0",
-                *words,
-            ],
-            cwd=elsewhere,
-            stderr=subprocess.DEVNULL,
-        )
-
-    cluster = [start("scheduler", "--port", "0", "--scheduler-file", str(file))]
-    try:
-        wait_until(lambda: file.exists() and file.read_text(encoding="utf-8").strip().endswith("}"))
-        address = json.loads(file.read_text(encoding="utf-8"))["address"]
-        cluster += [start("worker", address, "--nthreads", "1", "--no-nanny") for _ in range(2)]
-        with Client(address, set_as_default=False) as client:
-            client.wait_for_workers(2, timeout=120)
-            process = job("--scheduler", address)
-            wait_until(lambda: blocks(tmp_path) and all(client.processing().values()))
-            cluster[1].kill()
-            status, errors = finish(process)
-            assert status == 0, errors
-            assert len(client.nthreads()) == 1
-    finally:
-        for member in cluster:
-            member.kill()
-            member.wait()
-    assert_as_if_unbroken(tmp_path)
+def test_mcmc_needs_no_home_that_can_be_written(tmp_path):
+    (tmp_path / "home").touch()  # A file in a folder's place stops even an administrator.
+    home = {"HOME": str(tmp_path / "home"), "XDG_CACHE_HOME": "", "MSE_CACHE_DIR": str(tmp_path / "kernels")}
+    script = "import mse.estimators.production.fit, nutpie"
+    done = subprocess.run([sys.executable, "-c", script], env=os.environ | home, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
