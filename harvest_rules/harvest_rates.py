@@ -4,7 +4,7 @@ import math
 from typing import Literal
 
 from harvest_rules.constant_catch import ConstantCatch
-from harvest_rules.knowledge import Situation, planned
+from harvest_rules.knowledge import Situation, msy_status, planned
 from harvest_rules.rule import Rule, register
 from operating_models.settings import Fraction, NonNegative, Positive, settings
 
@@ -46,8 +46,7 @@ class FmsyFraction(Rule):
         return f"The limit gives {self.fraction:g} times the estimated exploitation rate at MSY."
 
     def __call__(self, situation: Situation) -> float:
-        assert situation.estimate is not None
-        _, rate_at_msy = situation.estimate.model.msy_status()
+        _, rate_at_msy = msy_status(situation, situation.year)
         fixed, per_limit = planned(situation, 1)
         return max(self.fraction * rate_at_msy * situation.expected_biomass() - fixed.sum(), 0.0) / per_limit.sum()
 
@@ -101,7 +100,7 @@ class Ramp(Rule):
     def __call__(self, situation: Situation) -> float:
         estimate = situation.estimate
         assert estimate is not None
-        status = estimate.depletion if self.status == "depletion" else estimate.model.msy_status()[0]
+        status = estimate.depletion if self.status == "depletion" else msy_status(situation, situation.data_year)[0]
         if math.isnan(status):
             raise ValueError(f"the estimator gave no {self.status}")
         return min(max((status - self.lower) / (self.upper - self.lower), 0.0), 1.0) * self._full(situation)

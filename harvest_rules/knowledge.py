@@ -28,8 +28,8 @@ class StockModel(Protocol):
     def expected_biomass(self, removals: Floats) -> float:
         """Exploitable biomass in the year after these further `removals` (year, fleet), at mean recruitment."""
 
-    def msy_status(self) -> tuple[float, float]:
-        """Biomass over that at MSY, and the exploitation rate at MSY."""
+    def msy_status(self, ahead: int, removals_per_limit: Floats) -> tuple[float, float]:
+        """Biomass over that at MSY, and the exploitation rate at MSY, by the biology `ahead` of the data year."""
 
 
 class AgeStructuredModel(StockModel, Protocol):
@@ -126,6 +126,13 @@ def planned(situation: Situation, years: int) -> tuple[Floats, Floats]:
     first = situation.year - situation._plan.belief.timeline.first_year
     fixed, per_limit = situation._plan.removals
     return fixed[first : first + years], per_limit[first : first + years]
+
+
+def msy_status(situation: Situation, year: int) -> tuple[float, float]:
+    """The data year's biomass over that at MSY, and the rate at MSY, by the biology and selectivity of `year`."""
+    assert situation.estimate is not None
+    _, per_limit = planned(situation, 1)
+    return situation.estimate.model.msy_status(year - situation.data_year, per_limit[0])
 
 
 def belief_of(situation: Situation) -> Fishery:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from operating_models.world import World
 
 MAX_SHORTFALL = 0.1
 MAX_DRAWS = 1000
+MAX_FACTOR = 100.0  # Past year classes are scaled by at most this, up or down.
 
 
 class UnsupportedHistory(ValueError):
@@ -55,10 +56,10 @@ class OperatingModel:
         """The world at mean recruitment and the median of each distribution."""
         fishery = self.fishery
         fit = self.fitted(fishery, None) if self.fitted else None
-        strengths = fishery.year_classes.at_mean(*_known_strengths(fishery, fit))
+        strengths = partial(fishery.year_classes.at_mean, *_known_strengths(fishery, fit))
         agreed = np.ones(fishery.timeline.length, dtype=bool)
-        world = _blank_world(fishery, fit, strengths, (fishery.fishing.expected, agreed), Streams(0, 0), 0)
-        return _run_history(world, fit)
+        world = _blank_world(fishery, fit, (fishery.fishing.expected, agreed), Streams(0, 0), 0)
+        return _run_history(world, fit, strengths)
 
     def replicate(self, streams: Streams) -> World:
         """One random world. A draw that cannot support the catch history is replaced by the replicate's next."""
@@ -67,9 +68,9 @@ class OperatingModel:
             try:
                 fit = self.fitted(fishery, streams.generator(f"fit/{attempt}")) if self.fitted else None
                 known, level = _known_strengths(fishery, fit)
-                strengths = fishery.year_classes.draw(known, streams, attempt, level)
-                world = _blank_world(fishery, fit, strengths, fishery.draw_fishing(streams, attempt), streams, attempt)
-                return _run_history(world, fit)
+                strengths = partial(fishery.year_classes.draw, known, streams, attempt, level)
+                world = _blank_world(fishery, fit, fishery.draw_fishing(streams, attempt), streams, attempt)
+                return _run_history(world, fit, strengths)
             except UnsupportedHistory as error:
                 reason = error
         raise UnsupportedHistory(f"none of {MAX_DRAWS} draws for replicate {streams.replicate} will do: {reason}")
@@ -93,13 +94,11 @@ def _known_strengths(fishery: Fishery, fit: FittedStart | None) -> tuple[Floats,
     return np.where(np.isnan(fitted), fishery.known_strengths, fitted), fit.mean_strength
 
 
-def _blank_world(
-    fishery: Fishery, fit: FittedStart | None, strengths: Floats, fishing: tuple, streams: Streams, redraws: int
-) -> World:
+def _blank_world(fishery: Fishery, fit: FittedStart | None, fishing: tuple, streams: Streams, redraws: int) -> World:
     biology = fit or fishery.biology
     years, ages = biology.population.weight.shape
     trajectory = new_trajectory(years, ages, biology.population.curve.shape[1])
-    trajectory.strengths[:], by_fleet = strengths, (years, len(fishery.fleets))
+    by_fleet = (years, len(fishery.fleets))
     catches = Catches(np.zeros(by_fleet), np.zeros(by_fleet), np.zeros(by_fleet))
     pressure, agreed = fishing
     return World(
@@ -108,7 +107,8 @@ def _blank_world(
     )  # fmt: skip
 
 
-def _run_history(world: World, fit: FittedStart | None) -> World:
+def _run_history(world: World, fit: FittedStart | None, strengths: Callable[[float], Floats]) -> World:
+    """`strengths` gives every year's, from the factor on the random ones of the past."""
     fishery, trajectory, pressure = world.fishery, world.trajectory, world.pressure
     history, fleets = fishery.records.landed.shape
     landed, iuu = fishery.records.landed, fishery.past_iuu
@@ -118,7 +118,13 @@ def _run_history(world: World, fit: FittedStart | None) -> World:
     trajectory.removals[:history, :fleets] = landed + iuu + depredation
     trajectory.tag_deaths[:history, :fleets] = landed * pressure.tag_deaths_per_tonne[:history]
 
-    run_from_unfished(world.population, trajectory, fit.ssb0 if fit else _ssb0(world), history)
+    trajectory.strengths[:] = strengths(1.0)
+    ssb0, factor = (fit.ssb0, 1.0) if fit else _size(world, strengths)
+    if factor != 1:
+        trajectory.strengths[:] = strengths(factor)
+        world = replace(world, strength_factor=factor)
+
+    run_from_unfished(world.population, trajectory, ssb0, history)
     realised = trajectory.realised[:history, :fleets]
     if history and realised.min() < 1 and (short := shortfall_shares(trajectory, history)).max() > MAX_SHORTFALL:
         year = int((short > MAX_SHORTFALL).argmax())
@@ -137,27 +143,38 @@ def shortfall_shares(trajectory: Trajectory, years: int) -> Floats:
     return (removals * (1 - trajectory.realised[:years])).sum(axis=1) / np.maximum(removals.sum(axis=1), 1e-100)
 
 
-def _ssb0(world: World) -> float:
-    ssb0 = world.fishery.age_structured.ssb0
-    assert ssb0 is not None and not isinstance(ssb0, FromFit), "The scenario reader checks for a usable ssb0."
-    return _solve_ssb0(world, ssb0) if isinstance(ssb0, AtDepletion) else central(ssb0)
+def _size(world: World, strengths: Callable[[float], Floats]) -> tuple[float, float]:
+    """SSB0, and the factor on the past year classes."""
+    status, trajectory = world.fishery.age_structured.ssb0, world.trajectory
+    assert status is not None and not isinstance(status, FromFit), "The scenario reader checks for a usable ssb0."
+    if not isinstance(status, AtDepletion):
+        return central(status), 1.0
+    year, target = status.year - world.fishery.timeline.first_year, central(status.depletion)
 
+    def excess(ssb0: float) -> float:
+        run_from_unfished(world.population, trajectory, ssb0, year + 1)
+        return trajectory.ssb[year] / ssb0 - target
 
-def _solve_ssb0(world: World, status: AtDepletion) -> float:
-    trajectory, target = world.trajectory, central(status.depletion)
-    year = status.year - world.fishery.timeline.first_year
+    def solve(function: Callable[[float], float], low: float, high: float, what: str) -> float:
+        if (above := function(high)) <= 0 or (above := function(low)) >= 0:
+            raise UnsupportedHistory(
+                f"no {what} gives a depletion of {target:.3g} in {status.year}; the nearest is {above + target:.3g}."
+            )
+        return math.exp(_rising_root(lambda log: function(math.exp(log)), math.log(low), math.log(high)))
 
-    def excess(log_ssb0: float) -> float:
-        run_from_unfished(world.population, trajectory, math.exp(log_ssb0), year + 1)
-        return trajectory.ssb[year] / trajectory.unfished[SSB0] - target
+    if status.tonnes is None:
+        catch = max(trajectory.removals[: year + 1].sum(), 1e-9)
+        return solve(excess, catch / 1e4, catch * 1e4, "SSB0"), 1.0
+    ssb0, given = central(status.tonnes), strengths(0.0)
+    random = strengths(1.0) - given
 
-    log_catch = math.log(max(trajectory.removals[: year + 1].sum(), 1e-9))
-    low, high = log_catch - math.log(1e4), log_catch + math.log(1e4)
-    if (above := excess(high)) <= 0 or (above := excess(low)) >= 0:
-        raise UnsupportedHistory(
-            f"no SSB0 gives a depletion of {target:.3g} in {status.year}; the nearest is {above + target:.3g}."
-        )
-    return math.exp(_rising_root(excess, low, high))
+    def excess_at(factor: float) -> float:
+        trajectory.strengths[:] = given + factor * random
+        return excess(ssb0)
+
+    return ssb0, solve(
+        excess_at, 1 / MAX_FACTOR, MAX_FACTOR, f"level of past year classes, with an SSB0 of {ssb0:,.0f} t,"
+    )
 
 
 def _rising_root(function: Callable[[float], float], low: float, high: float) -> float:

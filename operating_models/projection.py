@@ -36,12 +36,12 @@ class Ensemble:
     selectivity: Floats  # (draw, epoch, fleet, age)
 
 
-def epochs(population: Population, first: int, count: int) -> tuple[Integers, Integers]:
-    """For `count` years from `first`: each year's epoch, and each epoch's first year."""
+def epochs(population: Population, first: int, count: int, *others: Floats) -> tuple[Integers, Integers]:
+    """For `count` years from `first`: each year's epoch, and each epoch's first year. `others` can end one too."""
     years = slice(first, first + count)
     curves = population.selectivity[population.curve[years]].reshape(count, -1)
     parts = (population.natural_mortality, population.steepness, population.weight, population.maturity)
-    biology = np.column_stack([part[years] for part in parts] + [curves])
+    biology = np.column_stack([part[years] for part in (*parts, *others)] + [curves])
     changes = np.append(True, (biology[1:] != biology[:-1]).any(axis=1))
     return np.cumsum(changes) - 1, first + np.flatnonzero(changes)
 

@@ -47,18 +47,23 @@ class YearClasses:
         self.mean = by_year(recruitment.mean, timeline.years)
         self.correlation = central(recruitment.autocorrelation)
 
-    def at_mean(self, known: Floats, level: float = 1.0) -> Floats:
-        """Strengths without noise. `known` (year) is NaN where a strength is random; those have the mean `level`."""
-        return np.where(np.isnan(known), level, known) * self.mean
+    def at_mean(self, known: Floats, level: float = 1.0, past_factor: float = 1.0) -> Floats:
+        """Strengths without noise. `known` (year) is NaN where a strength is random.
 
-    def draw(self, known: Floats, streams: Streams, attempt: int, level: float = 1.0) -> Floats:
+        Those have the mean `level`, which in the past is multiplied by `past_factor`.
+        """
+        return np.where(np.isnan(known), self._levels(level, past_factor), known) * self.mean
+
+    def draw(
+        self, known: Floats, streams: Streams, attempt: int, level: float = 1.0, past_factor: float = 1.0
+    ) -> Floats:
         """Random strengths. Each `attempt` has another past, and the same future."""
         history, length = self.timeline.history, self.timeline.length
         normals = streams.yearly_normals("recruitment", self.timeline, attempt)
         if self.correlation:
             self._autocorrelate(normals, known / level)
         random = np.isnan(known)
-        strengths = np.where(random, level * mean_one(normals, self.sigma), known)
+        strengths = np.where(random, self._levels(level, past_factor) * mean_one(normals, self.sigma), known)
         if years := self.recruitment.resample:
             pool = strengths[years[0] - self.timeline.first_year : years[1] - self.timeline.first_year + 1]
             picks = (streams.generator("resampling").random(length - history) * len(pool)).astype(int)
@@ -66,6 +71,11 @@ class YearClasses:
         if failures := self.recruitment.failures:
             strengths[history:][failures.active(streams.generator("failures"), length - history)] *= failures.strength
         return strengths * self.mean
+
+    def _levels(self, level: float, past_factor: float) -> Floats | float:
+        if past_factor == 1:
+            return level
+        return level * np.where(np.arange(self.timeline.length) < self.timeline.history, past_factor, 1.0)
 
     def _autocorrelate(self, normals: Floats, known: Floats) -> None:
         """AR(1), in place, carrying on from each known strength."""

@@ -62,12 +62,14 @@ class Season:
 
 @settings
 class AtDepletion:
-    """SSB0 is solved for in each replicate."""
+    """SSB0 is solved for in each replicate; or with `tonnes`, the level of the past year classes is."""
 
     depletion: Annotated[Drawn, Within(0, 2, open_low=True)]
     """SSB/SSB0 in that year."""
     year: Year
     """A year of the catch history."""
+    tonnes: Annotated[Drawn, Within(0, open_low=True)] | None = None
+    """SSB0. The past strengths that are not given are then all multiplied by one factor, to meet the depletion."""
 
 
 @settings

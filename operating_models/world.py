@@ -25,6 +25,7 @@ class World:
     streams: Streams
     redraws: int
     mean_strength: float  # Of future year classes, before any shift: 1 unless a fit says otherwise.
+    strength_factor: float = 1.0  # Of the random past year classes, solved for to meet both a size and a status.
 
     @property
     def ssb0(self) -> float:

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from mse.assessment.real_data import operating_model as conditioned
@@ -24,6 +25,7 @@ class Description:
     r0: float
     history: pd.DataFrame  # By year.
     fleets: pd.DataFrame  # By fleet: MSY, and the stock at MSY.
+    strength_factor: float = 1.0  # What the past year classes were multiplied by, to meet both a size and a status.
 
 
 def describe(scenario: ScenarioLike, operating_model: str | None = None) -> Description:
@@ -70,7 +72,7 @@ def describe(scenario: ScenarioLike, operating_model: str | None = None) -> Desc
         }
         table = pd.DataFrame({name: values[:history] for name, values in columns.items()}, index=years)
         fleets = msy_by_fleet(fishery, world.population, trajectory.unfished, world.mean_strength)
-        result = Description(world.ssb0, float(trajectory.unfished[R0]), table, fleets)
+        result = Description(world.ssb0, float(trajectory.unfished[R0]), table, fleets, world.strength_factor)
     if problems:
         raise InputError(*problems)
     return result
@@ -79,9 +81,10 @@ def describe(scenario: ScenarioLike, operating_model: str | None = None) -> Desc
 def msy_by_fleet(fishery: Fishery, population: Population, unfished: Floats, mean_strength: float) -> pd.DataFrame:
     """Each fleet alone at its latest selectivity, with the biology of the last historical year."""
     rows, year = {}, max(fishery.timeline.history - 1, 0)
-    for place, name in enumerate(fishery.fleets):
-        selectivity = population.selectivity[population.curve[fishery.timeline.length - 1, place]]
-        best = maximum_yield(population, unfished * [1.0, mean_strength], year, selectivity)
+    population = population._replace(curve=np.tile(population.curve[fishery.timeline.length - 1], (year + 1, 1)))
+    scaled = unfished * [1.0, mean_strength * fishery.year_classes.mean[year]]
+    for name, alone in zip(fishery.fleets, np.eye(len(fishery.fleets)), strict=True):
+        best = maximum_yield(population, scaled, year, alone, alone)
         rows[name] = {
             "msy": best.removals,
             "ssb_at_msy": best.ssb,

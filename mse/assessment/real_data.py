@@ -1,6 +1,6 @@
 """An estimator's fit to a case's own tables, and operating models that start from one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,16 +17,16 @@ from operating_models.fishery import Fishery
 from operating_models.quantities import drawn
 from operating_models.streams import Streams
 
+FAR_FACTOR = 1.5
 NO_TABLES = "Real data come from the tables in [data]; `mse export` writes simulated ones."
 
 
 def fit_aspm(contents: Contents, case: Case, name: str, seed: int) -> AspmFit:
     aspm, belief = case.estimators[name], case.belief
     assert isinstance(aspm, Aspm)
+    fitter = AspmFitter(aspm, belief)
     try:
-        fit = AspmFitter(aspm, belief).fit(
-            belief.real_observations(), Streams(seed, 0).generator("fit"), starts=aspm.starts
-        )
+        fit = fitter.fit(belief.real_observations(), Streams(seed, 0).generator("fit"), starts=aspm.starts)
     except NoData as error:
         contents.refuse([f"{case.key}estimators.{name}: {error}. {NO_TABLES}"])
     fitted = [
@@ -37,7 +37,7 @@ def fit_aspm(contents: Contents, case: Case, name: str, seed: int) -> AspmFit:
     for source in [*aspm.index_names(belief), *aspm.composition_names(belief), *["tags"][: aspm.fits_tags(belief)]]:
         if source not in fitted:
             warn(f"estimators.{name}: '{source}' has too few real values, or none, so this fit is without it.")
-    return fit
+    return replace(fit, warnings=(*fit.warnings, *fitter.cautions(fit)))
 
 
 @dataclass(frozen=True)
@@ -79,14 +79,16 @@ def operating_model(contents: Contents, case: Case, seed: int, fit: AspmFit | No
         for caution in fit.warnings:
             warn(f"{key}: in the fit of '{name}', {caution}.")
     if fit:
+        for caution in fit.draws_disagree(Streams(seed, 0).generator("draws")):
+            warn(f"{key}: {caution}.")
         model = OperatingModel(fishery, Conditioner(fishery, fit.settings, fit))
     try:
         world = model.at_mean()
     except UnsupportedHistory as error:
         contents.refuse(
             [
-                f"{key}: the stock cannot support the catch history at mean recruitment: {error} Raise it, or "
-                "check that the catch is in tonnes."
+                f"{key}: the stock cannot support the catch history at mean recruitment: {error} Check its size, "
+                "and that the catch is in tonnes."
             ]
         )
     if (short := shortfall_shares(world.trajectory, fishery.timeline.history)).any():
@@ -94,5 +96,10 @@ def operating_model(contents: Contents, case: Case, seed: int, fit: AspmFit | No
         warn(
             f"{contents.path}: {key}: the stock falls short of the catch history, at worst by {short.max():.2%} "
             f"in {year}."
+        )
+    if not 1 / FAR_FACTOR < world.strength_factor < FAR_FACTOR:
+        warn(
+            f"{contents.path}: {key}: to meet both the tonnes and the depletion, the past year classes have to be "
+            f"{world.strength_factor:.2g} times their mean, which the future goes back to. Check that the two agree."
         )
     return model

@@ -10,6 +10,7 @@ from harvest_rules.knowledge import NoAdvice
 from harvest_rules.precautionary import Criteria, Search
 from mse.assessment.real_data import fit_aspm
 from mse.assessment.real_data import operating_model as conditioned
+from mse.errors import warn
 from mse.estimators.aspm.result import AspmFit
 from mse.estimators.aspm.settings import Aspm
 from mse.scenario.checks import simulation_problems
@@ -53,6 +54,8 @@ def precautionary_yield(
             )
         fit = fit_aspm(contents, case, estimator, seed)
         contents.refuse([f"estimators.{estimator}: the fit did not converge: {fit.reason}."] if fit.reason else [])
+        for caution in fit.warnings:
+            warn(f"estimators.{estimator}: {caution}.")
     return yield_of(contents, case, fit, replicates, seed)
 
 

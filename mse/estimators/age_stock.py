@@ -7,7 +7,7 @@ import numpy as np
 from harvest_rules.knowledge import Recruiter
 from operating_models.compiled import Floats
 from operating_models.dynamics import R0, SSB0, Population, Trajectory, new_trajectory, project
-from operating_models.equilibrium import maximum_yield, shared_selectivity
+from operating_models.equilibrium import maximum_yield
 from operating_models.projection import Ensemble, biology_at, epochs, past_depletion
 
 
@@ -30,12 +30,11 @@ class AgeStock:
         project(self.population, ahead, known, year + 1)
         return float((ahead.exploitable[year, :fleets] * self.shares).sum())
 
-    def msy_status(self) -> tuple[float, float]:
-        year = max(self.years - 1, 0)
-        selectivity = shared_selectivity(self.population, self.years, self.shares)
+    def msy_status(self, ahead: int, removals_per_limit: Floats) -> tuple[float, float]:
+        last = max(self.years - 1, 0)
         unfished = self.trajectory.unfished * [1.0, self.mean_strength]
-        best = maximum_yield(self.population, unfished, self.years, selectivity)
-        ssb = self.trajectory.ssb[year] if self.years else unfished[SSB0]
+        best = maximum_yield(self.population, unfished, max(self.years - 1 + ahead, 0), self.shares, removals_per_limit)
+        ssb = self.trajectory.ssb[last] if self.years else unfished[SSB0]
         return float(ssb / best.ssb) if best.ssb else 0.0, best.rate
 
     def ensemble(self, draws: int, years: int, generator: np.random.Generator, recruiter: Recruiter) -> Ensemble:

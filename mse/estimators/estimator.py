@@ -47,6 +47,10 @@ class Estimator:
         """What is wrong with its settings in this fishery, each starting with the key."""
         yield from ()
 
+    def cautions(self, belief: Fishery) -> Iterator[str]:
+        """What a user should know before it is used on simulated data, where no single fit is seen."""
+        yield from ()
+
     def describe(self) -> str:
         """The estimator in words, for the report."""
         raise NotImplementedError

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from harvest_rules.ccamlr import Ccamlr
 from harvest_rules.harvest_rates import Exploitation
 from mse.assessment.real_data import operating_model
-from mse.errors import InputError
+from mse.errors import InputError, warn
 from mse.evaluation.loop import Assessor, Manager
 from mse.evaluation.work import ProcedureWork, SimtestWork, Work
 from mse.scenario.checks import simulation_problems
@@ -45,9 +45,16 @@ def operating_models(
     return models
 
 
+def _warn_of_estimators(contents: Contents, used: list[str | None]) -> None:
+    for name, estimator in contents.top.estimators.items():
+        for caution in estimator.cautions(contents.top.belief) if name in used else ():
+            warn(f"estimators.{name}: {caution}.")
+
+
 def evaluation_work(contents: Contents, models: Iterable[str], procedures: Iterable[str], seed: int) -> list[Work]:
     managers = {name: manager_of(contents, contents.procedures[name]) for name in procedures}
     sources = frozenset().union(*(manager.sources for manager in managers.values()))
+    _warn_of_estimators(contents, [manager.procedure.estimator for manager in managers.values()])
     return [
         ProcedureWork(model_name, model, seed, name, manager)
         for model_name, model in operating_models(contents, models, sources, seed).items()
@@ -72,6 +79,7 @@ def simtest_work(contents: Contents, models: Iterable[str], estimators: Iterable
         managers = {quantity: manager_of(contents, p) for quantity, p in limit_rules(contents, name).items()}
         sources = frozenset().union(*(manager.sources for manager in managers.values()))
         parts[name] = Assessor(contents.top.estimators[name], contents.top.belief), managers, sources
+    _warn_of_estimators(contents, list(parts))
     every_source = frozenset().union(*(sources for _, _, sources in parts.values()))
     return [
         SimtestWork(model_name, model, seed, name, *part)

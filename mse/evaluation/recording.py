@@ -10,9 +10,10 @@ from harvest_rules.knowledge import Estimate
 from mse.estimators.estimator import QUANTITIES
 from mse.evaluation.loop import Decision
 from operating_models.compiled import Floats, Integers
-from operating_models.dynamics import TINY, Population, new_trajectory, run_from_unfished
-from operating_models.equilibrium import maximum_yield, shared_selectivity
+from operating_models.dynamics import TINY, new_trajectory, run_from_unfished
+from operating_models.equilibrium import maximum_yield
 from operating_models.fishery import Fishery
+from operating_models.projection import epochs
 from operating_models.world import World
 
 _NO_INTERVAL = (np.nan, np.nan)
@@ -40,7 +41,7 @@ class Paths:
         self.years, self.fleets, shape = years, fleets, (replicates, years.stop - years.start)
         self.ssb, self.recruits = np.empty((2, *shape))
         self.catches = np.empty((3, *shape, fleets))
-        self.ssb0 = np.empty((replicates, 1))
+        self.ssb0, self.strength_factor = np.empty((2, replicates, 1))
 
     def add(self, row: int, world: World) -> None:
         years, trajectory = self.years, world.trajectory
@@ -49,6 +50,7 @@ class Paths:
             trajectory.ssb[years],
             trajectory.numbers[years, 0],
         )
+        self.strength_factor[row] = world.strength_factor
         for kind, tonnes in enumerate(world.catches):
             self.catches[kind, row] = tonnes[years]
 
@@ -58,6 +60,7 @@ class Paths:
         return {
             "ssb": self.ssb, "depletion": self.ssb / self.ssb0, "recruits": self.recruits,
             "catch": landed, "iuu": iuu, "depredation": depredation,
+            "strength_factor": np.broadcast_to(self.strength_factor, self.ssb.shape),
         }  # fmt: skip
 
 
@@ -73,8 +76,8 @@ class Futures(Paths):
         # These start a year early, for the catch rate against today's.
         self.from_today = np.maximum(np.arange(years.start - 1, years.stop), 0)
         self.exploitable, self.whales = np.empty((2, replicates, len(self.from_today), len(shares)))
-        self.agreed, self.at_msy = np.empty(self.ssb.shape, dtype=bool), np.empty((2, replicates, 1))
-        self._msy: tuple[Population | None, tuple[float, float]] = (None, (0.0, 0.0))
+        self.agreed, self.at_msy = np.empty(self.ssb.shape, dtype=bool), np.empty((2, *self.ssb.shape))
+        self._last: World | None = None
 
     def add_future(self, row: int, world: World, limits: Floats) -> None:
         self.add(row, world)
@@ -87,23 +90,29 @@ class Futures(Paths):
         self.asked[row], self.realised[row] = trajectory.removals[years, :fleets], trajectory.realised[years, :fleets]
         self.exploitable[row] = trajectory.exploitable.take(self.from_today, axis=0)[:, :fleets]
         self.whales[row] = world.pressure.depredation.take(self.from_today, axis=0)
-        if self._msy[0] is not world.population:
-            self._msy = world.population, self._reference_points(world)
-        self.at_msy[0, row], self.at_msy[1, row] = self._msy[1]
+        last, self._last = self._last, world
+        same = last and last.population is world.population and last.fishery is world.fishery
+        self.at_msy[:, row] = self.at_msy[:, row - 1] if same else self._reference_points(world)
 
-    def _reference_points(self, world: World) -> tuple[float, float]:
-        """SSB/SSB0 and the exploitation rate at MSY, with the biology of the first projection year."""
+    def _reference_points(self, world: World) -> Floats:
+        """SSB/SSB0 and the exploitation rate at MSY, (2, year), each with that year's biology and selectivity."""
         # A stock of one tonne, so that the result does not depend on which replicate came first.
         unit = new_trajectory(0, world.population.weight.shape[1], 0)
         run_from_unfished(world.population, unit, 1.0, 0)
-        selectivity = shared_selectivity(world.population, self.years.start, self.shares)
-        best = maximum_yield(
-            world.population, unit.unfished * [1.0, world.mean_strength], self.years.start, selectivity
-        )
-        return max(best.ssb, TINY), max(best.rate, TINY)
+        first, count = self.years.start, self.ssb.shape[1]
+        strength = world.mean_strength * world.fishery.year_classes.mean
+        per_limit = world.fishery.fishing.expected.removals_per_limit
+        removal_shares = per_limit / np.maximum(per_limit.sum(axis=1, keepdims=True), TINY)
+        epoch, first_years = epochs(world.population, first, count, strength, removal_shares)
+        points = [
+            maximum_yield(world.population, unit.unfished * [1.0, strength[year]], year, self.shares, per_limit[year])
+            for year in first_years.tolist()
+        ]
+        return np.maximum([[best.ssb for best in points], [best.rate for best in points]], TINY)[:, epoch]
 
     def columns(self) -> dict[str, np.ndarray]:
         columns = super().columns()
+        del columns["strength_factor"]
         biomass = (self.exploitable[:, 1:] * self.shares).sum(axis=-1)
         rate = (columns["catch"] + columns["iuu"] + columns["depredation"]) / np.maximum(biomass, TINY)
         catch_rate = (self.exploitable / (1 + self.whales) * self.shares).sum(axis=-1)

@@ -25,7 +25,7 @@ def _merges(old: Any, new: dict[str, Any], path: tuple[str, ...]) -> bool:
         return True
     if path[-1] == "rule":
         return "type" not in new
-    if path == ("stock", "ssb0") and ("estimator" in old or "estimator" in new):
+    if path == ("stock", "ssb0") and ("estimator" in old or "estimator" in new or {"depletion", "year"} <= set(new)):
         return False
     return not (is_whole(old) or is_whole(new))
 

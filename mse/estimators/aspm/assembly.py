@@ -78,7 +78,7 @@ class Assembler:
         keys = self.keys._replace(probabilities=self.keys.probabilities.copy()) if places.length_cv >= 0 else self.keys
         problem = Problem(
             model, *_derivatives(model.population, model.trajectory), keys, indices, compositions, tags,
-            parameters.priors, shares if shares.any() else np.full(len(shares), 1 / len(shares)),
+            parameters.priors.copy(), shares if shares.any() else np.full(len(shares), 1 / len(shares)),
             np.zeros(FIRST_INDEX + len(index_names) + len(composition_names)),
         )  # fmt: skip
         return Assembled(problem, parameters, index_names, composition_names, mean_strength, indexed)

@@ -94,6 +94,7 @@ def _unused(aspm: "Aspm", belief: Fishery) -> Iterator[str]:
     recruitment = "recruitment" in aspm.estimated(belief)
     needs = {
         "francis_weighting": (multinomial, "multinomial compositions among the data"),
+        "max_francis_multiplier": (aspm.francis_weighting or aspm.max_francis_multiplier == 1, "francis_weighting"),
         "tags_by_release": (aspm.fits_tags(belief), "tags among the data"),
         "years_at_liberty": (aspm.fits_tags(belief), "tags among the data"),
         "standardise_strengths": (recruitment, "recruitment to be estimated"),

@@ -1,13 +1,13 @@
 """Fitting the age-structured model, and deciding whether the fit can be believed."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from harvest_rules.knowledge import Estimate
-from mse.estimators.aspm import francis
+from mse.estimators.aspm import bias_ramp, francis
 from mse.estimators.aspm.assembly import Assembled, Assembler
 from mse.estimators.aspm.objective import DERIVED, log_density, search_mode
 from mse.estimators.aspm.result import AspmFit, evaluate
@@ -17,8 +17,9 @@ from mse.estimators.fitting.fit import NoData, at_bounds
 from mse.estimators.fitting.optimiser import CONVERGED, REASONS, Optimum, best_of, carried_over, find_mode
 from mse.estimators.fitting.parameters import WORKING_PRECISION, prior_penalty
 from mse.estimators.fitting.sampler import sample
-from operating_models.compiled import Floats
+from operating_models.compiled import Floats, Integers
 from operating_models.conditioning import MAX_SHORTFALL, shortfall_shares
+from operating_models.dynamics import CAP
 from operating_models.fishery import Fishery
 from operating_models.observations import Observations
 
@@ -28,7 +29,9 @@ if TYPE_CHECKING:
 PROFILE_DROP = 1.92  # Half the 95% point of χ² with one degree of freedom.
 WIDE = 0.25  # A standard error of ln SSB0 from which a refit in the loop checks the profile again.
 RIVAL = 5.0  # Log-likelihood units within which another optimum is worth knowing of.
-FRANCIS_ROUNDS, FRANCIS_TOLERANCE = 12, 0.02
+REFITS = 25  # The most in which the Francis weights and the bias ramp may settle.
+FRANCIS_TOLERANCE = 0.02
+RAMP_TOLERANCE, CARRIED_RAMP_TOLERANCE = 0.002, 0.01  # On any year class's prior mean.
 
 
 class AspmFitter:
@@ -54,16 +57,19 @@ class AspmFitter:
         """From `previous` if that converges, and otherwise from the best of `starts` fresh ones."""
         scales = dict(previous.sample_scales) if previous else {}
         assembled = self.assembler.assemble(observations, scales)
+        ramped = self._ramped(assembled)
+        if previous and len(previous.ramp):
+            bias_ramp.apply(assembled, ramped, bias_ramp.carried_over(previous.ramp, len(ramped)))
         modes = [self._from_previous(assembled, previous)] if previous else []
         fresh = not modes or modes[0].status != CONVERGED or starts > 1
         if fresh:
             modes += [mode_from(assembled, start) for start in scattered_starts(assembled, generator, starts)]
             if starts == 1 and best_of(modes).status != CONVERGED:
                 modes += [mode_from(assembled, start) for start in scattered_starts(assembled, generator, 4)[1:]]
-        best, reason = best_of(modes), ""
+        best = best_of(modes)
         rivals = _rivals(modes, best)
-        if self.aspm.francis_weighting:
-            assembled, best, reason = self._reweighted(observations, assembled, best, scales)
+        tolerance = CARRIED_RAMP_TOLERANCE if previous else RAMP_TOLERANCE
+        assembled, best, reason = self._settled(observations, assembled, best, scales, tolerance)
         reason = _fault(assembled, best, fresh) or reason
         held = [assembled.parameters.all[place].name for place in np.flatnonzero(best.search.free == 0) if place]
         fit = AspmFit(
@@ -71,6 +77,7 @@ class AspmFitter:
             optimum=best,
             reason=reason,
             warnings=(*rivals, *at_bounds(held)),
+            ramp=bias_ramp.prior_means(assembled, best, ramped) if not reason else np.zeros(0),
             assembled=assembled,
             belief=self.belief,
             sample_scales=scales,
@@ -86,18 +93,59 @@ class AspmFitter:
         )
         return mode_from(assembled, start, hessian)
 
-    def _reweighted(
-        self, observations: Observations, assembled: Assembled, best: Optimum, scales: dict[str, float]
+    def _ramped(self, assembled: Assembled) -> Integers:
+        """The parameters that the bias ramp acts on. MCMC needs none, and a prior of the user's own is left alone."""
+        aspm = self.aspm
+        wanted = aspm.bias_adjustment == "ramp" and aspm.method == "mode" and "recruitment" not in aspm.priors
+        places = assembled.problem.model.places.strength
+        places = places[places >= 0].tolist() if wanted else []
+        return np.array([p for p in places if assembled.parameters.all[p].name not in aspm.priors], dtype=np.int64)
+
+    def _settled(
+        self,
+        observations: Observations,
+        assembled: Assembled,
+        best: Optimum,
+        scales: dict[str, float],
+        tolerance: float,
     ) -> tuple[Assembled, Optimum, str]:
-        for _ in range(FRANCIS_ROUNDS):
-            evaluate(assembled, best.x)
-            changes: Mapping[str, float] = francis.multipliers(assembled)
-            if all(abs(change - 1) < FRANCIS_TOLERANCE for change in changes.values()):
+        """Refit until the Francis weights, which are updated in `scales`, and the bias ramp follow from the fit."""
+        ramped, unsettled = self._ramped(assembled), ""
+        for refit in range(REFITS):
+            used = bias_ramp.current(assembled, ramped)
+            means = bias_ramp.prior_means(assembled, best, ramped) if best.status == CONVERGED else used
+            wanted = self._francis_scales(assembled, best, scales) if self.aspm.francis_weighting else {}
+            if any(abs(scale / scales.get(name, 1.0) - 1) >= FRANCIS_TOLERANCE for name, scale in wanted.items()):
+                unsettled = "the Francis weights"
+                scales.update(wanted)
+                assembled = self.assembler.assemble(observations, scales)
+            elif np.abs(means - used).max(initial=0) >= tolerance:
+                unsettled = "the bias ramp"
+            else:
+                scales.update({name: scales.get(name, 1.0) for name in wanted})
                 return assembled, best, ""
-            scales.update({name: scales.get(name, 1.0) * change for name, change in changes.items()})
-            assembled = self.assembler.assemble(observations, scales)
+            # Ever shorter steps stop a ramp that swings between two fits.
+            bias_ramp.apply(assembled, ramped, used + (means - used) / max(refit - 3, 1))
             best = mode_from(assembled, best.x, best.search.hessian)
-        return assembled, best, "the Francis weights did not settle"
+        return assembled, best, f"{unsettled} did not settle"
+
+    def _francis_scales(self, assembled: Assembled, best: Optimum, scales: dict[str, float]) -> dict[str, float]:
+        evaluate(assembled, best.x)
+        return {
+            name: min(scales.get(name, 1.0) * change, self.aspm.max_francis_multiplier)
+            for name, change in francis.multipliers(assembled).items()
+        }
+
+    def cautions(self, fit: AspmFit) -> Iterator[str]:
+        """What a reader of this fit should know, beyond its own warnings."""
+        if self.aspm.francis_weighting:
+            yield from francis.cautions(fit.assembled)
+        if (capped := (fit.model_at(fit.x).trajectory.asked[: fit.years] > CAP).any(axis=1)).any():
+            years = ", ".join(map(str, self.belief.timeline.years[: fit.years][capped]))
+            yield (
+                f"the stock rests against the cap on exploitation: in {years}, the catch asks for over {CAP:.0%} of an "
+                "age class. The cap, not the data, may be setting its size"
+            )
 
     def _sampled(self, fit: AspmFit, modes: list[Optimum], generator: np.random.Generator) -> AspmFit:
         near = [mode for mode in modes if mode.status == CONVERGED and abs(mode.value - fit.optimum.value) < RIVAL]

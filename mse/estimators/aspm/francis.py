@@ -1,9 +1,18 @@
 """Francis's method TA1.8 for weighting compositions."""
 
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from mse.estimators.aspm.assembly import Assembled
 from operating_models.compiled import Floats
+from operating_models.fishery import Fishery
+
+if TYPE_CHECKING:
+    from mse.estimators.aspm.settings import Aspm
+
+FEWEST_YEARS, ENOUGH_YEARS = 3, 5
 
 
 def mean_residuals(observed: Floats, expected: Floats, sample_size: Floats, values: Floats) -> Floats:
@@ -18,7 +27,7 @@ def multipliers(assembled: Assembled) -> dict[str, float]:
     data, keys, found = assembled.problem.compositions, assembled.problem.keys, {}
     for source, name in enumerate(assembled.composition_names):
         rows = slice(data.first_row[source], data.first_row[source + 1])
-        if not data.lognormal[source] and rows.stop - rows.start >= 3:
+        if not data.lognormal[source] and rows.stop - rows.start >= FEWEST_YEARS:
             key = data.key[rows.start]
             bins = keys.bins[key]
             residuals = mean_residuals(
@@ -26,3 +35,29 @@ def multipliers(assembled: Assembled) -> dict[str, float]:
             )
             found[name] = 1 / max(float(residuals.var(ddof=1)), 1e-6)
     return found
+
+
+def cautions(assembled: Assembled) -> Iterator[str]:
+    data = assembled.problem.compositions
+    for name, years, lognormal in zip(
+        assembled.composition_names, np.diff(data.first_row), data.lognormal, strict=True
+    ):
+        yield from _cautions(name, years, lognormal)
+
+
+def cautions_in_loop(aspm: "Aspm", belief: Fishery) -> Iterator[str]:
+    """Those of the first assessment, which has the fewest years."""
+    for name in aspm.composition_names(belief) if aspm.francis_weighting else ():
+        source, real = belief.compositions[name], belief.records.compositions.get(name)
+        sampled = real.sample_size > 0 if real else source.planned(belief.timeline)[: belief.timeline.history]
+        lognormal = source.type == "length" and aspm.length_likelihood == "lognormal"
+        yield from (f"in the first assessment, {words}" for words in _cautions(name, sampled.sum(), lognormal))
+
+
+def _cautions(name: str, years: int, lognormal: bool) -> Iterator[str]:
+    if lognormal:
+        yield f"Francis weighting skips '{name}', whose lognormal likelihood has no sample size"
+    elif years < FEWEST_YEARS:
+        yield f"Francis weighting skips '{name}': it needs {FEWEST_YEARS} years of samples, and there are {years}"
+    elif years < ENOUGH_YEARS:
+        yield f"the Francis weight of '{name}' rests on only {years} years of samples, so it is poorly known"

@@ -1,6 +1,6 @@
 """What follows from a fitted age-structured model: a stock for rules, and a start for operating models."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -14,13 +14,15 @@ from mse.estimators.aspm.objective import DERIVED, objective
 from mse.estimators.fitting.fit import Fit
 from operating_models.biology import in_years
 from operating_models.compiled import Floats
-from operating_models.conditioning import FittedStart
+from operating_models.conditioning import MAX_SHORTFALL, FittedStart, shortfall_shares
 from operating_models.dynamics import R0, SSB0, Trajectory
 from operating_models.fishery import Fishery
 from operating_models.projection import Ensemble, biology_at, epochs, past_depletion
 
 if TYPE_CHECKING:
     from mse.estimators.aspm.settings import Aspm
+
+ENDS = (0.025, 0.975)
 
 
 def evaluate(assembled: Assembled, x: Floats) -> float:
@@ -33,6 +35,7 @@ class AspmFit(Fit):
     assembled: Assembled
     belief: Fishery
     sample_scales: Mapping[str, float]  # Francis's multipliers.
+    ramp: Floats  # The prior means of the log strengths that follow from this fit; empty if there is no bias ramp.
     settings: "Aspm"
 
     @property
@@ -60,6 +63,28 @@ class AspmFit(Fit):
         centre, places = self.optimum.x.copy(), self.assembled.problem.model.places.strength
         centre[places[places >= 0]] -= (self.optimum.root_covariance[places[places >= 0]] ** 2).sum(axis=1) / 2
         return self.optimum.draws(generator, count, centre)
+
+    def draws_disagree(self, generator: np.random.Generator) -> Iterator[str]:
+        """A warning if draws about the mode, run through the history, do not span what the fit's intervals do."""
+        if self.posterior:
+            return
+        problem, points = self.assembled.problem, self.draws(generator, 400)
+        derived, supported = np.empty((len(points), len(DERIVED))), []
+        for point, row in zip(points, derived, strict=True):
+            objective(point, problem, np.empty(len(point)), row)
+            supported.append(shortfall_shares(problem.model.trajectory, self.years).max() <= MAX_SHORTFALL)
+        intervals = self.estimate(DERIVED, None).intervals
+        for name, words, digits in (("depletion", "depletion", ".3f"), ("ssb0", "SSB0", ",.0f")):
+            drawn = np.quantile(derived[supported if any(supported) else slice(None), DERIVED.index(name)], ENDS)
+            fitted = np.log(intervals[name])
+            if np.abs(drawn - fitted).max() > np.ptp(fitted) / 4 + 0.02:
+                (low, high), (lower, upper) = np.exp([drawn, fitted])
+                yield (
+                    f"the draws disagree with their fit: 95% of them have a {words} of {low:{digits}} to "
+                    f"{high:{digits}}, where its interval is {lower:{digits}} to {upper:{digits}}. The posterior is far "
+                    'from normal, so use method = "mcmc"'
+                )
+                return
 
     def model_at(self, x: Floats) -> Model:
         """A copy of the model, run at `x` through the year after the data, with that year's catch as the last's."""

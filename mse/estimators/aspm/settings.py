@@ -11,7 +11,7 @@ from mse.estimators.fitting.parameters import Prior
 from mse.estimators.fitting.sampler import Sampled
 from operating_models.fishery import Fishery
 from operating_models.quantities import Scheduled, Within
-from operating_models.settings import Choice, Count, Flag, NonNegative, Whole, Year, Years, settings
+from operating_models.settings import Choice, Count, Flag, NonNegative, Positive, Whole, Year, Years, settings
 
 Estimable = Literal["ssb0", "recruitment", "selectivity", "length_cv", "natural_mortality"]
 
@@ -37,6 +37,8 @@ class Aspm(Sampled):
     """By index: a CV added as in Casal2, or `estimate` for a further variance."""
     francis_weighting: Flag = False
     """Scale the sample sizes of multinomial compositions by Francis's method TA1.8."""
+    max_francis_multiplier: Positive = 1.0
+    """The most that Francis weighting multiplies a sample size by: by default it never raises one."""
     length_likelihood: Literal["lognormal", "multinomial"] = "lognormal"
     """Brandão's lognormal, with its σ in closed form, or the multinomial that ages have."""
     tags_by_release: Flag = False
@@ -49,6 +51,8 @@ class Aspm(Sampled):
     """The first year class estimated; by default the stock's first year."""
     standardise_strengths: Flag = False
     """Scale the estimated year classes to a mean of 1."""
+    bias_adjustment: Literal["ramp", "full"] = "ramp"
+    """At the mode, lower each log strength's prior mean as far as the data show that year class, or always by σ²/2."""
     recruit_index: str | None = None
     """Take recruitment as this index times an estimated scale, with no stock-recruit curve."""
     unreported_catch_years: tuple[Year, ...] = ()
@@ -103,6 +107,11 @@ class Aspm(Sampled):
         from mse.estimators.aspm.checks import problems
 
         return problems(self, belief)
+
+    def cautions(self, belief: Fishery) -> Iterator[str]:
+        from mse.estimators.aspm.francis import cautions_in_loop
+
+        return cautions_in_loop(self, belief)
 
     def describe(self) -> str:
         from mse.reports.wording import listing

@@ -47,7 +47,7 @@ class ProductionFit(Fit):
             biomass.append(k * depletion[-1])
         return float(np.median(biomass) if self.posterior else biomass[0])
 
-    def msy_status(self) -> tuple[float, float]:
+    def msy_status(self, ahead: int, removals_per_limit: Floats) -> tuple[float, float]:
         x = self.x
         return math.exp(x[-2]) / self.bmsy_over_k, math.exp(x[R]) / self.problem.shape
 

@@ -108,7 +108,7 @@ def test_the_mode_recovers_a_stock_from_a_precise_index(real):
     fit, last = model.fit(observations, None), biomass[-1]
     assert fit.expected_biomass(np.zeros((0, 1))) == pytest.approx(last, rel=0.01)
     assert fit.expected_biomass(np.array([[5000.0]])) == pytest.approx(last * (1.3 - last * 0.3 / 4e4) - 5000, rel=0.01)
-    assert fit.msy_status() == pytest.approx((biomass[-2] / 20_000, 0.15), rel=0.01)
+    assert fit.msy_status(0, np.ones(1)) == pytest.approx((biomass[-2] / 20_000, 0.15), rel=0.01)
 
 
 def test_the_mode_holds_sigma_at_its_prior_median_and_the_shape_gives_bmsy(real):

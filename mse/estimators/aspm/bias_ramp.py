@@ -1,0 +1,34 @@
+"""The bias ramp of Methot and Taylor (2011), for a fit by its mode.
+
+With a prior mean of −σ²/2 for its logarithm, a year class that the data do not show has its mode at exp(−σ²/2),
+though its mean is 1, and the fit makes up those fish with a larger SSB0. So each prior mean is −(σ² − v)/2, where v is
+the posterior variance of that log strength: 0 for a year class that is not seen at all, and −σ²/2 for one that is known.
+"""
+
+import numpy as np
+
+from mse.estimators.aspm.assembly import Assembled
+from mse.estimators.fitting.optimiser import Optimum
+from mse.estimators.fitting.parameters import WORKING_MEAN, WORKING_PRECISION
+from operating_models.compiled import Floats, Integers
+
+
+def prior_means(assembled: Assembled, optimum: Optimum, year_classes: Integers) -> Floats:
+    """For these parameters, from the Hessian at `optimum`."""
+    sigma_squared = 1 / assembled.problem.priors[year_classes, WORKING_PRECISION]
+    variance = (optimum.root_covariance[year_classes] ** 2).sum(axis=1)
+    return -(sigma_squared - np.minimum(variance, sigma_squared)) / 2
+
+
+def carried_over(previous: Floats, count: int) -> Floats:
+    """A guess at `count` prior means from the last fit's. The newest year classes are as little seen as its were."""
+    kept = len(previous) // 2
+    return previous[np.r_[:kept, np.maximum(np.arange(kept, count) - (count - len(previous)), kept)][:count]]
+
+
+def current(assembled: Assembled, year_classes: Integers) -> Floats:
+    return assembled.problem.priors[year_classes, WORKING_MEAN]
+
+
+def apply(assembled: Assembled, year_classes: Integers, means: Floats) -> None:
+    assembled.problem.priors[year_classes, WORKING_MEAN] = means
