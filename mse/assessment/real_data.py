@@ -91,7 +91,8 @@ def operating_model(contents: Contents, case: Case, seed: int, fit: AspmFit | No
                 "and that the catch is in tonnes."
             ]
         )
-    if (short := shortfall_shares(world.trajectory, fishery.timeline.history)).any():
+    # A fit that rests against the cap has said so itself.
+    if not fit and (short := shortfall_shares(world.trajectory, fishery.timeline.history)).any():
         year = fishery.timeline.years[short.argmax()]
         warn(
             f"{contents.path}: {key}: the stock falls short of the catch history, at worst by {short.max():.2%} "

@@ -28,6 +28,7 @@ def describe(
                 "title": loaded.title,
                 "ssb0": result.ssb0,
                 "r0": result.r0,
+                "strength_factor": result.strength_factor,
                 **history,
                 "fleets": result.fleets.to_dict("index"),
                 **names,
@@ -40,6 +41,8 @@ def describe(
     if len(result.history):
         print("\nThe history at mean recruitment, in tonnes:")
         print_table(result.history.reset_index())
+    if result.strength_factor != 1:
+        print(f"\nTo meet the depletion, past year classes are {result.strength_factor:.3f} times their mean.")
     if len(result.fleets.columns):
         print(f"\nSSB0 is {number(result.ssb0)} t, and R0 {number(result.r0)} fish. Each fleet fishing alone:")
         print_table(result.fleets.reset_index())

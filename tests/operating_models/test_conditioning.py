@@ -91,3 +91,39 @@ def test_past_depredation_that_the_stock_cannot_support_is_redrawn_too(scenario)
     assert any(world.redraws for world in small)
     for one, other in zip(small, large, strict=True):
         assert_array_equal(one.pressure.depredation[HISTORY:], other.pressure.depredation[HISTORY:])
+
+
+def test_size_and_status_are_both_met_by_scaling_the_past_year_classes_that_are_not_given(scenario):
+    status = {"depletion": 0.5, "year": 2015, "tonnes": {"type": "uniform", "min": 55_000, "max": 65_000}}
+    stock = {"recruitment": {"strengths": "strengths.csv"}}
+    tables = {"strengths": {"year": [2003], "strength": [1.7]}}
+    made, free = (worlds(scenario(tables, stock=stock | ssb0), 40) for ssb0 in ({"ssb0": status}, {}))
+    assert stats.kstest([world.ssb0 for world in made], stats.uniform(55_000, 10_000).cdf).pvalue > 0.01
+    for world, unscaled in zip(made, free, strict=True):
+        strengths = world.trajectory.strengths
+        plain = small_stock(ssb0=world.ssb0).project(strengths[:HISTORY], PAST_CATCH[:, None])
+        assert plain.ssb[-1] / world.ssb0 == pytest.approx(0.5)
+        scaled = (np.arange(len(strengths)) < HISTORY) & (np.arange(len(strengths)) != 2)
+        assert_allclose(strengths, unscaled.trajectory.strengths * np.where(scaled, world.strength_factor, 1))
+
+
+def test_a_size_and_status_that_hardly_agree_get_a_warning_and_the_factor_is_reported(scenario):
+    depletion = small_stock().project(np.full(HISTORY, 2.0), PAST_CATCH[:, None]).ssb[-1] / 60_000
+    with pytest.warns(mse.InputWarning, match="2 times their mean"):
+        described = mse.describe(
+            scenario(stock={"ssb0": {"depletion": float(depletion), "year": 2015, "tonnes": 60_000}})
+        )
+    assert (described.ssb0, described.strength_factor) == pytest.approx((60_000, 2))
+    with pytest.raises(mse.InputError, match="no level of past year classes, with an SSB0 of 60,000 t, gives"):
+        mse.describe(scenario(stock={"ssb0": {"depletion": 0.1, "year": 2003, "tonnes": 60_000}}))
+
+
+def test_a_change_of_depletion_and_year_replaces_the_size_too(scenario):
+    changes = {"whole": {"depletion": 0.6, "year": 2014}, "part": {"depletion": 0.6}}
+    loaded = scenario(
+        stock={"ssb0": {"depletion": 0.55, "year": 2015, "tonnes": 60_000}},
+        operating_models={name: {"stock": {"ssb0": change}} for name, change in changes.items()},
+    )
+    whole, part = (mse.describe(loaded, name) for name in changes)
+    assert (whole.strength_factor, part.ssb0) == (1, 60_000)
+    assert [whole.history["depletion"][2014], part.history["depletion"][2015]] == pytest.approx([0.6, 0.6])

@@ -9,12 +9,13 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from operating_models.dynamics import Population, new_trajectory, project, run_from_unfished
-from operating_models.equilibrium import equilibria, maximum_yield
+from operating_models.equilibrium import maximum_yield
 from operating_models.projection import Ensemble, Projection, biology_at, epochs, past_depletion
 from tests.operating_models.plain import PlainStock, small_stock
 
 SEASONS = [(0.0, 0.0, 0.0), (0.4, 0.0, 0.0), (5 / 12, 4 / 12, 0.5), (0.0, 1.0, 1.0), (0.3, 0.5, 0.0), (0.2, 0.0, 1.0)]
 PAST, AHEAD = 4, 7
+ALONE = np.ones(1)
 
 
 def invented(seed, season=SEASONS[2], first_age=1, fleets=2, ages=11, steepness=0.7, years=PAST + AHEAD):
@@ -223,13 +224,10 @@ def settle(stock, rate, strength=1.0):
 
 
 @pytest.mark.parametrize(("season", "steepness"), [(SEASONS[0], 0.75), (SEASONS[2], 0.6), (SEASONS[3], 1.0)])
-def test_equilibria_and_msy_are_where_long_projections_end(season, steepness):
+def test_msy_is_where_long_projections_end(season, steepness):
     stock = small_stock(season=season, steepness=steepness)
     population, unfished = population_of(stock), np.array([stock.ssb0, stock.unfished()[0]])
-    rates, results = np.array([0, 0.05, 1.2]), np.empty((3, 3))
-    equilibria(population, unfished, 0, population.selectivity[0], rates, results)
-    assert_allclose(results, [settle(stock, rate) for rate in rates], rtol=1e-5, atol=1e-3)
-    best = maximum_yield(population, unfished, 0, population.selectivity[0])
+    best = maximum_yield(population, unfished, 0, ALONE, ALONE)
     assert_allclose([best.removals, best.ssb, best.exploitable], settle(stock, best.rate), rtol=1e-5)
     assert max(settle(stock, best.rate * change)[0] for change in (0.99, 1.01)) < best.removals
 
@@ -237,5 +235,5 @@ def test_equilibria_and_msy_are_where_long_projections_end(season, steepness):
 def test_msy_after_a_change_of_biology_keeps_the_old_recruitment_curve():
     stock = small_stock(mortality=np.r_[0.13, np.full(399, 0.17)])
     population = population_of(stock)
-    best = maximum_yield(population, np.array([stock.ssb0, 0.8 * stock.unfished()[0]]), 5, population.selectivity[0])
+    best = maximum_yield(population, np.array([stock.ssb0, 0.8 * stock.unfished()[0]]), 5, ALONE, ALONE)
     assert_allclose([best.removals, best.ssb, best.exploitable], settle(stock, best.rate, 0.8), rtol=1e-5)

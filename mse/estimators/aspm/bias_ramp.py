@@ -2,7 +2,7 @@
 
 With a prior mean of −σ²/2 for its logarithm, a year class that the data do not show has its mode at exp(−σ²/2),
 though its mean is 1, and the fit makes up those fish with a larger SSB0. So each prior mean is −(σ² − v)/2, where v is
-the posterior variance of that log strength: 0 for a year class that is not seen at all, and −σ²/2 for one that is known.
+the posterior variance of that log strength. That is 0 for a year class not seen at all, and −σ²/2 for a known one.
 """
 
 import numpy as np

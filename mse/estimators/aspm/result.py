@@ -81,8 +81,8 @@ class AspmFit(Fit):
                 (low, high), (lower, upper) = np.exp([drawn, fitted])
                 yield (
                     f"the draws disagree with their fit: 95% of them have a {words} of {low:{digits}} to "
-                    f"{high:{digits}}, where its interval is {lower:{digits}} to {upper:{digits}}. The posterior is far "
-                    'from normal, so use method = "mcmc"'
+                    f"{high:{digits}}, where its interval is {lower:{digits}} to {upper:{digits}}. The posterior is "
+                    'far from normal, so use method = "mcmc"'
                 )
                 return
 
