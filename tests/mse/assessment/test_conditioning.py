@@ -60,9 +60,12 @@ def test_real_observations_are_the_history(prince_edward):
         ("tag_releases", ["year"], "released"),
         ("tag_recaptures", ["release_year", "year"], "recaptured"),
     ]:
+        written = pd.read_csv(folder / f"{table}.csv")
+        if "within_first_year" in written:
+            written[column] += written["within_first_year"].fillna(0) * (written["year"] > written["release_year"])
         real, ours = (
             frame.query(f"year <= 2018 and {column} > 0").set_index(keys)[column].to_dict()
-            for frame in (pd.read_csv(folder / f"{table}.csv"), simulated[table])
+            for frame in (written, simulated[table])
         )
         assert ours == pytest.approx(real)
         assert simulated[table]["year"].max() > 2018

@@ -32,7 +32,9 @@ def plain_msy(selectivities, first_share=1.0, mortality=0.13, strength=1.0):
         recruits = (3 * r0 * ssb - 0.25 * 60_000) / (2.75 * ssb)
         return recruits * rates @ biomass, recruits * ssb, recruits * biomass
 
-    best = optimize.minimize_scalar(lambda rate: -settled(rate)[0], bounds=(0.001, 0.4), options={"xatol": 1e-9})
+    best = optimize.minimize_scalar(
+        lambda rate: -settled(rate)[0], bounds=(0.001, 0.6 * first_share), options={"xatol": 1e-9}
+    )
     return settled(best.x)
 
 
