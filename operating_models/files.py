@@ -1,8 +1,21 @@
 """How a scenario names a table. Only the scenario reader opens it."""
 
-from typing import Annotated, Literal
+from dataclasses import field
+from typing import Annotated, Any, Literal
 
-from operating_models.settings import Choice, settings
+from pydantic import BeforeValidator
+
+from operating_models.settings import Choice, Flag, Number, settings
+
+_Cell = str | Flag | Number
+
+
+def _check_wanted(value: Any) -> Any:
+    """One message, where pydantic would give one for each form."""
+    cells = value if isinstance(value, list | tuple) else [value]
+    if not cells or not all(isinstance(cell, str | int | float) and cell == cell for cell in cells):
+        raise ValueError("must be text, a number, or a list of them.")
+    return value
 
 
 @settings
@@ -17,6 +30,12 @@ class TableFile:
     """The code page of a text file, such as `cp1252`."""
     decimal: Literal[".", ","] | None = None
     """The decimal mark."""
+    columns: dict[str, str] = field(default_factory=dict)
+    """Our name for a column, to the file's: `{ year = "season" }`. It wins over a column that has our name."""
+    where: dict[str, Annotated[_Cell | tuple[_Cell, ...], BeforeValidator(_check_wanted)]] = field(default_factory=dict)
+    """Keeps the rows with this value, or one of this list, in each column named."""
+    sum: Flag = False
+    """Adds up the rows that share a year, fleet and class. Without it they are refused."""
 
 
 TableName = Annotated[str | TableFile, Choice()]

@@ -38,6 +38,7 @@ from operating_models.streams import Streams
 from operating_models.timeline import Timeline
 
 MAX_BINS = 500
+MAX_FISH = 10**12
 
 
 @settings
@@ -160,10 +161,10 @@ class Composition(Source):
     """The fleet sampled; a lone fleet by default. A year in which it lands nothing has no sample."""
     index: str | None = None
     """Instead, the survey sampled."""
-    sample_size: Annotated[Count, Field(le=10**12)] | None = None
+    sample_size: Annotated[Count, Field(le=MAX_FISH)] | None = None
     """Fish a year. For real data, the table's `sample_size` comes first, and the sum of its counts last."""
     bins: Bins | None = None
-    """Lower edges in years or cm; the end bins are open. By default each age, or 5 cm from 30 to 180 cm."""
+    """Lower edges in years or cm; the end bins are open. By default the table's, each age, or 5 cm from 30 to 180."""
     ageing_cv: Fraction = 0.0
     """Ageing error: normal about the true age, with this CV."""
     overdispersion: Dispersion = 1.0
@@ -201,7 +202,7 @@ class Tagging(Source):
     by: TagClasses | None = None
     """Whether fish are counted in `total`, by `age` or by `length`. By default as in the tables, or in total."""
     bins: Bins | None = None
-    """Lower edges in years or cm. By default each age, or 5 cm from 30 to 180 cm."""
+    """Lower edges in years or cm. By default the tables', each age, or 5 cm from 30 to 180."""
     growth_retardation: NonNegative = 0.0
     """Years of growth that a tagged fish loses, for tags by length."""
     fit_within_first_year: Flag = True

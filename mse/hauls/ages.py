@@ -9,11 +9,11 @@ from mse.tables import Column, Table
 
 _FISH = (
     Column("year", "year"),
-    Column("length", "length", sign="positive"),
+    Column("length", "length", sign="positive", classes=True),
     Column("count", "number", required=False, sign="non_negative"),
 )
 _LENGTHS = (*_FISH, Column("haul", "name"), Column("catch", "number", sign="positive"))
-_OTOLITHS = (*_FISH, Column("age", "number", sign="non_negative"))
+_OTOLITHS = (*_FISH, Column("age", "number", sign="non_negative", classes=True))
 
 
 def catch_at_age(

@@ -8,6 +8,7 @@ import numpy as np
 
 from mse.errors import InputError, warn
 from mse.scenario import records, tag_records
+from mse.scenario.binning import Binning
 from mse.scenario.references import table
 from mse.scenario.schema import Data, FisherySections
 from mse.scenario.table_files import TableFiles, layout
@@ -16,8 +17,9 @@ from mse.tables import Table
 from operating_models.files import TableName
 from operating_models.fishery import Fishery, Records
 from operating_models.fleets import Fleet
+from operating_models.observations import CompositionSeries, TagClasses, TagSeries
 from operating_models.settings import MAX_YEARS
-from operating_models.sources import Index, Tagging, bin_edges
+from operating_models.sources import Bins, Index, Tagging
 from operating_models.timeline import Timeline
 
 _NAMED_BY = {"catch": "fleets", "indices": "indices", "compositions": "compositions"}
@@ -64,10 +66,10 @@ def timeline_of(sections: FisherySections, catch: Table | None, years: int) -> T
 
 
 def build_fishery(
-    sections: FisherySections, tables: dict[str, Table], years: int, shared: Timeline | None = None
+    sections: FisherySections, tables: dict[str, Table], years: int, top: Fishery | None = None
 ) -> Fishery:
-    """An operating model passes the top level's timeline as `shared`."""
-    catch, stock = tables.get("catch"), sections.stock
+    """An operating model passes the top level's fishery as `top`, since it shares its years and its bins."""
+    catch, stock, shared = tables.get("catch"), sections.stock, top.timeline if top else None
     timeline = timeline_of(sections, catch, years)
     if shared and (
         timeline.first_year < shared.first_year or timeline.first_projection_year != shared.first_projection_year
@@ -94,29 +96,54 @@ def build_fishery(
             problems.extend(error.problems)
             return otherwise
 
-    if not stock and (needs := [key for key in ("compositions", "tagging", "experiments") if getattr(sections, key)]):
+    needs = [key for key in ("compositions", "tagging", "experiments") if getattr(sections, key)]
+    if not stock and needs:
         raise SettingError(f"{needs[0]}: this needs a [stock] section.")
-    ages = stock.age_classes if stock else np.zeros(0, np.int64)
-    edges = {name: bin_edges(source.type, source.bins, ages) for name, source in sections.compositions.items()}
+    sources, tagging = dict(sections.compositions), sections.tagging
+    if top:
+        sources = {name: replace(source, bins=top.compositions[name].bins) for name, source in sources.items()}
+        if top.tagging:
+            tagging = replace(tagging or Tagging(), by=top.tagging.classes, bins=top.tagging.bins)
+    tagging, tag_tables = _tagging(tagging, tables)
+    if not stock and tagging and tagging.classes != "total":
+        raise SettingError(f"data.tag_releases: tags by {tagging.classes} need a [stock] section.")
+
+    def binning(key: str, kind: TagClasses, bins: Bins | None) -> Binning:
+        assert stock is not None
+        return Binning(key, kind, bins, stock, timeline, is_fixed=top is not None)
+
+    def read_compositions() -> dict[str, CompositionSeries]:
+        series = {}
+        for name, rows in records.composition_tables(tables["compositions"], sources, timeline).items():
+            source = sources[name]
+            binned = binning(f"compositions.{name}", source.type, source.bins).suited_to([(rows, "value")])
+            sources[name] = replace(source, bins=binned.bins)
+            series[name] = records.composition_series(rows, source, binned.edges, timeline)
+        return series
+
+    def read_tags() -> tuple[Tagging, TagSeries]:
+        assert tagging is not None
+        placed = tag_records.placed(tag_tables, tagging.classes, timeline)
+        bins, edges = tagging.bins, np.zeros(1)
+        if tagging.classes != "total":
+            fish = [(table, tag_records.FISH[kind]) for kind, table in placed.items()]
+            binned = binning("tagging", tagging.classes, bins).suited_to(fish)
+            bins, edges = binned.bins, binned.edges
+        return replace(tagging, bins=bins), tag_records.tag_series(placed, tagging, edges, landed.sum(axis=1), timeline)
+
     indices = attempt("indices", lambda: records.index_series(tables["indices"], list(sections.indices), timeline), {})
-    compositions = attempt(
-        "compositions",
-        lambda: records.composition_series(tables["compositions"], sections.compositions, edges, timeline),
-        {},
-    )
-    tagging, tag_tables = _tagging(sections.tagging, tables)
-    programme = tagging or Tagging()
-    tag_edges = bin_edges(programme.classes, programme.bins, ages)
-    tags = attempt(
-        "tag_releases",
-        lambda: tag_records.tag_series(tag_tables, programme, tag_edges, landed.sum(axis=1), timeline),
-        None,
-    )
+    compositions = attempt("compositions", read_compositions, {})
+    tagging, tags = attempt("tag_releases", read_tags, (tagging, None))
     if problems:
         raise InputError(*problems)
     strengths = (
         dict(tables["strengths"].frame[["year", "strength"]].itertuples(index=False)) if "strengths" in tables else {}
     )
+    if strengths and (usual := np.median(list(strengths.values()))) > 10:
+        raise InputError(
+            f"{tables['strengths'].source.at(None, 'strength')}: the median is {usual:,g}. A strength multiplies mean "
+            "recruitment, so an average year has 1: it is not a percentage or a number of fish."
+        )
     if early := [year for year in strengths if year < timeline.first_year]:
         warn(
             f"{tables['strengths'].source.path}: the years up to {max(early)} are before the stock's first, and "
@@ -128,7 +155,7 @@ def build_fishery(
         stock,
         fleets,
         sections.indices or {name: Index() for name in indices},
-        sections.compositions,
+        sources,
         tagging,
         sections.experiments,
         sections.implementation,
@@ -142,7 +169,7 @@ def _tagging(tagging: Tagging | None, tables: dict[str, Table]) -> tuple[Tagging
     if "tag_releases" not in given or "tag_recaptures" not in given:
         raise SettingError("data: tag_releases and tag_recaptures are needed together.")
     tagging = tagging or Tagging()
-    by = tag_records.classes_in(given["tag_releases"], tagging.by)
+    by = tag_records.counted_by(given, tagging.by)
     if by == "length" and "tag_scanned" not in given:
         raise SettingError('data.tag_scanned: tags by length need the fish scanned. Or set tagging.by = "total".')
     if by != "length" and "tag_scanned" in given:

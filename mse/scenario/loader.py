@@ -171,7 +171,7 @@ class _Reader:
             return replace(top, key=draft.key, variant=draft.variant)
         is_model = draft.key.startswith("operating_models")
         try:
-            shared = top.fishery.timeline if top and is_model else None
+            shared = top.fishery if top and is_model else None
             fishery = build_fishery(draft.sections, draft.tables, file.simulation.years, shared)
         except SettingError as error:
             return self._add(draft.key, error.problems)

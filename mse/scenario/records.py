@@ -7,23 +7,26 @@ import pandas as pd
 
 from mse.errors import InputError, warn
 from mse.tables import Table
+from mse.tables.layout import UNNAMED_CLASS, end_of
+from mse.tables.problems import how_to_name
 from operating_models.compiled import Floats, Integers
 from operating_models.observations import CompositionSeries, IndexSeries
-from operating_models.sources import Composition
+from operating_models.sources import MAX_FISH, Composition
 from operating_models.timeline import Timeline
 
 MOST_ROWS_LISTED = 10
 
 
 def refuse(problems: Iterable[str]) -> None:
-    if found := list(problems):
+    if found := list(dict.fromkeys(problems)):
         more = [f"... and {len(found) - MOST_ROWS_LISTED} more rows."] if len(found) > MOST_ROWS_LISTED else []
         raise InputError(*found[:MOST_ROWS_LISTED], *more)
 
 
 def rows_where(table: Table, wrong: pd.Series | np.ndarray, column: str, message: str) -> Iterator[str]:
     """A message for each wrong row, in which `{name}` stands for that row's cell."""
-    for row, cells in table.frame[np.asarray(wrong)].to_dict("index").items():
+    rows = table.frame[np.asarray(wrong)]
+    for row, cells in zip(rows.index, rows.to_dict("records"), strict=True):
         yield f"{table.at(row, column)}: {message.format(**cells)}"
 
 
@@ -36,12 +39,14 @@ def outside_history(table: Table, timeline: Timeline, column: str = "year") -> I
 
 def catch_years(table: Table) -> tuple[int, int]:
     years = table.frame["year"]
+    jumps = Table(table.source, table.frame.assign(before=years.shift(fill_value=years.iloc[0])))
     gaps = years.diff() > 1
-    refuse(
-        f"{table.at(row, 'year')}: the catch jumps from {int(years[row] - step)} to {years[row]}. Give every year, "
-        "with a catch of 0 where there was none."
-        for row, step in years.diff()[gaps].items()
-    )
+    if not table.source.sum:
+        message = "the catch jumps from {before} to {year}. Give every year, with a catch of 0 where there was none."
+        refuse(rows_where(jumps, gaps, "year", message))
+    elif gaps.any() and "fleet" in table.frame:  # A lone fleet's gaps are announced with its catch.
+        absent = ", ".join(map(str, np.setdiff1d(np.arange(years.min(), years.max()), years)))
+        warn(f"{table.source.path}: there are no rows to add up for {absent}, so the catch then is taken as 0.")
     return int(years.min()), int(years.max())
 
 
@@ -75,6 +80,7 @@ def names_in(table: Table, column: str, defined: list[str], otherwise: str) -> p
     if len(defined) > 1:
         raise InputError(
             f"{table.source.path}: add a column '{column}' to say which of {', '.join(defined)} each row is."
+            + how_to_name(table.source, column)
         )
     return pd.Series(defined[0] if defined else otherwise, index=table.frame.index)
 
@@ -87,26 +93,34 @@ def index_series(table: Table, defined: list[str], timeline: Timeline) -> dict[s
     if "cv" in frame:
         refuse(rows_where(table, se.notna() & frame["cv"].notna(), "cv", "give either se or cv, not both."))
         se = se.fillna(np.sqrt(np.log1p(frame["cv"] ** 2)))
-    refuse(
-        rows_where(
-            table,
-            se > 5,
-            "se" if "se" in frame else "cv",
-            "this is the SD of the logarithm, such as 0.2, so it cannot be that large.",
-        )
-    )
     series = {}
-    for name, rows in frame.groupby(names_in(table, "index", defined, "index"), sort=True):
-        blank = se[rows.index].isna()
+    for name, rows in frame.assign(log_sd=se).groupby(names_in(table, "index", defined, "index"), sort=True):
+        blank = rows["log_sd"].isna()
         if blank.any() and not blank.all():
             raise InputError(
                 f"{table.at(blank.idxmax(), 'se')}: other values of '{name}' have an se, so this one needs one."
             )
+        _refuse_percentages(Table(table.source, rows), str(name))
         values, errors = np.full(timeline.history, np.nan), np.zeros(timeline.history)
         years = rows["year"].to_numpy() - timeline.first_year
-        values[years], errors[years] = rows["value"], se[rows.index].fillna(0.0)
+        values[years], errors[years] = rows["value"], rows["log_sd"].fillna(0.0)
         series[str(name)] = IndexSeries(values, errors)
     return series
+
+
+def _refuse_percentages(table: Table, name: str) -> None:
+    """One very uncertain year can happen. A whole index of them is in the wrong unit."""
+    fixes = {
+        "cv": "A cv is a fraction: write 15% as 0.15, or head the column 'cv (%)'.",
+        "se": "An se is the SD of the logarithm, such as 0.2. Divide one in the index's own units by the value.",
+    }
+    for column, usual in (("cv", 2.5), ("se", 1.5)):
+        errors = table.frame.get(column, pd.Series()).dropna()
+        if len(errors) and (errors.max() > 5 or errors.median() > usual):
+            where = table.at(errors.idxmax(), column)
+            raise InputError(
+                f"{where}: the {column} of '{name}' cannot be as large as {errors.max():g}. {fixes[column]}"
+            )
 
 
 def bin_of(values: pd.Series, edges: Floats) -> Integers:
@@ -114,47 +128,46 @@ def bin_of(values: pd.Series, edges: Floats) -> Integers:
     return np.maximum(np.searchsorted(edges, values.to_numpy() + 1e-9, side="right") - 1, 0)
 
 
-def composition_series(
-    table: Table, compositions: dict[str, Composition], edges: dict[str, Floats], timeline: Timeline
-) -> dict[str, CompositionSeries]:
+def with_classes(table: Table, kind: str) -> Table:
+    """Call the classes of a table with a column for each by what the scenario says that they are."""
+    names = {UNNAMED_CLASS: kind, end_of(UNNAMED_CLASS): end_of(kind)}
+    return Table(table.source, table.frame.rename(columns=names))
+
+
+def composition_tables(table: Table, compositions: dict[str, Composition], timeline: Timeline) -> dict[str, Table]:
+    """The rows of each composition that has any."""
     if not compositions:
         raise InputError(
             f"{table.source.path}: the scenario has no [compositions.NAME] to say what these samples are of."
         )
     refuse(outside_history(table, timeline))
-    series = {}
+    parts = {}
     for name, rows in table.frame.groupby(names_in(table, "composition", list(compositions), ""), sort=False):
-        part, settings = Table(table.source, rows), compositions[str(name)]
-        classes = rows.get(settings.type, pd.Series(np.nan, index=rows.index))
-        refuse(
-            rows_where(
-                part,
-                classes.isna(),
-                settings.type,
-                f"this composition is of type '{settings.type}', so each row needs one.",
+        kind = compositions[str(name)].type
+        part = parts[str(name)] = with_classes(Table(table.source, rows), kind)
+        if kind not in part.frame:
+            raise InputError(
+                f"{table.source.at()}: '{name}' is of type '{kind}', so the table needs a column '{kind}', or one for "
+                f"each {kind}.{how_to_name(table.source, kind)}"
             )
-        )
-        years = rows["year"].to_numpy() - timeline.first_year
-        counts = np.zeros((timeline.history, len(edges[str(name)])))
-        np.add.at(counts, (years, bin_of(classes, edges[str(name)])), rows["value"].to_numpy())
-        _warn_of_empty_bins(part, str(name), classes, edges[str(name)])
-        totals = counts.sum(axis=1)
-        sizes = _sample_sizes(part, settings, years, totals)
-        series[str(name)] = CompositionSeries(counts / np.maximum(totals, 1e-300)[:, None], sizes * (totals > 0))
-    return series
+        message = f"this composition is of type '{kind}', so each row needs one."
+        refuse(rows_where(part, part.frame[kind].isna(), kind, message))
+    return parts
 
 
-def _warn_of_empty_bins(table: Table, name: str, classes: pd.Series, edges: Floats) -> None:
-    """Data in classes that the bins cut across would be fitted as if they had gaps or teeth."""
-    levels = np.unique(classes)
-    step = np.diff(levels).min(initial=np.inf)
-    inner = edges[1:][(edges[1:] > levels[0]) & (edges[1:] < levels[-1])]
-    offsets = (inner - levels[0]) / step
-    if step > 1 and (np.abs(offsets - np.rint(offsets)) > 1e-6).any():
-        warn(
-            f"{table.source.path}: '{name}' is recorded in steps of {step:g}, which its bins cut across. "
-            f"Set compositions.{name}.bins to match."
+def composition_series(table: Table, settings: Composition, edges: Floats, timeline: Timeline) -> CompositionSeries:
+    rows = table.frame
+    years = rows["year"].to_numpy() - timeline.first_year
+    counts = np.zeros((timeline.history, len(edges)))
+    np.add.at(counts, (years, bin_of(rows[settings.type], edges)), rows["value"].to_numpy())
+    totals = counts.sum(axis=1)
+    sizes = _sample_sizes(table, settings, years, totals)
+    refuse(
+        rows_where(
+            table, sizes[years] > MAX_FISH, "value", f"the sample of {{year}} has over {MAX_FISH:,} fish, the limit."
         )
+    )
+    return CompositionSeries(counts / np.maximum(totals, 1e-300)[:, None], sizes * (totals > 0))
 
 
 def _sample_sizes(table: Table, settings: Composition, years: Integers, totals: Floats) -> Floats:
@@ -173,4 +186,6 @@ def _sample_sizes(table: Table, settings: Composition, years: Integers, totals: 
         fractional = given.isna() & (frame["value"] % 1 != 0)
         first = fractional & ~frame["year"].where(fractional).duplicated()
         refuse(rows_where(table, first, "value", "the values of {year} are not counts, so give a sample_size."))
+        if given.isna().all() and (totals > 0).sum() > 2 and (np.abs(totals[totals > 0] - 100) <= 3).all():
+            warn(f"{table.source.at()}: each year adds to about 100. If these are percentages, give a sample_size.")
     return sizes

@@ -10,8 +10,8 @@ from operating_models.files import TableFile
 
 _YEAR = Column("year", "year")
 _CLASSES = (
-    Column("age", "count", required=False, may_be_missing=True),
-    Column("length", "length", required=False, may_be_missing=True, sign="non_negative"),
+    Column("age", "count", required=False, may_be_missing=True, classes=True),
+    Column("length", "length", required=False, may_be_missing=True, sign="non_negative", classes=True),
 )
 
 
@@ -31,6 +31,7 @@ def layout(kind: str, names: Sequence[str] = ()) -> Layout:
             (_YEAR, name("fleet"), Column("catch", "mass", sign="non_negative"), optional("iuu", "mass")),
             ("year", "fleet"),
             ("fleet", "catch"),
+            amounts=("catch", "iuu"),
         ),
         "indices": Layout(
             "indices",
@@ -43,6 +44,7 @@ def layout(kind: str, names: Sequence[str] = ()) -> Layout:
             ),
             ("year", "index"),
             ("index", "value"),
+            amounts=("value",),
         ),
         "strengths": Layout("strengths", (_YEAR, Column("strength", "number", sign="non_negative")), ("year",)),
         "compositions": Layout(
@@ -55,9 +57,15 @@ def layout(kind: str, names: Sequence[str] = ()) -> Layout:
                 optional("sample_size"),
             ),
             ("year", "composition", "age", "length"),
+            by_class="value",
+            amounts=("value",),
         ),
         "tag_releases": Layout(
-            "tag releases", (_YEAR, Column("released", "count"), *_CLASSES), ("year", "age", "length")
+            "tag releases",
+            (_YEAR, Column("released", "count"), *_CLASSES),
+            ("year", "age", "length"),
+            by_class="released",
+            amounts=("released",),
         ),
         "tag_recaptures": Layout(
             "tag recaptures",
@@ -69,11 +77,15 @@ def layout(kind: str, names: Sequence[str] = ()) -> Layout:
                 *_CLASSES,
             ),
             ("release_year", "year", "age", "length"),
+            by_class="recaptured",
+            amounts=("recaptured", "within_first_year"),
         ),
         "tag_scanned": Layout(
             "fish scanned",
-            (_YEAR, Column("length", "length", sign="non_negative"), Column("scanned", "count")),
+            (_YEAR, Column("length", "length", sign="non_negative", classes=True), Column("scanned", "count")),
             ("year", "length"),
+            by_class="scanned",
+            amounts=("scanned",),
         ),
     }[kind]
 
@@ -96,7 +108,16 @@ class TableFiles:
             raise InputError(
                 f"{self.path}: {key}: there is no file {path}. Paths are relative to the scenario. {hint}".strip()
             )
-        source = Source(path, file.sheet, file.encoding, file.decimal)
+        source = Source(
+            path,
+            file.sheet,
+            file.encoding,
+            file.decimal,
+            columns=tuple(file.columns.items()),
+            where=tuple((name, kept if isinstance(kept, tuple) else (kept,)) for name, kept in file.where.items()),
+            sum=file.sum,
+            named_in="scenario",
+        )
         if (source, expected) not in self._read:
             self._read[source, expected] = read_table(source, expected)
             self.checksums[file.file] = self._by_path[path] = hashlib.sha256(path.read_bytes()).hexdigest()

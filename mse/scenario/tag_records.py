@@ -5,21 +5,41 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from mse.errors import InputError, warn
-from mse.scenario.records import bin_of, outside_history, refuse, rows_where
+from mse.scenario.records import bin_of, outside_history, refuse, rows_where, with_classes
 from mse.tables import Table
+from mse.tables.layout import UNNAMED_CLASS
+from mse.tables.problems import how_to_name
 from operating_models.compiled import Floats, Integers
 from operating_models.observations import TagClasses, TagSeries
-from operating_models.sources import Tagging
+from operating_models.sources import MAX_FISH, Tagging
 from operating_models.timeline import Timeline
 
+FISH = {"tag_releases": "released", "tag_recaptures": "recaptured", "tag_scanned": "scanned"}
 
-def classes_in(releases: Table, asked: TagClasses | None) -> TagClasses:
+
+def counted_by(tables: Mapping[str, Table], asked: TagClasses | None) -> TagClasses:
     """How tags are counted: as the scenario asks, or else as the release table has them."""
+    releases = tables["tag_releases"]
     kinds: tuple[TagClasses, ...] = ("age", "length")
     present = [kind for kind in kinds if kind in releases.frame and releases.frame[kind].notna().any()]
     if asked is None and len(present) > 1:
         raise InputError(f"{releases.source.path}: it has both ages and lengths. Choose one with tagging.by.")
+    if asked is None and UNNAMED_CLASS in releases.frame:
+        if "tag_scanned" in tables:
+            return "length"
+        raise InputError(
+            f"{releases.source.path}: its columns could be ages or lengths. Say which with tagging.by, or head them "
+            "as in 'age 5'."
+        )
     return asked or (present[0] if present else "total")
+
+
+def placed(tables: Mapping[str, Table], by: TagClasses, timeline: Timeline) -> dict[str, Table]:
+    """The tables, once every row is known to have its year and its class."""
+    tables = {kind: with_classes(table, by) for kind, table in tables.items()}
+    refuse(problem for kind, table in tables.items() for problem in _unplaceable(table, FISH[kind], by, timeline))
+    refuse(outside_history(tables["tag_recaptures"], timeline, "release_year"))
+    return tables
 
 
 def tag_series(
@@ -28,8 +48,6 @@ def tag_series(
     """`tables` has `tag_releases` and `tag_recaptures`, and for tags by length `tag_scanned`. `landed` is (year)."""
     releases, recaptures, scans = tables["tag_releases"], tables["tag_recaptures"], tables.get("tag_scanned")
     years, by = timeline.history, tagging.classes
-    refuse(problem for table in tables.values() for problem in _unplaceable(table, by, timeline))
-    refuse(outside_history(recaptures, timeline, "release_year"))
 
     def places(table: Table, column: str = "year") -> Integers:
         return table.frame[column].to_numpy() - timeline.first_year
@@ -97,9 +115,13 @@ def tag_series(
     return series
 
 
-def _unplaceable(table: Table, by: TagClasses, timeline: Timeline) -> Iterator[str]:
+def _unplaceable(table: Table, fish: str, by: TagClasses, timeline: Timeline) -> Iterator[str]:
+    yield from rows_where(table, table.frame[fish] > MAX_FISH, fish, f"this is over the limit of {MAX_FISH:,} fish.")
     yield from outside_history(table, timeline)
     if by != "total" and by not in table.frame:
-        yield f"{table.source.path}: tags are by {by}, so it needs a column '{by}'. Or set tagging.by = \"total\"."
+        yield (
+            f"{table.source.path}: tags are by {by}, so it needs a column '{by}'. Or set tagging.by = \"total\"."
+            + how_to_name(table.source, by)
+        )
     elif by != "total":
         yield from rows_where(table, table.frame[by].isna(), by, f"tags are by {by}, so each row needs one.")

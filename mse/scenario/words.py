@@ -64,6 +64,8 @@ def _value(value: Any) -> str:
     if "type" in value or "file" in value:
         rest = ", ".join(f"{key.replace('_', ' ')} {_value(item)}" for key, item in value.items() if key != "type")
         return f"{str(value.get('type', 'a table')).replace('_', ' ')} ({rest})"
+    if not is_whole(value):
+        return " and ".join(f"{key} = {_value(item)}" for key, item in value.items())
     (first, start), *later = sorted(value.items(), key=lambda item: int(item[0]))
     return ", ".join(
         [f"{_value(start)} until {first}", *(f"moving to {_value(item)} by {year}" for year, item in later)]

@@ -4,12 +4,13 @@ import re
 
 import numpy as np
 
-from mse.errors import InputError
+from mse.errors import InputError, suggest
+from mse.tables import class_labels, renaming
 from mse.tables.grid import Grid
 from mse.tables.headings import Field, match
 from mse.tables.layout import Layout
 from mse.tables.matching import match_columns
-from mse.tables.problems import Problems, listed
+from mse.tables.problems import Problems, how_to_name, listed
 from mse.tables.vocabulary import is_numeric, known_unit
 from mse.tables.wide import resolve
 
@@ -29,6 +30,7 @@ class Header:
             raise InputError(
                 f"{problems.source.at()}: no header was found. {_needs(layout)} Cells are separated by commas, "
                 f"semicolons or tabs. Row {grid.rows[positions[0]]} has {listed(cell for cell in top[0] if cell)}."
+                + how_to_name(problems.source, layout.columns[0].name)
             )
         self.row = int(grid.rows[positions[best]])
         self.width = len(grid.columns) if grid.widths is None else int(grid.widths[positions[best]])
@@ -48,7 +50,19 @@ class Header:
 
 def locate(grid: Grid, layout: Layout, problems: Problems) -> tuple[Header, list[Field]]:
     header = Header(grid, layout, problems)
-    fields = match_columns(header.headings, header.row, header.body, layout, problems)
+    renaming.check(header.headings, header.row, layout, problems)
+    known = [column.name for column in layout.columns]
+    for name, _ in layout.renamed:
+        is_series = layout.wide and resolve(name, layout)
+        if not (name in known or is_series or (layout.by_class and class_labels.heading(name))):
+            problems.add(f"columns.{name}: the {layout.what} table has no such column. {suggest(name, known)}")
+    problems.raise_any()
+    fields = match_columns(renaming.in_our_names(header.headings, layout), header.row, header.body, layout, problems)
+    fields = [renaming.as_written(field, header.headings, header.row, problems) for field in fields]
+    problems.raise_any()
+    for name, heading in layout.renamed:
+        if renaming.positions(heading, header.headings)[0] not in {field.position for field in fields}:
+            problems.add(f"columns.{name}: it cannot be used beside the table's other columns.", header.row, heading)
     problems.raise_any()
     return header, fields
 
@@ -60,10 +74,11 @@ def is_recognised(grid: Grid, layout: Layout) -> bool:
 
 def likeness(row: list[str], layout: Layout) -> tuple[int, ...]:
     """How like the layout's header a row is: the greater the better. The first item is 0 if it names no column."""
-    cells = [cell for cell in row if cell]
+    cells = [cell for cell in renaming.in_our_names(row, layout) if cell]
     labels = [cell for cell in cells if not is_numeric(cell)]
     named = [column for column in layout.columns if any(match(cell, column, layout) for cell in labels)]
-    if not named:
+    # A misspelt name among the user's `columns` should be reported as that.
+    if not named and not any(name in cells for name, _ in layout.renamed):
         return (0, len(cells))
     series = sum(resolve(cell, layout) is not None for cell in cells) if layout.wide else 0
     years = sum(column.required and column.kind == "year" for column in named)
@@ -99,9 +114,14 @@ def _join(upper: list[str], lower: list[str], layout: Layout) -> list[str] | Non
         return [f"{name} ({unit})" if name and unit else name for name, unit in zip(upper, units, strict=True)]
     years = [column for column in layout.columns if column.kind == "year" and column.required]
     under_years = [
-        below for name, below in zip(upper, lower, strict=True) if any(match(name, c, layout) for c in years)
+        below
+        for name, below in zip(renaming.in_our_names(upper, layout), lower, strict=True)
+        if any(match(name, column, layout) for column in years)
     ]
-    if len(cells) < 2 or any(map(is_numeric, cells)) or not under_years or any(under_years):
+    # Classes look like data, but stand under a heading that spans them.
+    spanned = any(below and not name for name, below in zip(upper, lower, strict=True))
+    are_classes = layout.by_class and spanned and all(map(class_labels.heading, cells))
+    if len(cells) < 2 or (any(map(is_numeric, cells)) and not are_classes) or not under_years or any(under_years):
         return None
     joined, spanning = [], ""
     for name, below in zip(upper, lower, strict=True):

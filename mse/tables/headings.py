@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 from functools import lru_cache
 
+from mse.tables.class_labels import Heading
 from mse.tables.layout import Column, Layout
 from mse.tables.vocabulary import key, known_unit, synonyms
 
@@ -13,13 +14,18 @@ _WORD_BREAK = re.compile(r"[\s_.,/-]+|(?<=[a-z])(?=[A-Z])|(?=%)")
 
 @dataclass(frozen=True)
 class Field:
-    """A column of the file, and what it holds. In a wide table, `series` is its fleet or index."""
+    """A column of the file, and what it holds. In a wide table it has a `series` (fleet or index) or a class."""
 
     position: int
     heading: str
     column: Column
     unit: str | None = None
     series: str | None = None
+    label: Heading | None = None
+
+    @property
+    def is_one_of_many(self) -> bool:
+        return bool(self.series or self.label)
 
 
 @lru_cache(maxsize=4096)

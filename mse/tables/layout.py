@@ -7,6 +7,15 @@ from typing import Literal
 
 import pandas as pd
 
+Wanted = str | float | bool
+# The column of classes, when a table has a column for each and does not say whether they are ages or lengths.
+UNNAMED_CLASS = "class"
+
+
+def end_of(classes: str) -> str:
+    """The column that holds where each class ends, if any is written as a group or a range."""
+    return f"{classes}_end"
+
 
 @dataclass(frozen=True)
 class Source:
@@ -17,6 +26,11 @@ class Source:
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
     date_order: Literal["dmy", "mdy"] | None = None
+    columns: tuple[tuple[str, str], ...] = ()  # (our name, the file's heading)
+    where: tuple[tuple[str, tuple[Wanted, ...]], ...] = ()  # (heading, the values to keep)
+    sum: bool = False
+    # Where the user could give those three, so that a refusal can say how.
+    named_in: Literal["scenario", "command"] | None = None
 
     def at(self, row: int | None = None, column: str | None = None) -> str:
         """The start of a message about the table, a row or a cell."""
@@ -39,6 +53,8 @@ class Column:
     sign: Literal["any", "non_negative", "positive"] = "any"
     # A `name` must be one of these, in any case, and comes back spelt as it is here.
     choices: tuple[str, ...] | None = None
+    # Whether a cell may be a class such as 15+ or 30-39. It is read as its start, and its end goes in `end_of(name)`.
+    classes: bool = False
 
 
 @dataclass(frozen=True)
@@ -49,11 +65,20 @@ class Layout:
     key: tuple[str, ...] = ()
     # (name column, value column): the file may instead have a column of values for each name.
     wide: tuple[str, str] | None = None
+    # A value column of which the file may instead have one for each class.
+    by_class: str | None = None
+    # The columns that `Source.sum` adds up.
+    amounts: tuple[str, ...] = ()
+    # `Source.columns`, which the reader puts here so that the header can be found by them.
+    renamed: tuple[tuple[str, str], ...] = ()
 
 
 @dataclass(frozen=True)
 class Table:
-    """`frame` has the layout's columns that the file has. Its index is the row number that a user sees in the file."""
+    """`frame` has the layout's columns that the file has.
+
+    Its index is the row number that a user sees in the file, so it repeats if the file is wide.
+    """
 
     source: Source
     frame: pd.DataFrame

@@ -3,11 +3,11 @@
 import difflib
 import re
 
-from mse.tables import wide
+from mse.tables import class_columns, wide
 from mse.tables.grid import Cells, Grid
 from mse.tables.headings import Field, match, readings
-from mse.tables.layout import Column, Layout
-from mse.tables.problems import Problems, listed, shown
+from mse.tables.layout import Column, Layout, Source
+from mse.tables.problems import Problems, how_to_name, listed, shown
 from mse.tables.vocabulary import ATTACHED, MISSING, NUMERIC, POWERS, choose, key
 
 
@@ -15,9 +15,13 @@ def match_columns(headings: list[str], row: int, body: Grid, layout: Layout, pro
     """`row` is the number of the header's row, for messages."""
     candidates = _candidates(headings, layout)
     fields: list[Field] = []
+    renamed = dict(layout.renamed)
+    if layout.by_class and (fields := class_columns.match_classes(headings, candidates, layout)):
+        del candidates[layout.by_class]
     if layout.wide:
-        _demote_values(candidates, body, layout)
-        if not candidates[layout.wide[0]]:
+        if layout.wide[0] not in renamed:
+            _demote_values(candidates, body, layout)
+        if not candidates[layout.wide[0]] and layout.wide[1] not in renamed:
             shared = [name for name in candidates if name not in (*layout.wide, *ATTACHED)]
             taken = {field.position for name in shared for field in candidates[name][:1]}
             free = {position: text for position, text in enumerate(headings) if text and position not in taken}
@@ -28,18 +32,21 @@ def match_columns(headings: list[str], row: int, body: Grid, layout: Layout, pro
         if len(rivals) > 1 and (rivals[0].column.kind != "name" or name in layout.key):
             problems.add(
                 f"columns {listed(field.heading for field in rivals)} could each be '{name}'. "
-                f"Call the right one '{name}', and rename or delete the rest.",
+                f"Call the right one '{name}', and rename or delete the rest."
+                + how_to_name(problems.source, name, rivals[0].heading),
                 row,
             )
         fields += rivals[:1]
     for column in layout.columns:
         found = {field.column.name for field in fields}
-        if column.required and column.name not in found and not (wide.is_wide(fields) and column in wide.parts(layout)):
+        in_headings = wide.is_wide(fields) and (column.classes or column.name in (layout.wide or ()))
+        if column.required and column.name not in found and not in_headings:
             spare = {p: text for p, text in enumerate(headings) if text and p not in {f.position for f in fields}}
             if total := _lone_total(column, spare, found, body, layout):
                 fields.append(total)
             else:
-                problems.add(_lacks(column, list(spare.values()), headings, layout), row)
+                problems.add(_lacks(column, list(spare.values()), headings, layout, problems.source), row)
+                problems.lacking.add(column.name)
     return fields
 
 
@@ -109,12 +116,14 @@ def _lone_total(column: Column, spare: dict[int, str], found: set[str], body: Gr
     return totals[0] if len(totals) == 1 and not parts else None
 
 
-def _lacks(column: Column, spare: list[str], headings: list[str], layout: Layout) -> str:
+def _lacks(column: Column, spare: list[str], headings: list[str], layout: Layout, source: Source) -> str:
     message = f"the {layout.what} table needs a column '{column.name}'"
     if layout.wide and column.name == layout.wide[1] and (choices := wide.parts(layout)[0].choices):
         message += f", or one for each {layout.wide[0]} ({listed(choices)})"
+    if column.name == layout.by_class:
+        message += ", or one for each class"
     message += f". The header has {listed(heading for heading in headings if heading)}."
     by_key = {key(name): heading for heading in spare for name, _ in readings(heading)}
     if close := difflib.get_close_matches(key(column.name), by_key, n=1):
         message += f" If {shown(by_key[close[0]])} is meant, rename it."
-    return message
+    return message + how_to_name(source, column.name, *(by_key[name] for name in close))

@@ -11,11 +11,18 @@ _MOST_ALIKE = 5
 _MOST = 30
 
 
+class MissingColumns(InputError):
+    """A refusal of a table that lacks the columns `names`."""
+
+    names: frozenset[str] = frozenset()
+
+
 class Problems:
     def __init__(self, source: Source) -> None:
         self.source = source
         self.errors: list[str] = []
         self.warnings: list[str] = []
+        self.lacking: set[str] = set()
 
     def add(self, message: str, row: int | None = None, column: str | None = None) -> None:
         self.errors.append(f"{self.source.at(row, column)}: {message}")
@@ -37,7 +44,10 @@ class Problems:
     def raise_any(self) -> None:
         if errors := list(dict.fromkeys(self.errors)):
             rest = [f"{self.source.at()}: and {len(errors) - _MOST} more problems."] if len(errors) > _MOST else []
-            raise InputError(*errors[:_MOST], *rest)
+            error = (MissingColumns if self.lacking else InputError)(*errors[:_MOST], *rest)
+            if isinstance(error, MissingColumns):
+                error.names = frozenset(self.lacking)
+            raise error
 
     def finish(self) -> None:
         self.raise_any()
@@ -48,6 +58,15 @@ class Problems:
 def option(key: str, value: str) -> str:
     """How to give a setting of `Source`, both in a scenario and on the command line."""
     return f'{key} = "{value}" beside file = "..." in a scenario, or --{key.replace("_", "-")} "{value}"'
+
+
+def how_to_name(source: Source, name: str, heading: str = "HEADING") -> str:
+    """How to say which of the file's columns is `name`, as a sentence to add to a refusal."""
+    ways = {
+        "scenario": f'columns = {{ {name} = "{heading}" }} beside file = "..."',
+        "command": f'--column "{name}={heading}"',
+    }
+    return f" To name the file's own column, give {ways[source.named_in]}." if source.named_in else ""
 
 
 def shown(text: str) -> str:

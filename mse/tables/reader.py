@@ -3,16 +3,16 @@
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from mse.errors import InputError
-from mse.tables import rows, units, wide
+from mse.tables import class_columns, filtering, repeats, rows, units, wide
 from mse.tables.delimited import from_text
+from mse.tables.filtering import Condition
 from mse.tables.grid import Grid, from_frame
 from mse.tables.header import Header, locate
 from mse.tables.headings import Field
-from mse.tables.layout import Layout, Source, Table
+from mse.tables.layout import UNNAMED_CLASS, Layout, Source, Table
 from mse.tables.problems import Problems, listed, option
 from mse.tables.text import check_code_page, decode, is_garbled, read_bytes
 from mse.tables.values import read_fields
@@ -24,6 +24,7 @@ MAX_FILE_MB = 500
 def read_table(source: Source, layout: Layout, *, warn_unused: bool = True) -> Table:
     """Read a CSV, TSV or Excel file. Raises one InputError for all of its problems."""
     source = replace(source, path=Path(source.path))
+    layout = replace(layout, renamed=source.columns)
     for name, value, allowed in (("decimal", source.decimal, ".,"), ("date_order", source.date_order, ("dmy", "mdy"))):
         if value not in (None, *allowed):
             raise InputError(f"{source.path}: {name} is {value!r}, but must be one of {listed(allowed)}.")
@@ -59,54 +60,42 @@ def read_frame(frame: pd.DataFrame, layout: Layout, name: str = "table", *, warn
 
 def _read(grid: Grid, layout: Layout, problems: Problems, warn_unused: bool) -> Table:
     header, fields = locate(grid, layout, problems)
-    body = rows.data_rows(header, fields, layout, problems)
+    conditions = filtering.conditions(header.headings, header.row, fields, problems)
+    fields = [field for field in fields if not filtering.only_filters(field, conditions)]
+    body = rows.data_rows(header, fields, conditions, layout, problems)
     units.check_undeclared(fields, header, body, problems)
     read = read_fields(fields, header, body, problems)
-    if wide.is_wide(fields):
-        shared = pd.DataFrame({field.column.name: values for field, values in read.items() if not field.series})
-        _check_key(shared, layout, problems)
-        problems.raise_any()  # A cell that could not be read would pass for an empty one.
-        frame = wide.lengthen(read, layout, problems)
-    else:
-        frame = pd.DataFrame({field.column.name: values for field, values in read.items()}, index=body.rows)
-        _check_key(frame, layout, problems)
+    shared = {field.column.name: values for field, values in read.items() if not field.is_one_of_many}
+    frame, is_wide = pd.DataFrame(shared, index=body.rows), wide.is_wide(fields)
+    if not problems.source.sum:
+        repeats.refuse(frame, layout, problems, is_wide=is_wide)
+    problems.raise_any()  # A cell that could not be read would pass for an empty one.
+    if not is_wide:
         frame = rows.drop_unlabelled_total(frame, layout, problems)
+    elif layout.by_class:
+        frame = class_columns.lengthen(read, header.row, layout, problems)
+    else:
+        frame = wide.lengthen(read, layout, problems)
+    key = [name for name in (*layout.key, UNNAMED_CLASS) if name in frame and layout.key]
+    if problems.source.sum:
+        frame = repeats.add_up(frame, key, layout, problems)
     # In a wide table an unused column may be a fleet that the scenario lacks, so it is never passed over in silence.
-    if warn_unused or wide.is_wide(fields):
-        _warn_unused(header, body, fields, layout, problems)
+    if warn_unused or is_wide:
+        _warn_unused(header, body, fields, conditions, layout, problems)
     problems.finish()
-    frame = frame[[column.name for column in layout.columns if column.name in frame]]
-    if key := [name for name in layout.key if name in frame]:
+    names = [column.name for column in layout.columns if column.name in frame]
+    frame = frame[names + [name for name in frame if name not in names]]
+    if key:
         frame = frame.sort_values(key, kind="stable")
-    declared = {name: {field.unit for field in read if field.column.name == name} for name in frame}
+    declared = {name: {field.unit for field in read if field.column.name == name} for name in names}
     agreed = {name: unit for name, found in declared.items() if len(found) == 1 for unit in found if unit}
     return Table(problems.source, frame, agreed)
 
 
-def _check_key(frame: pd.DataFrame, layout: Layout, problems: Problems) -> None:
-    key = [column for column in layout.columns if column.name in layout.key and column.name in frame]
-    if not key:
-        return
-    # A cell that has been refused is empty by now, and would be reported again as equal to other such cells.
-    keys = frame[[column.name for column in key]].dropna(subset=[c.name for c in key if not c.may_be_missing])
-    if not (repeated := keys.duplicated().to_numpy()).any():
-        return
-    groups = keys.groupby(list(keys), dropna=False).ngroup().to_numpy()
-    absent = [name for name in layout.key if name not in frame and not (layout.wide and len(frame.columns) == len(key))]
-    fix = "Keep one of them, or combine them" + (
-        f", or tell them apart by a column {listed(absent)}." if absent else "."
-    )
-
-    def say(position: int) -> str:
-        cells = ((name, keys[name].iloc[position]) for name in keys)
-        what = " and ".join(f"{name} {f'{value:g}' if isinstance(value, float) else value}" for name, value in cells)
-        return f"row {keys.index[np.argmax(groups == groups[position])]} also has {what}. {fix}"
-
-    problems.add_each(repeated, keys.index.to_numpy(), None, say)
-
-
-def _warn_unused(header: Header, body: Grid, fields: list[Field], layout: Layout, problems: Problems) -> None:
-    used = {field.position for field in fields}
+def _warn_unused(
+    header: Header, body: Grid, fields: list[Field], conditions: list[Condition], layout: Layout, problems: Problems
+) -> None:
+    used = {field.position for field in fields} | {condition.position for condition in conditions}
     unused = [
         heading or f"column {position + 1}, which has no name"
         for position, heading in enumerate(header.headings)
@@ -114,7 +103,7 @@ def _warn_unused(header: Header, body: Grid, fields: list[Field], layout: Layout
     ]
     if unused:
         known = [column.name for column in layout.columns]
-        if wide.is_wide(fields) and (choices := wide.parts(layout)[0].choices):
+        if layout.wide and wide.is_wide(fields) and (choices := wide.parts(layout)[0].choices):
             known = [field.column.name for field in fields if not field.series] + list(choices)
         problems.warn(f"not used: {listed(unused)}. The {layout.what} table's columns are {', '.join(known)}.")
 

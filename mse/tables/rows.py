@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from mse.tables.filtering import Condition, wanted_rows
 from mse.tables.grid import Grid
 from mse.tables.header import Header
 from mse.tables.headings import Field
@@ -18,8 +19,11 @@ _MOST_NOTES = 100
 _SPLIT_NUMBER = re.compile(r",-?\d{1,3},\d{3}(\.\d+)?,")
 
 
-def data_rows(header: Header, fields: list[Field], layout: Layout, problems: Problems) -> Grid:
-    body = _fill_merged(header.body, fields)
+def data_rows(
+    header: Header, fields: list[Field], conditions: list[Condition], layout: Layout, problems: Problems
+) -> Grid:
+    labels = [field.position for field in fields if field.column.kind in ("year", "name", "date", "any")]
+    body = _fill_merged(header.body, {*labels, *(condition.position for condition in conditions)})
     if not len(body.rows):
         return body
     # Files that were joined end to end repeat their header.
@@ -28,27 +32,31 @@ def data_rows(header: Header, fields: list[Field], layout: Layout, problems: Pro
     )
     totals = keep & _totals(body, fields, layout)
     notes = keep & ~totals & _notes(body, fields)
-    if totals.any():
-        problems.warn(f"skipped the totals in {listed_rows(body.rows[totals])}.")
+    wanted = wanted_rows(body, conditions, keep & ~notes, problems)
+    if conditions:  # Rows that are labelled as totals may be the very ones that are wanted.
+        totals[wanted] = _totals(body.take(wanted), fields, layout)
+    if (totals & wanted).any():
+        problems.warn(f"skipped the totals in {listed_rows(body.rows[totals & wanted])}.")
     if notes.any():
         first = next(cell for cell in body.row(int(notes.argmax())) if cell)
         problems.warn(f"skipped the notes in {listed_rows(body.rows[notes])}, starting {shown(first)}.")
         header.remarks.update({int(body.rows[p]): body.row(int(p)) for p in np.flatnonzero(notes)})
-    body = body.take(keep & ~totals & ~notes)
-    return body.take(~_too_wide(body, header, fields, problems))
+    keep &= ~totals & ~notes
+    body = body.take(keep)
+    # A row whose cells have slipped may only seem to be unwanted.
+    return body.take(wanted[keep] & ~_too_wide(body, header, fields, problems))
 
 
-def _fill_merged(body: Grid, fields: list[Field]) -> Grid:
+def _fill_merged(body: Grid, labels: set[int]) -> Grid:
     """A label merged down several rows belongs to each. An amount does not: it would be counted twice."""
     columns = list(body.columns)
-    for field in fields:
-        if body.merged and field.column.kind in ("year", "name", "date", "any"):
-            origin = np.arange(len(body.rows))
-            for _, first, last in (merged for merged in body.merged if merged[0] == field.position):
-                start, stop = np.searchsorted(body.rows, [first, last + 1])
-                if start < stop and body.rows[start] == first:
-                    origin[start:stop] = start
-            columns[field.position] = replace(columns[field.position].take(origin), rows=body.rows)
+    for position in labels if body.merged else ():
+        origin = np.arange(len(body.rows))
+        for _, first, last in (merged for merged in body.merged if merged[0] == position):
+            start, stop = np.searchsorted(body.rows, [first, last + 1])
+            if start < stop and body.rows[start] == first:
+                origin[start:stop] = start
+        columns[position] = replace(columns[position].take(origin), rows=body.rows)
     return replace(body, columns=columns)
 
 

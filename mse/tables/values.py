@@ -1,15 +1,17 @@
 """From a column's cells to its values."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from mse.errors import suggest
-from mse.tables import dates, numbers, units
+from mse.tables import class_labels, dates, numbers, units
 from mse.tables.grid import Cells, Grid
 from mse.tables.header import Header
 from mse.tables.headings import Field
+from mse.tables.layout import Column, end_of
 from mse.tables.problems import Problems, option, shown
 from mse.tables.vocabulary import MISSING, SPREADSHEET_ERROR, choose, loose
 
@@ -43,17 +45,30 @@ def read_fields(fields: list[Field], header: Header, body: Grid, problems: Probl
             values = _names(field, cells, missing | broken, problems)
         else:
             mark = _decimal_mark(field, parsed[field], table_mark, body.point_is_decimal, problems)
-            values = _amounts(field, parsed[field], mark, missing | broken, problems)
-            values = _convert(field, cells, values, units.power(field, header, problems), problems)
+            power = units.power(field, header, problems)
+            starts, ends = _classes(field, cells, parsed[field])
+            values = _amounts(field, parsed[field], mark, missing | broken | ~np.isnan(starts), problems)
+            values = _convert(field, cells, np.where(np.isnan(starts), values, starts), power, problems)
+            if not np.isnan(ends).all():
+                end = replace(field, column=Column(end_of(column.name), "number"))
+                read[end] = pd.Series(numbers.scale(ends, power), index=body.rows)
         read[field] = pd.Series(values, index=body.rows)
     return read
 
 
 def _suffix(field: Field) -> str:
-    """A plus group is written 35+, and a CV may be written 20%."""
-    if field.column.name == "age" or field.column.kind == "length":
-        return "+"
-    return "%" if field.column.kind == "number" else ""
+    """A CV may be written 20%."""
+    return "%" if field.column.kind == "number" and not field.column.classes else ""
+
+
+def _classes(field: Field, cells: Cells, parsed: numbers.Numbers) -> tuple[np.ndarray, np.ndarray]:
+    """The starts and ends of the cells that are written as classes, and NaN for the rest."""
+    labelled = np.isnan(parsed.point) & np.isnan(parsed.comma) & cells.filled()
+    if not (field.column.classes and labelled.any()):
+        return np.full(len(labelled), np.nan), np.full(len(labelled), np.nan)
+    texts, codes = cells.distinct()
+    starts, ends = class_labels.spans(texts)
+    return np.where(labelled, starts[codes], np.nan), ends[codes]
 
 
 def _missing(field: Field, cells: Cells) -> np.ndarray:
@@ -65,7 +80,7 @@ def _missing(field: Field, cells: Cells) -> np.ndarray:
 
 def _check_present(field: Field, cells: Cells, missing: np.ndarray, problems: Problems) -> np.ndarray:
     """Report the cells that should have a value and have none, and return those that hold an error."""
-    if not (field.column.may_be_missing or field.series):
+    if not (field.column.may_be_missing or field.is_one_of_many):
         fix = (
             "Write 0 if there was none." if field.column.kind in ("mass", "count") else "Fill it in, or delete the row."
         )
@@ -176,7 +191,7 @@ def _amounts(field: Field, column: numbers.Numbers, mark: str, absent: np.ndarra
 
 
 def _may_be_empty(field: Field) -> bool:
-    return bool(field.column.may_be_missing or field.series)
+    return bool(field.column.may_be_missing or field.is_one_of_many)
 
 
 def _convert(field: Field, cells: Cells, values: np.ndarray, power: int, problems: Problems) -> np.ndarray:

@@ -25,7 +25,7 @@ def parts(layout: Layout) -> tuple[Column, Column]:
 
 
 def is_wide(fields: list[Field]) -> bool:
-    return any(field.series for field in fields)
+    return any(field.is_one_of_many for field in fields)
 
 
 def _splits(name: str, layout: Layout) -> list[tuple[str, Column]]:

@@ -31,7 +31,12 @@ FLEETS = catch(("longline", "pot"))
 INDICES = indices()
 RELEASES = Layout(
     "tag releases",
-    (YEAR, Column("released", "count"), Column("age", "number", False), Column("length", "length", False)),
+    (
+        YEAR,
+        Column("released", "count"),
+        Column("age", "number", False, classes=True),
+        Column("length", "length", False, classes=True),
+    ),
     ("year", "age", "length"),
 )
 RECAPTURES = Layout(

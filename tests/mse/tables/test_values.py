@@ -68,7 +68,7 @@ def test_missing_values(read, refusal, cell):
 
 def test_percentages_plus_groups_and_minus_signs(read):
     assert records(read("year,value,CV (%)\n2019,1,20\n2020,1,5%", INDICES)) == [(2019, 1, 0.2), (2020, 1, 0.05)]
-    assert records(read("year,released,age\n2020,3,35+", RELEASES)) == [(2020, 3, 35)]
+    assert records(read("year,released,age\n2020,3,35+", RELEASES)) == [(2020, 3, 35, float("inf"))]
     assert records(read("catch,effort,lat\n1,2,−53.5", LOGBOOK)) == [(1, 2, -53.5)]
 
 

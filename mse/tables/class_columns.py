@@ -1,0 +1,50 @@
+"""Tables with a column for each class of age or length."""
+
+import numpy as np
+import pandas as pd
+
+from mse.tables import class_labels, numbers
+from mse.tables.headings import Field
+from mse.tables.layout import UNNAMED_CLASS, Layout, end_of
+from mse.tables.problems import Problems, listed
+from mse.tables.vocabulary import POWERS, key
+
+_FIRST_YEAR = 1800
+
+
+def match_classes(headings: list[str], claimed: dict[str, list[Field]], layout: Layout) -> list[Field]:
+    """A field for each class, or none if the table is long. `claimed` has the columns that have the layout's names."""
+    values = next(column for column in layout.columns if column.name == layout.by_class)
+    own = [field for field in claimed[values.name] if key(field.heading) not in ("n", "number", "numbers", "count")]
+    if own or any(claimed[column.name] for column in layout.columns if column.classes):
+        return []
+    found = {position: read for position, text in enumerate(headings) if (read := class_labels.heading(text))}
+    if len(found) < 2 or class_labels.spans([read.label for read in found.values()])[0].min() >= _FIRST_YEAR:
+        return []
+    return [Field(position, headings[position], values, label=read) for position, read in found.items()]
+
+
+def lengthen(read: dict[Field, pd.Series], row: int, layout: Layout, problems: Problems) -> pd.DataFrame:
+    """One row for each cell. An empty cell is no fish, and an empty row no record. `row` is the header's."""
+    shared = pd.DataFrame({field.column.name: cells for field, cells in read.items() if not field.label})
+    fields = [field for field in read if field.label]
+    labels = [field.label for field in fields if field.label]
+    for name in (name for name in layout.amounts if name in shared and shared[name].any()):
+        problems.add(f"'{name}' has no class. Give a row for each class, or add these fish to their classes.", row)
+
+    allowed = [column.name for column in layout.columns if column.classes]
+    kinds, units = {label.kind for label in labels if label.kind}, {label.unit for label in labels if label.unit}
+    if len(kinds) > 1 or len(units) > 1 or not kinds <= set(allowed):
+        problems.add(f"the columns of classes must all be of {' or all of '.join(allowed)}, in one unit.", row)
+    kind = kinds.pop() if kinds else allowed[0] if len(allowed) == 1 else UNNAMED_CLASS
+    power = POWERS["length"].get(units.pop(), 0) if units else 0
+    starts, ends = (numbers.scale(part, power) for part in class_labels.spans([label.label for label in labels]))
+    if alike := [field.heading for field, start in zip(fields, starts, strict=True) if (starts == start).sum() > 1]:
+        problems.add(f"columns {listed(alike)} repeat a class. Keep one column for each.", row)
+
+    counts = np.column_stack([read[field] for field in fields])
+    sampled = ~np.isnan(counts).all(axis=1)
+    frame = shared.iloc[np.repeat(np.flatnonzero(sampled), len(fields))]
+    classes = {kind: starts} | ({} if np.isnan(ends).all() else {end_of(kind): ends})
+    frame = frame.assign(**{name: np.tile(part, sampled.sum()) for name, part in classes.items()})
+    return frame.assign(**{str(layout.by_class): np.nan_to_num(counts[sampled]).ravel()})
