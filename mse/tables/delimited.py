@@ -35,8 +35,14 @@ def from_text(text: str, source: Source, layout: Layout) -> Grid:
     rows = np.arange(1, len(widths) + 1)
     columns = []
     for position in range(width):
-        parts = [arrays[position] if position < len(arrays) else pa.repeat("", len(arrays[0])) for arrays in blocks]
+        parts = [
+            arrays[position] if position < len(arrays) else pa.repeat("", min(_BLOCK, len(rows) - place * _BLOCK))
+            for place, arrays in enumerate(blocks)
+        ]
         columns.append(text_cells(pa.concat_arrays(parts), rows))
+        for arrays in blocks:  # Let go of each column's blocks, or the table would be held twice.
+            if position < len(arrays):
+                arrays[position] = None
     return Grid(columns, rows, separator, np.array(widths, int), point_is_decimal=separator == ",")
 
 

@@ -14,9 +14,9 @@ import pyarrow.compute as pc
 from mse.errors import InputError
 from mse.tables.layout import Source
 
-MAX_ROWS = 5_000_000
+MAX_ROWS = 2_000_000
 MAX_COLUMNS = 1_000
-MAX_CELLS = 100_000_000
+MAX_CELLS = 20_000_000
 DIGITS = b"0123456789.,-"
 _INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00-\x08\x0e-\x1b\x7f\xad\u200b\u200e\u200f\u2060\ufeff\ud800-\udfff]")
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
@@ -44,7 +44,10 @@ class Cells:
     def only(self, characters: bytes) -> bool:
         """A quick proof, from the bytes under the array, that no other character is in the column."""
         data = self.text.buffers()[2]
-        return data is None or not data.to_pybytes().translate(None, characters)
+        if data is None or not len(self.text):
+            return True
+        offsets = np.frombuffer(self.text.buffers()[1], np.int32)[self.text.offset :]
+        return not data[offsets[0] : offsets[len(self.text)]].to_pybytes().translate(None, characters)
 
     def equal(self, text: str) -> np.ndarray:
         return pc.equal(self.text, text).to_numpy(zero_copy_only=False)
@@ -86,14 +89,24 @@ class Grid:
         if keep.all():
             return self
         widths = None if self.widths is None else self.widths[keep]
-        return replace(self, columns=[cells.take(keep) for cells in self.columns], rows=self.rows[keep], widths=widths)
+        kept = np.flatnonzero(keep)
+        rows = self.rows[kept]
+        # A run of rows, as below a header, needs no copy of the text.
+        is_run = len(kept) > 0 and kept[-1] - kept[0] + 1 == len(kept)
+        columns = [
+            Cells(cells.text.slice(kept[0], len(kept)) if is_run else cells.text.take(kept), cells.typed[kept], rows)
+            for cells in self.columns
+        ]
+        return replace(self, columns=columns, rows=rows, widths=widths)
 
 
-def check_size(source: Source, rows: int, columns: int) -> None:
-    if rows > MAX_ROWS or columns > MAX_COLUMNS or rows * columns > MAX_CELLS:
+def check_size(source: Source, rows: int, columns: int, most_cells: int = MAX_CELLS) -> None:
+    if rows > MAX_ROWS or columns > MAX_COLUMNS or rows * columns > most_cells:
         raise InputError(
             f"{source.at()}: the table reaches {rows:,} rows by {columns:,} columns. The limits are {MAX_ROWS:,} rows, "
-            f"{MAX_COLUMNS:,} columns and {MAX_CELLS:,} cells. Delete what is not needed, and any stray far-off cell."
+            f"{MAX_COLUMNS:,} columns and {most_cells:,} cells. Delete what is not needed, and any stray far-off cell."
+            + " A CSV file may have more."
+            * (most_cells < MAX_CELLS)
         )
 
 

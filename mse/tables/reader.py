@@ -18,7 +18,7 @@ from mse.tables.text import check_code_page, decode, is_garbled, read_bytes
 from mse.tables.values import read_fields
 from mse.tables.workbook import from_workbook, is_workbook
 
-MAX_FILE_MB = 500
+MAX_FILE_MB = 120
 
 
 def read_table(source: Source, layout: Layout, *, warn_unused: bool = True) -> Table:

@@ -3,20 +3,29 @@
 import io
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import islice
+from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
+import pyarrow as pa
 
 from mse.errors import InputError, suggest
-from mse.tables.grid import MAX_CELLS, Grid, check_size, object_cells, tidy
+from mse.tables import gaps
+from mse.tables.grid import Cells, Grid, check_size, object_cells, tidy
 from mse.tables.header import MAX_TITLE_ROWS, is_recognised, locate
 from mse.tables.layout import Layout, Source
 from mse.tables.problems import Problems, listed, option, shown
 
-MAX_UNPACKED_MB = 1_000
+MAX_UNPACKED_MB = 300
+MAX_WORKBOOK_CELLS = 6_000_000
+_MOST_CELLS_IN_GAPS = 100_000
+# Rows are packed into arrays a block at a time: Python's objects would take several times the memory.
+_BLOCK = 2_000
+_Unread = dict[int, dict[int, str]]  # Text by row and column, counted from 0.
 _ERROR = re.compile(rb'<c r="([A-Z]+)(\d+)"[^<>]* t="e"[^<>]*>(?:<f[^<]*(?:</f>)?)?<v>([^<]*)')
 _NOT_CALCULATED = re.compile(rb'<c r="([A-Z]+)(\d+)"(?![^<>]* t="str")[^<>]*><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>')
 
@@ -94,62 +103,94 @@ class _Book:
         self._archive = zipfile.ZipFile(io.BytesIO(data)) if data.startswith(b"PK") else None
         if self._archive and sum(part.file_size for part in self._archive.infolist()) > MAX_UNPACKED_MB * 1e6:
             raise InputError(f"{source.path}: unpacked, the workbook is over {MAX_UNPACKED_MB:,} MB. Save it as CSV.")
-        self._book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
+        self._open = calamine.CalamineWorkbook.from_filelike
+        file = io.BytesIO(data)
+        self._extents: list[gaps.Extent] = []
+        if self._archive and "content.xml" in self._archive.namelist():  # An .ods file is laid out as it is opened.
+            content, self._extents = gaps.close_ods(self._archive.read("content.xml"))
+            for extent in self._extents:
+                _check_extent(source, extent)
+            file = gaps.with_parts(self._archive, {"content.xml": content})
+            del content
+        self._book = self._open(file)
         sheets = [sheet for sheet in self._book.sheets_metadata if sheet.typ == calamine.SheetTypeEnum.WorkSheet]
         self.names = [sheet.name for sheet in sheets]
         self.visible = [sheet.name for sheet in sheets if sheet.visible == calamine.SheetVisibleEnum.Visible]
 
     def grid(self, name: str, most_rows: int | None = None) -> Grid:
+        """The rows that hold something."""
         source = replace(self.source, sheet=name)
         with _refusing_damage(source):
-            xml = self._xml(name)
-            check_size(source, *_extent(xml))
-            sheet = self._book.get_sheet_by_name(name)
-            if sheet.end:
-                check_size(source, sheet.end[0] + 1, sheet.end[1] + 1)
-            values: list = sheet.to_python(skip_empty_area=False, nrows=most_rows) if sheet.end else []
-            for row, column, text in _valueless(xml):
-                if 0 < row <= len(values) and column <= len(values[row - 1]):
-                    values[row - 1][column - 1] = text
+            sheet, numbers, unread = self._sheet(name, source)
+            width = sheet.end[1] + 1 if sheet.end else 0
+            filled = islice(_filled_rows(sheet.iter_rows(), width, unread) if width else (), most_rows)
+            blocks: list[list[Cells]] = []
+            while block := list(islice(filled, _BLOCK)):
+                check_size(source, len(blocks) * _BLOCK + len(block), width, MAX_WORKBOOK_CELLS)
+                places, values = zip(*block, strict=True)
+                rows = np.array(places) + 1 if numbers is None else numbers[np.array(places)]
+                blocks.append([object_cells(column, rows) for column in zip(*values, strict=True)])
             merged = tuple((first[1], first[0] + 1, last[0] + 1) for first, last in sheet.merged_cell_ranges or ())
-        rows = np.arange(1, len(values) + 1)
-        return Grid([object_cells(column, rows) for column in zip(*values, strict=True)], rows, merged=merged)
+        rows = np.concatenate([np.zeros(0, np.int64), *(block[0].rows for block in blocks)])
+        columns = [
+            Cells(pa.concat_arrays([part.text for part in parts]), np.concatenate([part.typed for part in parts]), rows)
+            for parts in zip(*blocks, strict=True)
+        ]
+        return Grid(columns, rows, merged=merged)
 
-    def _xml(self, name: str) -> bytes:
-        """The sheet as an .xlsx file stores it; nothing for the other formats."""
-        if not self._archive or "xl/workbook.xml" not in self._archive.namelist():
-            return b""
-        sheets = ElementTree.fromstring(self._archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
+    def _sheet(self, name: str, source: Source) -> tuple[Any, np.ndarray | None, _Unread]:
+        """calamine's sheet, the user's numbers for its rows if they are not its own, and the cells that it hides."""
+        if self._extents:
+            return self._book.get_sheet_by_name(name), self._extents[self._book.sheet_names.index(name)].rows, {}
+        if not (self._archive and (part := self._part(self._archive, name))):
+            return self._book.get_sheet_by_name(name), None, {}
+        xml, book, numbers = self._archive.read(part), self._book, None
+        extent = gaps.xlsx_extent(xml)
+        _check_extent(source, extent)  # calamine would abort the process on running out of memory.
+        if (extent.rows.max(initial=0) - len(extent.rows)) * extent.columns > _MOST_CELLS_IN_GAPS:
+            xml, numbers = gaps.close_xlsx(xml, extent.rows), extent.rows
+            book = self._open(gaps.with_parts(self._archive, {part: xml}))
+        unread: _Unread = {}
+        for row, column, text in _valueless(xml):
+            unread.setdefault(row - 1, {})[column - 1] = text
+        del xml
+        return book.get_sheet_by_name(name), numbers, unread
+
+    @staticmethod
+    def _part(archive: zipfile.ZipFile, name: str) -> str | None:
+        """Where an .xlsx file stores the sheet."""
+        if "xl/workbook.xml" not in archive.namelist():
+            return None
+        sheets = ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
         attributes = next((sheet.attrib for sheet in sheets if sheet.get("name") == name), {})
         ids = [value for key, value in attributes.items() if key.endswith("}id")]
-        for link in ElementTree.fromstring(self._archive.read("xl/_rels/workbook.xml.rels")):
+        for link in ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels")):
             part = "xl/" + link.get("Target", "").lstrip("/").removeprefix("xl/")
-            if link.get("Id") in ids and part in self._archive.namelist():
-                return self._archive.read(part)
-        return b""
+            if link.get("Id") in ids and part in archive.namelist():
+                return part
+        return None
 
 
-def _column_number(letters: bytes) -> int:
-    return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
+def _check_extent(source: Source, extent: gaps.Extent) -> None:
+    check_size(source, len(extent.rows), extent.columns, MAX_WORKBOOK_CELLS)
 
 
-def _extent(xml: bytes) -> tuple[int, int]:
-    """Rows and columns in use, if they may be too many: calamine would abort the process on running out of memory."""
-    declared = re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', xml[:5_000])
-    if declared and _column_number(declared[1]) * int(declared[2]) <= MAX_CELLS:
-        return 0, 0
-    rows, letters = 0, set()
-    for cell in re.finditer(rb'<c r="([A-Z]+)(\d+)"[^<>]*(?<!/)><[fvi]', xml):
-        rows = max(rows, int(cell[2]))
-        letters.add(cell[1])
-    return rows, max(map(_column_number, letters), default=0)
+def _filled_rows(rows: Iterable[list], width: int, unread: _Unread) -> Iterator[tuple[int, list]]:
+    """calamine gives the rows from the sheet's first, but the columns from the first in use."""
+    for place, cells in enumerate(rows):
+        if cells.count("") < len(cells) or place in unread:
+            cells = [""] * (width - len(cells)) + cells
+            for column, text in unread.get(place, {}).items():
+                if column < width:
+                    cells[column] = text
+            yield place, cells
 
 
 def _valueless(xml: bytes) -> Iterator[tuple[int, int, str]]:
     """Row, column and text of errors and of formulas with no stored result, which calamine passes off as empty."""
     if b't="e"' in xml:
         for letters, row, text in _ERROR.findall(xml):
-            yield int(row), _column_number(letters), text.decode()
+            yield int(row), gaps.column_number(letters), text.decode()
     if re.search(rb"<f[ >]", xml):
         for letters, row in _NOT_CALCULATED.findall(xml):
-            yield int(row), _column_number(letters), "#FORMULA NOT CALCULATED!"
+            yield int(row), gaps.column_number(letters), "#FORMULA NOT CALCULATED!"

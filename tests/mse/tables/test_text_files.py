@@ -100,7 +100,7 @@ def test_a_note_of_two_lines_is_one_cell(read):
 
 
 def test_too_many_rows(refusal):
-    assert "5,000,000 rows" in refusal("year,catch" + "\n" * (grid.MAX_ROWS + 1))
+    assert "2,000,000 rows" in refusal("year,catch" + "\n" * (grid.MAX_ROWS + 1))
 
 
 def test_files_that_cannot_be_read(tmp_path):

@@ -1,3 +1,5 @@
+import io
+import zipfile
 from datetime import date, datetime
 
 import openpyxl
@@ -100,7 +102,32 @@ def test_a_far_off_cell_is_refused_unless_it_is_only_formatted(read, refusal):
     book["a"]["XFD90000"].number_format = "0.0"
     assert records(read(book)) == EXPECTED
     book["a"]["XFD90000"] = 1
-    assert "90,000 rows by 16,384 columns" in refusal(book)
+    assert "4 rows by 16,384 columns" in refusal(book)
+
+
+def test_a_stray_cell_at_the_foot_of_a_sheet_does_not_make_it_large(read, refusal):
+    book = workbook(a=[[], [None, "year", "catch"], [None, 2019, 5], [], [None, 2020, 6]])
+    book["a"]["ALL1048576"] = "stray"  # As a thousand million cells, it would not fit in memory.
+    table = read(book, warns="skipped the notes in row 1048576")
+    assert (records(table), table.frame.index.tolist()) == ([(2019, 5), (2020, 6)], [3, 5])
+    book["a"]["C5"] = "#REF!"
+    assert "row 5, column 'catch': the spreadsheet left '#REF!'" in refusal(book)
+
+
+def test_nor_does_one_in_an_ods_file(read):
+    def row(*texts, skipped=1):
+        cells = (f'<table:table-cell office:value-type="string"><text:p>{t}</text:p></table:table-cell>' for t in texts)
+        return f'<table:table-cell table:number-columns-repeated="{skipped}"/>{"".join(cells)}</table:table-row>'
+
+    rows = [f">{row('year', 'catch')}", f' table:number-rows-repeated="2">{row()}', f">{row(2019, 5)}"]
+    rows += [f' table:number-rows-repeated="1048571">{row()}', f">{row('stray', skipped=999)}"]
+    sheet = "".join(f"<table:table-row{rest}" for rest in rows)
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest/>")
+        archive.writestr("content.xml", f'<office:spreadsheet><table:table table:name="a">{sheet}</table:table>')
+    table = read(file.getvalue(), warns="skipped the notes in row 1048576")
+    assert (records(table), table.frame.index.tolist()) == ([(2019, 5)], [4])
 
 
 @pytest.mark.parametrize("data", [b"PK\x03\x04 cut short", b"\xd0\xcf\x11\xe0" + bytes(600)])
