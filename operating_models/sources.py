@@ -11,8 +11,8 @@ from operating_models.observations import TagClasses
 from operating_models.quantities import (
     Drawn,
     FractionQuantity,
-    NonNegativeQuantity,
     PositiveQuantity,
+    Quantity,
     Schedule,
     Spread,
     Within,
@@ -185,7 +185,7 @@ class Composition(Source):
 class Tagging(Source):
     """Releases are spread over ages as the year's landed catch. A year that is not simulated has no releases."""
 
-    per_tonne: NonNegativeQuantity | None = None
+    per_tonne: Annotated[Quantity, Within(0, 10_000)] | None = None
     """Fish released for each tonne landed."""
     reporting_rate: FractionQuantity = 1.0
     """The share of tags in the landed catch that are detected and reported."""

@@ -11,12 +11,24 @@ from mse.scenario.records import refuse
 from mse.tables import Table
 from mse.tables.classes import FULL, Class, classes_in, cuts, piles_up
 from operating_models.compiled import Floats
+from operating_models.fishery import Fishery
 from operating_models.observations import TagClasses
 from operating_models.quantities import by_year
 from operating_models.settings import MAX_AGE
 from operating_models.sources import LENGTH_BINS, MAX_BINS, Bins, bin_edges
 from operating_models.stock import Stock
 from operating_models.timeline import Timeline
+
+
+def bins_by_source(fishery: Fishery) -> dict[str, tuple[TagClasses, Floats]]:
+    """What each source records of a fish, and its lower edges, by the source's key."""
+    sources: dict[str, tuple[TagClasses, Bins | None]] = {
+        f"compositions.{name}": (source.type, source.bins) for name, source in fishery.compositions.items()
+    }
+    if fishery.tagging:
+        sources["tagging"] = (fishery.tagging.classes, fishery.tagging.bins)
+    ages = fishery.age_structured.age_classes
+    return {key: (kind, bin_edges(kind, bins, ages)) for key, (kind, bins) in sources.items()}
 
 
 @dataclass(frozen=True)
@@ -70,7 +82,7 @@ class Binning:
             )
         if self.kind == "length" and self.stock.growth:
             linf = by_year(self.stock.growth.linf, self.timeline.years).max()
-            if share(1.5 * linf) > 0.5 or (share(0) > 0 and classes[-1].start < linf / 8):
+            if share(1.5 * linf) > 0.5 or (share(0) > 0 and classes[-1].start < linf / 20):
                 raise InputError(
                     f"{where}: lengths run from {classes[0].start:g} to {classes[-1].start:g}, but stock.growth.linf "
                     f"is {linf:g}. Both are in cm. For a table in mm, head the column 'length (mm)', or each class's "

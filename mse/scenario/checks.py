@@ -6,6 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from mse.errors import warn
+from mse.scenario.binning import bins_by_source
+from mse.scenario.sizes import size_problems
+from mse.scenario.units import unit_problems
+from operating_models.compiled import Integers
 from operating_models.curves import Ogive, curves_of, tabulate
 from operating_models.fishery import Fishery
 from operating_models.quantities import Schedule, by_year, central
@@ -14,10 +18,11 @@ from operating_models.stock import AtDepletion, LengthWeight, Stock
 
 
 def fishery_problems(fishery: Fishery) -> list[str]:
-    problems = [*_shares(fishery), *_sources(fishery)]
+    sections = fishery.uncertain_parts | {"compositions": fishery.compositions, "experiments": fishery.experiments}
+    problems = [*unit_problems(sections, fishery), *size_problems(fishery), *_fleets(fishery), *_sources(fishery)]
     if stock := fishery.stock:
         problems += [*_ogives(fishery, stock), *_stock(fishery, stock)]
-        problems = problems or list(_biology(fishery))
+        problems = problems or [*_biology(fishery), *_bins(fishery, stock)]
     return problems
 
 
@@ -42,7 +47,10 @@ def simulation_problems(fishery: Fishery, sources: frozenset[str] = frozenset())
             yield "tagging.per_tonne: there is no table of releases, so it needs this to be simulated."
 
 
-def _shares(fishery: Fishery) -> Iterator[str]:
+def _fleets(fishery: Fishery) -> Iterator[str]:
+    for name, fleet in fishery.fleets.items():
+        if (largest := by_year(fleet.future_iuu, fishery.timeline.years).max()) > 3:
+            warn(f"fleets.{name}.future_iuu is {largest:g} times the catch. It is a ratio: 5% is 0.05.")
     shares = {name: fleet.share for name, fleet in fishery.fleets.items() if fleet.share is not None}
     if shares and abs(sum(shares.values()) - 1) > 2e-3:
         listed = ", ".join(f"{name} {share:g}" for name, share in shares.items())
@@ -91,7 +99,8 @@ def _ogives(fishery: Fishery, stock: Stock) -> Iterator[str]:
     ogives |= {
         f"indices.{n}.selectivity": i.selectivity for n, i in fishery.indices.items() if i.selectivity is not None
     }
-    ages, count = stock.age_classes, len(stock.age_classes)
+    ages, years = stock.age_classes, fishery.timeline.years
+    count = len(ages)
     if isinstance(stock.weight, tuple) and len(stock.weight) != count:
         yield f"stock.weight: ages {ages[0]} to {ages[-1]} need {count} values, not {len(stock.weight)}."
     for key, ogive in ogives.items():
@@ -102,12 +111,39 @@ def _ogives(fishery: Fishery, stock: Stock) -> Iterator[str]:
             yield f"{key}: ages {ages[0]} to {ages[-1]} need {count} values, not {len(ogive)}."
         elif any(later is None or later <= (earlier or 0) for earlier, later in itertools.pairwise(starts)):
             yield f"{key}: each curve after the first needs a from_year, later than the one before."
-        elif (table := tabulate(ogive, ages, fishery.timeline.years)[0]).max(axis=1).min() < 1e-6:
-            yield f"{key}: it is 0 at every age from {ages[0]} to {ages[-1]}. Curves are of age, not length."
+        elif (peak := (table := tabulate(ogive, ages, years)[0]).max(axis=1).min()) < _least_peak(
+            key, ogive, stock, years
+        ):
+            yield (
+                f"{key}: it is at most {peak:.2g} at ages {ages[0]} to {ages[-1]}, so it takes in next to no fish. "
+                + ("Curves are of age, not length." if starts else "Its greatest value is usually 1.")
+            )
         elif ages[0] == 0 and table[:, 0].max() > 0.05 and (key == "stock.maturity" or stock.season.spawning > 0):
             yield f"{key}: fish of age 0 are only just spawned, so this must be near 0 for them. Or recruit at age 1."
         elif starts and (starts[0] or 0) > fishery.timeline.first_catch_year:
             warn(f"{key}: the first curve also holds before its from_year, {starts[0]}.")
+
+
+def _least_peak(key: str, ogive: Ogive, stock: Stock, years: Integers) -> float:
+    """How high an ogive must rise to be what was meant."""
+    if not (curves := curves_of(ogive)):
+        return 1e-6 if key.startswith("indices") else 0.01  # A survey's q makes up for the scale of its list.
+    # A wide curve in cm still has a tail among the ages, so where its middle lies tells more than its height.
+    middle = max(curve.values(years)[:, 0].max() for curve in curves)
+    return 0.9 if middle > 1.5 * stock.ages[1] else 0.1
+
+
+def _bins(fishery: Fishery, stock: Stock) -> Iterator[str]:
+    """Bins in another unit than the fish put them all in one."""
+    for key, (kind, edges) in bins_by_source(fishery).items():
+        span = f"{key}.bins: they run from {edges[0]:g} to {edges[-1]:g}"
+        if kind == "age" and edges[1] > stock.ages[1]:
+            yield f"{span}, past the plus group of {stock.ages[1]}. These bins are in years."
+        elif kind == "length" and stock.growth:
+            linf = by_year(stock.growth.linf, fishery.timeline.years).max()
+            # A survey of young fish may stop far short of linf, so that tells only of a linf that is itself unlikely.
+            if edges[1] > 1.2 * linf or edges[-1] < linf / (3 if linf > 500 else 20):
+                yield f"{span}, but stock.growth.linf is {linf:g}. Both are in cm."
 
 
 def _stock(fishery: Fishery, stock: Stock) -> Iterator[str]:
@@ -134,21 +170,33 @@ def _biology(fishery: Fishery) -> Iterator[str]:
     if not np.isfinite(population.weight).all() or not (population.weight * population.maturity).sum(axis=1).min() > 0:
         yield "stock.weight: the mature fish have no finite, positive weight. Check weight, growth and maturity."
     else:
-        _warn_of_units(fishery)
+        yield from _fish_sizes(fishery)
 
 
-def _warn_of_units(fishery: Fishery) -> None:
+def _fish_sizes(fishery: Fishery) -> Iterator[str]:
+    """The scale of a fish's weight cancels out of every biomass, until tags count fish against tonnes."""
     stock, now = fishery.age_structured, fishery.timeline.years[:1]
+    heaviest = 1000 * fishery.biology.population.weight[0].max()
+    is_absurd = not 0.0005 <= heaviest <= 2000
+    doubts = []
     if isinstance(stock.weight, LengthWeight):
         at_a_metre = by_year(stock.weight.a, now)[0] * 100 ** by_year(stock.weight.b, now)[0]
         if not 1 <= at_a_metre <= 50:
-            warn(f"stock.weight gives a fish of {at_a_metre:,.4g} kg at one metre. Its a is for kg, with length in cm.")
-    elif not 0.005 <= max(stock.weight) <= 1000:
-        warn(f"stock.weight: the heaviest fish weighs {max(stock.weight):,.4g} kg. Weights are in kg.")
-    if stock.growth and not 5 <= (linf := by_year(stock.growth.linf, now)[0]) <= 500:
-        warn(f"stock.growth.linf is {linf:g} cm. Lengths are in cm.")
-    expected = fishery.fishing.expected
-    for key, ratios in (("depredation", expected.depredation), ("future_iuu", expected.iuu_ratio)):
-        for name, largest in zip(fishery.fleets, ratios.max(axis=0), strict=True):
-            if largest > 3:
-                warn(f"fleets.{name}.{key} is {largest:g} times the catch. It is a ratio: 5% is 0.05.")
+            doubts.append(
+                f"stock.weight: a fish of {at_a_metre:,.4g} kg at one metre is unlikely. Its a is for kg and cm."
+            )
+            is_absurd |= not 0.1 <= at_a_metre <= 500 and 5 <= _linf(stock, now) <= 500
+    elif not 0.005 <= heaviest <= 1000:
+        doubts.append(f"stock.weight: the heaviest fish weighs {heaviest:,.4g} kg. Weights are in kg.")
+    if stock.growth and not 5 <= _linf(stock, now) <= 500:
+        doubts.append(f"stock.growth.linf: {_linf(stock, now):g} cm is unlikely. Lengths are in cm.")
+    if is_absurd and fishery.tagging:
+        yield from doubts
+    else:
+        for doubt in doubts:
+            warn(doubt)
+
+
+def _linf(stock: Stock, now: Integers) -> float:
+    assert stock.growth is not None
+    return by_year(stock.growth.linf, now)[0]

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from mse.errors import InputError, suggest, warn
-from mse.scenario import components, references
+from mse.scenario import components, references, units
 from mse.scenario.building import SettingError, build_fishery, read_tables
 from mse.scenario.bundled import locate
 from mse.scenario.checks import fishery_problems
@@ -107,6 +107,7 @@ class _Reader:
         self._raise()
         procedures = {name: replace(procedure, rule=rules[name]) for name, procedure in file.procedures.items()}
         self.by_key += components.objective_problems(file)
+        self.by_key += units.evaluation_problems(file, procedures, case.fishery)
         for name, procedure in procedures.items():
             self.by_key += components.procedure_problems(name, procedure, case)
         contents = Contents(
@@ -185,5 +186,6 @@ class _Reader:
                 warn(f"{draft.key}estimators.{name} is not used, because it does not condition this operating model.")
         checksums = {kind: files.checksum_of(read) for kind, read in draft.tables.items()}
         case = Case(draft.key, fishery, estimators, draft.variant, draft.changes, draft.document, checksums)
-        self._add(draft.key, fishery_problems(fishery) or components.estimator_problems(case))
+        problems = [*fishery_problems(fishery), *units.unit_problems({"estimators": estimators}, fishery)]
+        self._add(draft.key, problems or components.estimator_problems(case))
         return case

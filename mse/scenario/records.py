@@ -15,6 +15,7 @@ from operating_models.sources import MAX_FISH, Composition
 from operating_models.timeline import Timeline
 
 MOST_ROWS_LISTED = 10
+MAX_TONNES = 1e12
 
 
 def refuse(problems: Iterable[str]) -> None:
@@ -56,6 +57,8 @@ def catch_arrays(table: Table | None, fleets: list[str], timeline: Timeline) -> 
     if table is None:
         return landed, iuu
     frame = table.frame
+    for column in frame.columns.intersection(["catch", "iuu"]):
+        refuse(rows_where(table, frame[column] > MAX_TONNES, column, f"this is over the limit of {MAX_TONNES:g} t."))
     year = frame["year"].to_numpy() - timeline.first_year
     fleet = frame["fleet"].map(fleets.index).to_numpy(dtype=int) if "fleet" in frame else np.zeros(len(frame), int)
     landed[year, fleet] = frame["catch"]

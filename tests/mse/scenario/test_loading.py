@@ -101,7 +101,7 @@ def test_a_mistake_is_named(scenario, overrides, words):
     [
         ({"stock": {"weight": {"a": 2.17e-5, "b": 3.34}}}, "103.9 kg at one metre"),
         ({"stock": {"weight": {"a": 6.76e-9, "b": 3.085}}}, "at one metre"),
-        ({"fleets": {"longline": {"depredation": 5}}}, "5% is 0.05"),
+        ({"fleets": {"longline": {"future_iuu": 5}}}, "5% is 0.05"),
         ({"compositions": AGES}, "no estimator or rule uses the compositions"),
     ],
 )
