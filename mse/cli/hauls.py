@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from mse.cli.output import Json, note, number, print_json, print_table
-from mse.cli.table_options import DateOrder, Decimal, Encoding, Sheet
+from mse.cli.table_options import Columns, DateOrder, Decimal, Encoding, Sheet, Where, own_columns
 from mse.errors import InputError
 
 if TYPE_CHECKING:
@@ -40,6 +40,8 @@ def deplete(
     encoding: Encoding = None,
     decimal: Decimal = None,
     date_order: DateOrder = None,
+    column: Columns = None,
+    where: Where = None,
     out: Out = None,
     overwrite: Overwrite = False,
     as_json: Json = False,
@@ -54,7 +56,7 @@ def deplete(
 
     files.check_folder(out, files.DEPLETION, overwrite, file)
     result = depletion.deplete(
-        Source(file, sheet, encoding, decimal, date_order),
+        Source(file, sheet, encoding, decimal, date_order, **own_columns(column, where)),
         method=method,
         ricker=ricker,
         natural_mortality=natural_mortality,
@@ -107,17 +109,22 @@ def standardise(
     name: Annotated[str, typer.Option(help="The index's name in the indices table.")] = "cpue",
     catch: Catch = "catch",
     effort: Effort = "effort",
+    cpue: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="A ready-made catch rate, in place of catch and effort.")
+    ] = None,
     sheet: Sheet = None,
     encoding: Encoding = None,
     decimal: Decimal = None,
     date_order: DateOrder = None,
+    column: Columns = None,
+    where: Where = None,
     out: Out = None,
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
     """Make a yearly CPUE index from hauls.
 
-    The table has year, catch and effort, and the columns that the terms name.
+    The table has year, catch and effort (or cpue), and the columns that the terms name.
     """
     from mse.hauls import files, standardisation
     from mse.hauls.terms import DEFAULT_DEGREE, DEFAULT_FREEDOM
@@ -125,7 +132,7 @@ def standardise(
 
     files.check_folder(out, files.STANDARDISATION, overwrite, file)
     result = standardisation.standardise(
-        Source(file, sheet, encoding, decimal, date_order),
+        Source(file, sheet, encoding, decimal, date_order, **own_columns(column, where)),
         model=model,
         factors=factor or (),
         polynomials=_sized(polynomial, DEFAULT_DEGREE),
@@ -133,6 +140,7 @@ def standardise(
         random=random or (),
         whales=whales or (),
         name=name,
+        cpue=cpue,
         catch=catch,
         effort=effort,
     )

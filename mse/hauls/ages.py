@@ -6,6 +6,8 @@ import pandas as pd
 from mse.errors import InputError, warn
 from mse.hauls.records import Data, Sieve, levels, read, require, some
 from mse.tables import Column, Table
+from mse.tables.classes import class_width
+from mse.tables.layout import end_of
 
 _FISH = (
     Column("year", "year"),
@@ -50,6 +52,8 @@ def catch_at_age(
     if (fractional := aged.frame["age"] % 1 > 0).any():
         raise InputError(f"{aged.at(fractional.idxmax(), 'age')}: an age must be in whole years.")
 
+    _check_classes(measured, aged, ages, bin_width)
+
     keys = _binned(aged.frame, bin_width)
     sieve = Sieve(measured)
     sieve.leave_out(~sieve.kept["year"].isin(keys["year"]), "no fish was aged in that year")
@@ -81,6 +85,23 @@ def catch_at_age(
             pd.DataFrame({"year": year, "composition": name, "age": classes, "value": value, "sample_size": size})
         )
     return pd.concat(tables, ignore_index=True)
+
+
+def _check_classes(measured: Table, aged: Table, ages: tuple[int, int], width: float) -> None:
+    """Fish recorded in a class that the result divides would all be given to its first part."""
+    if end_of("age") in aged.frame:
+        wide = np.minimum(aged.frame[end_of("age")], ages[1] + 1) - np.maximum(aged.frame["age"], ages[0]) > 1
+        if wide.any():
+            raise InputError(
+                f"{aged.at(wide.idxmax(), 'age')}: this class has several of the ages from {ages[0]} to {ages[1]}. "
+                "Give ages whose ends are the table's minus and plus groups."
+            )
+    coarse, fine = sorted((measured, aged), key=lambda table: -class_width(table, "length"))
+    if (step := class_width(coarse, "length")) > class_width(fine, "length") and round(width / step, 6) % 1:
+        raise InputError(
+            f"{coarse.source.at()}: lengths are in classes of {step:g} cm, which a bin_width of {width:g} cuts. "
+            f"Give a multiple of {step:g}."
+        )
 
 
 def _binned(fish: pd.DataFrame, width: float) -> pd.DataFrame:

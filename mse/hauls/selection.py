@@ -5,21 +5,52 @@ from collections.abc import Sequence
 import pandas as pd
 
 from mse.errors import InputError, warn
-from mse.hauls.records import Sieve, levels, some
+from mse.hauls.records import Data, Sieve, in_tonnes, levels, read, some
 from mse.hauls.terms import Term
 from mse.tables import Column, Table
+from mse.tables.problems import MissingColumns
+from mse.tables.vocabulary import key
 
 # Memory grows with hauls × levels for a factor, and with the square of the levels for a random effect.
 _MOST_LEVELS = {"factor": 500, "random": 2000}
+_ONE_HAUL = "effort of one haul"
 _ABSENT = ("no", "n", "none", "false", "f", "absent", "0")
 _PRESENT = ("yes", "y", "true", "t", "present", "1")
 
 
-def columns(terms: Sequence[Term], catch: str, effort: str) -> list[Column]:
+def read_hauls(hauls: Data, terms: Sequence[Term], catch: str, effort: str, cpue: str | None) -> tuple[Table, str, str]:
+    """The table, and its columns of catch and effort. A ready-made catch rate is the catch of one unit of effort."""
+    if cpue is not None:
+        if (catch, effort) != ("catch", "effort"):
+            raise InputError("Give either cpue, or catch and effort, not both.")
+        return _read_rates(hauls, terms, cpue)
+    try:
+        return in_tonnes(read(hauls, "hauls", _columns(terms, catch, effort)), catch), catch, effort
+    except MissingColumns as error:
+        if "effort" not in error.names:
+            raise
+        # A column given as the catch is a rate only if its name says so.
+        rate = catch if "cpue" in key(catch) or "rate" in key(catch) else "cpue"
+        try:
+            found = _read_rates(hauls, terms, rate)
+        except MissingColumns as other:
+            hint = "For a ready-made catch rate, name its column with --cpue, or cpue= in Python."
+            raise (InputError(*error.problems, hint) if rate in other.names else other) from None
+        if rate != catch and catch not in error.names:
+            warn(f"{found[0].source.at()}: there is no effort, so its ready-made catch rate is used, not '{catch}'.")
+        return found
+
+
+def _read_rates(hauls: Data, terms: Sequence[Term], cpue: str) -> tuple[Table, str, str]:
+    table = read(hauls, "hauls", _columns(terms, cpue))
+    return Table(table.source, table.frame.assign(**{_ONE_HAUL: 1.0})), cpue, _ONE_HAUL
+
+
+def _columns(terms: Sequence[Term], *amounts: str) -> list[Column]:
     """What to read. The first term is the year."""
     return [
         Column("year", "year"),
-        *(Column(name, "number", may_be_missing=True, sign="non_negative") for name in (catch, effort)),
+        *(Column(name, "number", may_be_missing=True, sign="non_negative") for name in amounts),
         *(Column(term.column, "number" if term.continuous else "any", may_be_missing=True) for term in terms[1:]),
     ]
 

@@ -13,7 +13,7 @@ from mse.errors import InputError, suggest, warn
 from mse.hauls import prediction, selection
 from mse.hauls.fitting import NotConverged, fit_gamma_mixed, fit_glm
 from mse.hauls.prediction import Part
-from mse.hauls.records import Data, Sieve, in_tonnes, read
+from mse.hauls.records import Data, Sieve
 from mse.hauls.terms import DEFAULT_DEGREE, DEFAULT_FREEDOM, Design, Kind, Term
 
 Model = Literal["lognormal", "delta-lognormal", "gamma"]
@@ -51,6 +51,7 @@ def standardise(
     name: str = "cpue",
     catch: str = "catch",
     effort: str = "effort",
+    cpue: str | None = None,
 ) -> Standardisation:
     """A yearly index of abundance, in catch per unit of effort, with the standard error of its logarithm.
 
@@ -62,6 +63,7 @@ def standardise(
     whales: columns of whale presence. The index is then the catch rate without whales, and depredation is estimated.
     name: the index's name in the `indices` table.
     catch, effort: the names of those columns.
+    cpue: the column of a ready-made catch rate, to use in their place. A table with no effort is searched for one.
     """
     if model not in get_args(Model):
         raise InputError(f"There is no CPUE model '{model}'. {suggest(model, get_args(Model))}")
@@ -79,7 +81,8 @@ def standardise(
         *random_terms,
     ]
 
-    sieve = Sieve(in_tonnes(read(hauls, "hauls", selection.columns(terms, catch, effort)), catch))
+    table, catch, effort = selection.read_hauls(hauls, terms, catch, effort, cpue)
+    sieve = Sieve(table)
     where = str(sieve.table.source.path)
     used = selection.select(sieve, terms, catch, effort, keep_zeros=model == "delta-lognormal")
     rate = (used[catch] / used[effort]).to_numpy()

@@ -50,6 +50,12 @@ def classes_in(tables: Sequence[tuple[Table, str]], kind: str, edges: np.ndarray
     return [_classes(table, kind, fish, shared, edges) for table, fish in tables]
 
 
+def class_width(table: Table, kind: str) -> float:
+    """The width of a table's regular classes, if it has enough to show it; otherwise 0."""
+    levels = _levels(table, kind)
+    return _step(levels, kind) if len(levels) >= _TO_SHOW_STEPS_ALONE else 0.0
+
+
 def cuts(classes: list[Class], edges: np.ndarray) -> Iterator[tuple[Class, float]]:
     """Each class with fish that one of these lower edges cuts, and that edge. The first bin is open, so cuts none."""
     for each in classes:

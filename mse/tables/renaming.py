@@ -39,7 +39,9 @@ def in_our_names(headings: list[str], layout: Layout) -> list[str]:
 def check(headings: list[str], row: int, layout: Layout, problems: Problems) -> None:
     named: dict[int, str] = {}
     for name, heading in layout.renamed:
-        if len(found := positions(heading, headings)) != 1:
+        if dict(layout.renamed)[name] != heading:
+            problems.add(f"columns: '{name}' is given two headings.", row)
+        elif len(found := positions(heading, headings)) != 1:
             problems.add(not_one_column(f"columns.{name}", heading, headings), row)
         elif (other := named.setdefault(found[0], name)) != name:
             problems.add(f"columns: {shown(heading)} cannot be both '{other}' and '{name}'.", row)

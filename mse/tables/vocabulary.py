@@ -52,6 +52,7 @@ _SYNONYMS = {
     "chapman_biomass": "chapman, biomass chapman, chapman estimate, chapman est",
     "chapman_sd": "sd chapman, chapman se, chapman biomass sd",
     "effort": "fishing effort, hooks, hooks set, number of hooks, n hooks, hook count, esfuerzo, anzuelos",
+    "cpue": "catch rate, catch per unit effort, catch per unit of effort, nominal cpue",
     "vessel": "vessel id, vessel code, vessel name, ship, ship name, boat, buque, barco, navire",
     "date": "set date, date set, start date, set start date, haul date, fishing date, date time, fecha",
     "latitude": "lat, start latitude, start lat, set latitude, latitude set start, latitud",

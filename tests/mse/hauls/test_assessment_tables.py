@@ -98,3 +98,18 @@ def test_a_length_with_no_aged_fish_borrows_the_nearest():
 def test_bad_age_input(lengths, otoliths, changes, message):
     with pytest.raises(InputError, match=message):
         catch_at_age(lengths, otoliths, **BY_NUMBER | changes)
+
+
+def test_a_plus_group_among_the_otoliths_must_be_no_younger_than_the_results():
+    grouped = OTOLITHS.assign(age=[4, 6, 6, 7, "8+", "8+"])
+    pd.testing.assert_frame_equal(
+        catch_at_age(LENGTHS, grouped, **BY_NUMBER), catch_at_age(LENGTHS, OTOLITHS, **BY_NUMBER)
+    )
+    with pytest.raises(InputError, match="row 5, column 'age': this class has several of the ages from 5 to 12"):
+        catch_at_age(LENGTHS, grouped, ages=(5, 12), weight=None)
+
+
+def test_the_key_may_not_cut_the_classes_in_which_fish_were_measured():
+    lengths = pd.DataFrame({"year": 2020, "haul": "a", "catch": 10, "length": range(40, 140, 10)})
+    with pytest.raises(InputError, match="classes of 10 cm, which a bin_width of 5 cuts"):
+        catch_at_age(lengths, OTOLITHS, **BY_NUMBER)

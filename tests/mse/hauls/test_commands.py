@@ -75,3 +75,28 @@ def test_users_text_stays_text_in_tables_and_plots(mse, tmp_path):
     assert set(pd.read_csv("out/series.csv")["vessel"]) == {"'=1+1", r"$\no_such{$"}
     assert {"'=1+1", "-1"} < set(pd.read_csv("out/effects.csv")["level"])
     assert {path.stem for path in tmp_path.glob("out/*.png")} == {"regressions", "cpue", "effects", "residuals"}
+
+
+@pytest.mark.parametrize(
+    ("heading", "words"),
+    [("CPUE (kg/hook)", []), ("kg_per_hook", ["--cpue", "kg_per_hook"]), ("cpue", ["--catch", "cpue"])],
+)
+def test_a_ready_made_catch_rate_is_standardised(mse, tmp_path, heading, words):
+    # Every haul is a factor of 2 from its year's geometric mean, so the index is those means times one factor.
+    pd.DataFrame({"year": [2001, 2001, 2002, 2002], heading: [1, 4, 3, 12]}).to_csv(tmp_path / "h.csv", index=False)
+    index = json.loads(mse("standardise", "h.csv", *words, "--json"))["index"]
+    assert [index[year]["nominal"] for year in index] == [2.5, 7.5]
+    assert [index[year]["value"] for year in index] == pytest.approx(np.array([2, 6]) * np.exp(np.log(2) ** 2))
+
+
+def test_a_catch_with_no_effort_is_not_taken_for_a_rate(mse, tmp_path):
+    (tmp_path / "h.csv").write_text("year,catch\n2001,1\n2001,2\n2002,3\n2002,4", encoding="utf-8")
+    refusal = mse("standardise", "h.csv", status=2)
+    assert all(words in refusal for words in ("needs a column 'effort'", '--column "effort=', "--cpue"))
+
+
+def test_a_logbook_may_have_its_own_columns_and_other_rows(mse, tmp_path):
+    rows = ["S,fish,cpue", "2001,TOP,1", "2001,TOA,4", "2001,GRV,99", "2002,TOP,3", "2002,TOP,12"]
+    (tmp_path / "h.csv").write_text("\n".join(rows), encoding="utf-8")
+    words = ["--column", "year=S", "--where", "fish=TOP", "--where", "fish=TOA", "--json"]
+    assert [year["nominal"] for year in json.loads(mse("standardise", "h.csv", *words))["index"].values()] == [2.5, 7.5]
