@@ -1,15 +1,19 @@
 """Tables with a column for each class of age or length."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
-from mse.tables import class_labels, numbers
+from mse.tables import class_labels, numbers, renaming
+from mse.tables.dates import FIRST_YEAR
+from mse.tables.grid import Grid
 from mse.tables.headings import Field
 from mse.tables.layout import UNNAMED_CLASS, Layout, end_of
-from mse.tables.problems import Problems, listed
-from mse.tables.vocabulary import POWERS, key
+from mse.tables.problems import Problems, listed, shown
+from mse.tables.vocabulary import NUMERIC, POWERS, key
 
-_FIRST_YEAR = 1800
+_LIKE_A_CLASS = re.compile(r"(?i)|#.*|.*(\d|\+|plus|minus|older|younger).*")
 
 
 def match_classes(headings: list[str], claimed: dict[str, list[Field]], layout: Layout) -> list[Field]:
@@ -19,9 +23,26 @@ def match_classes(headings: list[str], claimed: dict[str, list[Field]], layout: 
     if own or any(claimed[column.name] for column in layout.columns if column.classes):
         return []
     found = {position: read for position, text in enumerate(headings) if (read := class_labels.heading(text))}
-    if len(found) < 2 or class_labels.spans([read.label for read in found.values()])[0].min() >= _FIRST_YEAR:
+    if len(found) < 2 or class_labels.spans([read.label for read in found.values()])[0].min() >= FIRST_YEAR:
         return []
     return [Field(position, headings[position], values, label=read) for position, read in found.items()]
+
+
+def refuse_strays(fields: list[Field], headings: list[str], row: int, body: Grid, problems: Problems) -> None:
+    """Numbers among the classes, or beside them under a heading like a class's, would be fish left out."""
+    places = [field.position for field in fields if field.label]
+    named = {field.position for field in fields} | {
+        position for name, _ in problems.source.where for position in renaming.positions(name, headings)
+    }
+    for position in sorted(set(range(max(min(places) - 1, 0), min(max(places) + 2, len(headings)))) - named):
+        heading = headings[position]
+        suspect = min(places) < position < max(places) or _LIKE_A_CLASS.fullmatch(heading)
+        if suspect and body.columns[position].match(NUMERIC).any():
+            problems.add(
+                f"column {position + 1}, {shown(heading)}, stands with the classes but is not one. "
+                "Head it as in 5, 15+ or 30-39, or remove it.",
+                row,
+            )
 
 
 def lengthen(read: dict[Field, pd.Series], row: int, layout: Layout, problems: Problems) -> pd.DataFrame:
@@ -47,4 +68,8 @@ def lengthen(read: dict[Field, pd.Series], row: int, layout: Layout, problems: P
     frame = shared.iloc[np.repeat(np.flatnonzero(sampled), len(fields))]
     classes = {kind: starts} | ({} if np.isnan(ends).all() else {end_of(kind): ends})
     frame = frame.assign(**{name: np.tile(part, sampled.sum()) for name, part in classes.items()})
-    return frame.assign(**{str(layout.by_class): np.nan_to_num(counts[sampled]).ravel()})
+    frame = frame.assign(**{str(layout.by_class): counts[sampled].ravel()})
+    names = [column.name for column in layout.columns if column.kind == "name" and column.name in frame]
+    if names and frame[names[0]].nunique() > 1:  # Each may have its own classes, and leave the others' empty.
+        frame = frame[frame.groupby([*names, kind])[layout.by_class].transform("count").to_numpy() > 0]
+    return frame.fillna({layout.by_class: 0.0})

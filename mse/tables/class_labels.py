@@ -53,6 +53,8 @@ def heading(text: str) -> Heading | None:
         return None
     if mangled := re.fullmatch(r"(X|\D+?)(\d+)\.", text):  # R writes 15+ as X15.
         text = f"{mangled[1]}{mangled[2]}+"
+    if re.fullmatch(r"\d+\.\d*0{2}|\d(\.\d+)?[eE]\+?\d\d?", text):  # As a format for numbers leaves it.
+        text = f"{float(text):g}"
     for start in (place for place in range(len(text)) if not re.search(r"[\d<>≤≥]", text[:place])):
         for end in range(len(text), start, -1):
             before, label, after = words(text[:start]), text[start:end], text[end:].strip(" _()[]")

@@ -37,6 +37,8 @@ def match_columns(headings: list[str], row: int, body: Grid, layout: Layout, pro
                 row,
             )
         fields += rivals[:1]
+    if any(field.label for field in fields):
+        class_columns.refuse_strays(fields, headings, row, body, problems)
     for column in layout.columns:
         found = {field.column.name for field in fields}
         in_headings = wide.is_wide(fields) and (column.classes or column.name in (layout.wide or ()))

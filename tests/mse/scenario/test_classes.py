@@ -27,12 +27,8 @@ def wide(labels, values=None):
 @pytest.fixture
 def sampled(scenario):
     def load(table, kind, tables=None, sections=None, **settings):
-        return scenario(
-            {"fish": table} | (tables or {}),
-            data={"compositions": "fish.csv"},
-            compositions={"c": {"type": kind, **settings}},
-            **sections or {},
-        )
+        keys = {"data": {"compositions": "fish.csv"}, "compositions": {"c": {"type": kind, **settings}}}
+        return scenario({"fish": table} | (tables or {}), **keys | (sections or {}))
 
     return load
 
@@ -74,6 +70,7 @@ def test_classes_come_from_the_table(sampled, layout, kind, labels, edges):
         ("age", ["Age 3", "Age 4", "Age 5+"], [3, 4, 5]),
         ("age", ["a3", "a4", "a5plus"], [3, 4, 5]),
         ("age", ["X3", "X4", "X5."], [3, 4, 5]),
+        ("length", ["3.0E+01", "4.0E+01", "50.000"], [30, 40, 50]),
         ("length", ["L30", "L40", "L50"], [30, 40, 50]),
         ("length", ["300 mm", "400 mm", "500 mm"], [30, 40, 50]),
     ],
@@ -85,6 +82,13 @@ def test_headings_may_say_what_the_classes_are(sampled, kind, headings, edges):
 def test_classes_may_stand_under_a_spanning_heading(sampled):
     table = pd.DataFrame([["", 300, 400, 500], [2003, 1, "", 3]], columns=["Year", "Length (mm)", "", ""])
     assert binned(sampled(table, "length")) == ([30, 40, 50], [1, 0, 3])
+
+
+def test_compositions_in_one_wide_table_may_each_have_their_own_classes(sampled):
+    rows = [[2003, "c", None, None, 1, 2, 3], [2003, "young", 4, 5, 6, None, None]]
+    table = pd.DataFrame(rows, columns=["year", "composition", "36", "38", "40", "50", "60"])
+    types = {"c": {"type": "length"}, "young": {"type": "length"}}
+    assert binned(sampled(table, "length", sections={"compositions": types})) == ([40, 50, 60], [1, 2, 3])
 
 
 def test_a_class_with_no_row_has_no_fish(sampled):
@@ -126,6 +130,8 @@ def test_bins_may_join_classes(sampled):
         (wide(["<40", "40-49", "50+"]), "length", [20, 30, 40], "at 30, which cuts the class from 0 to under 40"),
         (long("age", [3, "4+", 5]), "age", None, "row 3: the age class that starts at 4 overlaps"),
         (wide(["age 3", "age 4"]), "length", None, "'c' is of type 'length', so the table needs a column 'length'"),
+        (wide(["3", "#REF!", "5"]), "age", None, "column 3, '#REF!', stands with the classes but is not one"),
+        (wide(["3", "4", "older"]), "age", None, "column 4, 'older', stands with the classes"),
         (wide(["3", "4", "4+"]), "age", None, "repeat a class"),
         (long("length", [600, 700, 800]), "length", None, r"lengths run from 600 to 800.*length \(mm\)"),
         (long("length", [0.6, 0.7, 0.8]), "length", None, "lengths run from 0.6 to 0.8"),
