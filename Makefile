@@ -2,8 +2,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
+LOWEST ?= .venv/lowest
 
-.PHONY: demo test bench docs constraints
+.PHONY: demo test test-lowest bench docs constraints
 
 demo: $(INSTALLED)
 	$(BIN)/mse run south-georgia --out runs/demo --overwrite --replicates 100 \
@@ -17,6 +18,14 @@ test: $(INSTALLED)
 	$(BIN)/lint-imports
 	$(BIN)/python -m tests.compile
 	$(BIN)/pytest -q -n 2 --dist loadfile
+
+# The tests on the lowest version of each library that pyproject.toml allows. Those need the oldest Python too.
+test-lowest:
+	$(PYTHON) -m venv $(LOWEST)
+	$(LOWEST)/bin/python .ci/lowest.py > $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/constraints.txt --editable ".[dev,dask]"
+	$(LOWEST)/bin/python -m tests.compile
+	$(LOWEST)/bin/pytest -q -n 2 --dist loadfile
 
 bench: $(INSTALLED)
 	$(BIN)/python -m benchmarks.loop
