@@ -22,10 +22,11 @@ from mse.estimators.production.fit import ProductionFitter
 from mse.estimators.production.settings import SurplusProduction
 from mse.scenario.loader import ScenarioLike, contents_of
 from mse.scenario.scenario import Case, Contents
+from mse.storage.disk import has_files
+from mse.storage.outputs import Outputs
 from operating_models.streams import Streams
 
 YIELD_DRAWS = 1000
-MARKER = "estimates.csv"
 
 
 @dataclass(frozen=True)
@@ -80,7 +81,7 @@ def assess(
     if sensitivities and not contents.sensitivities:
         contents.refuse(["it has no sensitivities. Add a section [sensitivities.NAME]."])
     if out:
-        _check_folder(Path(out), overwrite)
+        _check_folder(Path(out), contents, overwrite)
     if not isinstance(top.estimators[name], Aspm | SurplusProduction):
         return _point_estimate(contents, name, seed)
 
@@ -120,11 +121,12 @@ def analyse(contents: Contents, case: Case, name: str, seed: int) -> Analysis:
     return ProductionAnalysis(replace(fit, warnings=(*fit.warnings, *left_out)), belief, seed, settings)
 
 
-def _check_folder(out: Path, overwrite: bool) -> None:
-    if out.exists() and not out.is_dir():
-        raise InputError(f"{out}: this is a file. Give a folder as --out.")
-    if any(out.glob("[!.]*")) and not (overwrite and (out / MARKER).exists()):
-        how = ", or replace that assessment with --overwrite" if (out / MARKER).exists() else ""
+def _check_folder(out: Path, contents: Contents, overwrite: bool) -> None:
+    outputs = Outputs(out, "assessment", contents.input_files)
+    outputs.check(["estimates.csv", "years.csv", "sensitivities.csv"], overwrite=True)
+    holds_one = outputs.listed or (out / "estimates.csv").exists()
+    if has_files(out) and not (overwrite and holds_one):
+        how = ", or replace that assessment with --overwrite" if holds_one else ""
         raise InputError(f"{out}: this folder is not empty. Choose another --out{how}.")
 
 

@@ -12,11 +12,13 @@ from mse.assessment.age_analysis import AgeAnalysis
 from mse.assessment.analysis import Analysis
 from mse.assessment.diagnostics import residual_table, retrospective
 from mse.assessment.production_analysis import PROJECTED_YEARS, ProductionAnalysis
-from mse.performance.files import write_csv
 from mse.reports import assessment_figures as draw
 from mse.reports.document import Block, Bullets, Cell, Document, Figure, Heading, Paragraph, Row, Table
-from mse.reports.publish import publish
+from mse.reports.publish import report_files
 from mse.scenario.scenario import Contents
+from mse.storage import derived
+from mse.storage.outputs import Outputs
+from mse.storage.spreadsheets import to_csv
 
 if TYPE_CHECKING:
     from mse.assessment.assessing import Assessment
@@ -50,14 +52,14 @@ def write_page(
             Heading("Inputs"),
             Table("inputs", "Where the inputs come from.", ("Kind", "Input", "Source"), rows, 3),
         ]
-    out.mkdir(parents=True, exist_ok=True)
-    write_csv(result.estimates.rename_axis("name").reset_index(), out / "estimates.csv")
-    write_csv(result.years.reset_index(), out / "years.csv")
-    (out / "sensitivities.csv").unlink(missing_ok=True)
+    tables = {"estimates": result.estimates.rename_axis("name"), "years": result.years}
     if variants:
-        write_csv(result.sensitivities.reset_index(), out / "sensitivities.csv")
+        tables["sensitivities"] = result.sensitivities
+    files = {f"{name}.csv": to_csv(table.reset_index()) for name, table in tables.items()}
     subtitle = f"An assessment by the estimator '{result.estimator}'. {contents.file.description}".strip()
-    publish(Document(contents.title, subtitle, blocks), out)
+    report = report_files(Document(contents.title, subtitle, blocks))
+    Outputs(out, "assessment", contents.input_files).write(files, unlisted=["sensitivities.csv"])
+    derived.write_report(out, report, contents.input_files)
 
 
 def _cell(value: object) -> str:

@@ -11,7 +11,7 @@ import typer
 import mse
 from mse.cli import options
 from mse.cli.output import Json, note, print_json, print_table
-from mse.errors import InputError, RunError
+from mse.errors import RunError
 
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The run folder; by default under runs/.")]
 Procedure = Annotated[str, typer.Option(metavar="NAME", help="The procedure.")]
@@ -34,7 +34,7 @@ def run(
     """Test each procedure in each operating model."""
     from mse.performance.summary import headline
 
-    with _resumable():
+    with _resumable(overwrite):
         results = mse.run(
             options.open_scenario(scenario, plugin), out, replicates=replicates, seed=seed, procedures=procedure,
             operating_models=operating_model, workers=workers, scheduler=scheduler, report=not no_report,
@@ -58,7 +58,7 @@ def simtest(
     json: Json = False,
 ) -> None:
     """Fit each estimator to each operating model's past."""
-    with _resumable():
+    with _resumable(overwrite):
         results = mse.simtest(
             options.open_scenario(scenario, plugin), out, replicates=replicates, seed=seed, estimators=estimator,
             operating_models=operating_model, workers=workers, scheduler=scheduler, report=not no_report,
@@ -68,8 +68,8 @@ def simtest(
 
 
 @contextlib.contextmanager
-def _resumable() -> Iterator[None]:
-    again = "Finished blocks are kept, and the same command goes on from there."
+def _resumable(overwrite: bool) -> Iterator[None]:
+    again = f"Finished blocks are kept, and the same command goes on from there{' without --overwrite' * overwrite}."
     try:
         yield
     except KeyboardInterrupt:
@@ -157,18 +157,21 @@ def export(
     json: Json = False,
 ) -> None:
     """Write one replicate's pseudo-data as tables."""
+    from mse.scenario.loader import contents_of
+    from mse.storage.outputs import Outputs
+    from mse.storage.spreadsheets import to_csv
+
     loaded = options.open_scenario(scenario, plugin)
     tables = mse.pseudo_data(loaded, replicate, operating_model=operating_model, procedure=procedure, seed=seed)
-    files = {out / f"{name}.csv": table.to_csv(index=False, lineterminator="\n") for name, table in tables.items()}
-    files[out / "SIMULATED.txt"] = (
+    files = {f"{name}.csv": to_csv(table) for name, table in tables.items()}
+    files["SIMULATED.txt"] = (
         f"These tables are simulated: replicate {replicate} of '{loaded.title}'. Where that scenario has real data, "
         "they are the historical years. truth.csv is what assessors are not told.\n"
-    )
-    if taken := [path.name for path in files if path.exists() and not overwrite]:
-        raise InputError(f"{out}: it already has {', '.join(taken)}. Choose another --out, or use --overwrite.")
-    out.mkdir(parents=True, exist_ok=True)
-    for path, text in files.items():
-        path.write_text(text, encoding="utf-8", newline="")
-    print_json({"files": list(map(str, files))}) if json else note(
-        f"Wrote {', '.join(path.name for path in files)} in {out}."
-    )
+    ).encode()
+    outputs = Outputs(out, "export", contents_of(loaded).input_files)
+    outputs.check(files, overwrite)
+    paths = outputs.write(files).values()
+    if json:
+        print_json({"files": list(map(str, paths))})
+    else:
+        note(f"Wrote {', '.join(path.name for path in paths)} in {out}.")

@@ -70,10 +70,7 @@ def deplete(
         effort=effort,
     )
     if out:
-        from mse.reports.hauls import save_depletion
-
         files.write_depletion(result, out)
-        save_depletion(result, out)
         note(f"Wrote the tables and plots to {out}")
     if as_json:
         print_json(
@@ -145,10 +142,7 @@ def standardise(
         effort=effort,
     )
     if out:
-        from mse.reports.hauls import save_standardisation
-
         files.write_standardisation(result, out)
-        save_standardisation(result, out)
         note(f"Wrote the tables and plots to {out}")
     years, depredation = result.years.set_index("year"), result.depredation.set_index("year")
     spread = dict(zip(result.spread["source"], result.spread["sd"], strict=True))

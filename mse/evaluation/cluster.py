@@ -26,9 +26,9 @@ def connected(address: str) -> Iterator[Any]:
     except ImportError:
         raise InputError("A scheduler needs Dask. Install toothfish-mse with its dask extra.") from None
     # Dask would log, with tracebacks, the faults that are put in words here.
-    log = logging.getLogger("distributed.client")
-    level = log.level
-    log.setLevel(logging.CRITICAL + 1)
+    levels = {log: log.level for log in map(logging.getLogger, ("distributed", "distributed.client"))}
+    for log in levels:
+        log.setLevel(logging.CRITICAL + 1)
     try:
         try:
             client = Client(address, timeout=10, set_as_default=False)
@@ -40,7 +40,8 @@ def connected(address: str) -> Iterator[Any]:
             with contextlib.suppress(OSError):  # It may be lost.
                 client.close(timeout=5)
     finally:
-        log.setLevel(level)
+        for log, level in levels.items():
+            log.setLevel(level)
 
 
 def run_blocks(

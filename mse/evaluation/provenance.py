@@ -1,13 +1,11 @@
-"""What a result depends on: the code, the libraries and the inputs."""
+"""What a result depends on beside its inputs: the code and the libraries."""
 
 import functools
 import hashlib
-import json
 import platform
 from collections.abc import Mapping
 from importlib import metadata
 from pathlib import Path
-from typing import Any
 
 import harvest_rules
 import mse
@@ -47,7 +45,3 @@ def other_software(code: str, libraries: Mapping[str, str], there: str, here: st
         how = f"two different copies of {mse.__version__}" if same else both("toothfish-mse")
         changed.append(f"the code of toothfish-mse ({how})")
     return changed
-
-
-def fingerprint(*parts: Any) -> str:
-    return hashlib.sha256(json.dumps(parts, default=str).encode()).hexdigest()[:16]

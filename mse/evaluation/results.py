@@ -5,7 +5,10 @@ from pathlib import Path
 import pandas as pd
 
 from mse.errors import InputError
-from mse.performance.folder import read_run
+from mse.performance.robustness import read_robustness
+from mse.performance.summary import read_summaries
+from mse.storage.run_folder import TABLES
+from mse.storage.stored_run import read_run, read_whole
 
 
 class Results:
@@ -21,24 +24,22 @@ class Results:
     @property
     def summary(self) -> pd.DataFrame:
         """summary.csv, or for a simulation test robustness.csv."""
-        path = self._file("summary.csv" if self._kind == "run" else "robustness.csv")
-        names = dict.fromkeys(("operating_model", "procedure", "estimator"), str)
-        return pd.read_csv(path, dtype=names, keep_default_na=False, na_values=[""])
+        return read_summaries(self.folder, "summary")[0] if self._kind == "run" else read_robustness(self.folder)
 
     @property
     def trajectories(self) -> pd.DataFrame:
-        return pd.read_parquet(self._file("trajectories.parquet"))
+        return self._table("trajectories")
 
     @property
     def history(self) -> pd.DataFrame:
-        return pd.read_parquet(self._file("history.parquet"))
+        return self._table("history")
 
     @property
     def assessments(self) -> pd.DataFrame:
         """Each assessment in the loop, or each fit of a simulation test."""
-        return pd.read_parquet(self._file("assessments.parquet" if self._kind == "run" else "fits.parquet"))
+        return self._table("assessments" if self._kind == "run" else "fits")
 
-    def _file(self, name: str) -> Path:
-        if not (self.folder / name).exists():
-            raise InputError(f"{self.folder}: these results of `mse {self._kind}` have no {name}.")
-        return self.folder / name
+    def _table(self, name: str) -> pd.DataFrame:
+        if name not in TABLES[self._kind]:
+            raise InputError(f"{self.folder}: these results of `mse {self._kind}` have no {name}.parquet.")
+        return read_whole(self.folder, read_run(self.folder, self._kind), name)

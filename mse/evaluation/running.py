@@ -1,19 +1,27 @@
 """`run` and `simtest`: fill a run folder, going on from whatever it already holds."""
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
-from typing import Any, Literal
 
-from mse.errors import RunError
+from mse.errors import RunError, warn
 from mse.evaluation import preparation
+from mse.evaluation.fingerprints import check_can_go_on, edits_in_words
+from mse.evaluation.loop import ProcedureFailure
 from mse.evaluation.parallel import Runner
-from mse.evaluation.record import check_can_go_on, fingerprints, new_record
 from mse.evaluation.results import Results
-from mse.evaluation.run_folder import RunFolder
+from mse.evaluation.run_description import describe_run
 from mse.evaluation.work import Work
+from mse.performance.robustness import write_robustness
+from mse.performance.summary import write_summary
 from mse.scenario.loader import ScenarioLike, contents_of
+from mse.scenario.plugins import PluginEstimator, PluginRule
 from mse.scenario.scenario import Contents
+from mse.storage.run_folder import Names, RunFolder, locked
+from mse.storage.run_json import FailureEntry, Kind, Run
+from mse.storage.stored_run import read_run
+
+ROUNDS = 3  # Of simulating what is missing. One is enough, unless files go while the run lasts.
 
 
 def run(
@@ -36,10 +44,10 @@ def run(
     written, and then `RunError` is raised.
     """
     contents = contents_of(scenario)
-    chosen = contents.choose("procedure", contents.procedures, procedures)
-    folder = RunFolder(Path(out or Path("runs") / contents.name))
-    runner = Runner(workers, scheduler, progress)
-    return _fill(contents, "run", folder, runner, replicates, seed, operating_models, chosen, report, overwrite)
+    tested = contents.choose("procedure", contents.procedures, procedures)
+    asked = _asked(contents, "run", operating_models, tested, replicates, seed)
+    folder = Path(out or Path("runs") / contents.name)
+    return _fill(folder, contents, asked, Runner(workers, scheduler, progress), report, overwrite)
 
 
 def simtest(
@@ -58,87 +66,121 @@ def simtest(
 ) -> Results:
     """Fit each estimator once a replicate to each operating model's past. `out` is runs/NAME-simtest by default."""
     contents = contents_of(scenario)
-    chosen = contents.choose("estimator", contents.top.estimators, estimators)
-    folder = RunFolder(Path(out or Path("runs") / f"{contents.name}-simtest"))
-    runner = Runner(workers, scheduler, progress)
-    return _fill(contents, "simtest", folder, runner, replicates, seed, operating_models, chosen, report, overwrite)
+    tested = contents.choose("estimator", contents.top.estimators, estimators)
+    asked = _asked(contents, "simtest", operating_models, tested, replicates, seed)
+    folder = Path(out or Path("runs") / f"{contents.name}-simtest")
+    return _fill(folder, contents, asked, Runner(workers, scheduler, progress), report, overwrite)
 
 
 def report(folder: str | Path) -> Path:
     """Rebuild the summaries and the report from a run folder alone. Returns the path of report.html."""
     from mse.reports.build import build_report
 
-    return build_report(Path(folder))
+    read_run(Path(folder))  # A folder that is refused gets no lock file.
+    with locked(Path(folder)):
+        return build_report(Path(folder))
 
 
-def _fill(
-    contents: Contents, kind: Literal["run", "simtest"], folder: RunFolder, runner: Runner, replicates: int | None,
-    seed: int | None, model_names: Iterable[str] | None, tested: Iterable[str], with_report: bool, overwrite: bool,
-) -> Results:  # fmt: skip
+def _asked(
+    contents: Contents,
+    kind: Kind,
+    models: Iterable[str] | None,
+    tested: Collection[str],
+    replicates: int | None,
+    seed: int | None,
+) -> Run:
     replicates, seed = contents.replicates_and_seed(replicates, seed)
-    prepare = preparation.evaluation_work if kind == "run" else preparation.simtest_work
-    asked = {
-        "operating_models": list(contents.choose("operating model", contents.operating_models, model_names)),
-        "tested": list(tested),
-    }
-    works = prepare(contents, asked["operating_models"], asked["tested"], seed)
-    prints = fingerprints(contents, seed, kind)
+    models = contents.choose("operating model", contents.operating_models, models)
+    return describe_run(contents, kind, models=models, tested=tested, replicates=replicates, seed=seed)
 
-    with folder.locked(overwrite) as stored:
-        before = stored["fingerprints"] if stored else {key: {} for key in asked}
-        failed_before = {failure["procedure"] for failure in stored["failures"]} if stored else set()
-        if stored:
-            check_can_go_on(folder, stored, kind, prints, replicates)
-        for key, names in asked.items():
-            kept = set(before[key]) - (failed_before if key == "tested" else set())
-            prints[key] = {name: digest for name, digest in prints[key].items() if name in names or name in kept}
-        if any(len(prints[key]) > len(names) for key, names in asked.items()):
-            works = prepare(contents, prints["operating_models"], prints["tested"], seed)
-        for work in works:
-            folder.restore(work, before["tested"].get(work.names[1]) == prints["tested"].get(work.names[1]))
 
-        record = new_record(contents, kind, replicates, prints)
-        wanted = [(work, folder.missing(work, replicates)) for work in works]
-        if record | {"complete": True} != stored or any(gaps for _, gaps in wanted):
-            folder.write_record(record)
-            folder.remove_derived()
-        if runner.progress and (done := len(works) * replicates - sum(len(gap) for _, gaps in wanted for gap in gaps)):
-            print(f"Reusing {done:,} of {len(works) * replicates:,} simulations from {folder.path}.", file=sys.stderr)
-        failures = runner.run(wanted, folder.write_block)
-        messages = _finish(contents, folder, record, works, failures)
-        if record["complete"]:
-            _summarise(folder.path, kind, with_report)
-    if messages:
-        rest = f"The other results are in {folder.path}." if record["complete"] else "There are no other results."
+def _fill(path: Path, contents: Contents, run: Run, runner: Runner, with_report: bool, overwrite: bool) -> Results:
+    works, folder = _prepare(contents, run), RunFolder(path, contents.input_files)
+    with folder.held(overwrite) as stored:
+        if overwrite:
+            # The command that began an unfinished run may have had --overwrite too, and must not undo its own work.
+            folder.clear(spare=run if stored and not stored.complete and not _has_plugins(contents) else None)
+        elif stored:
+            check_can_go_on(folder, stored, run)
+            run = _with_stored_cases(contents, run, stored)
+            if len(run.operating_models) * len(run.tested) > len(works):
+                works = _prepare(contents, run)
+        else:
+            folder.check_can_recover(run)
+        folder.begin(run, stored)
+        to_do = folder.missing()
+        for words in edits_in_words(stored, run, to_do) if stored and not overwrite else ():
+            warn(f"{path}: {words}")
+        total = len(works) * run.replicates
+        if runner.progress and (done := total - sum(len(gap) for gaps in to_do.values() for gap in gaps)):
+            print(f"Reusing {done:,} of {total:,} simulations from {path}.", file=sys.stderr)
+
+        run = run.finished(_simulate(folder, works, runner))
+        folder.finish(run)
+        if run.complete:
+            _summarise(path, run.kind, with_report)
+    if run.failures:
+        messages = [
+            f"the {run.tested_are} '{each.procedure}' failed in operating model '{each.operating_model}', "
+            f"replicate {each.replicate}, year {each.year}: {each.message}"
+            for each in run.failures
+        ]
+        rest = f"The other results are in {path}." if run.complete else "There are no other results."
         raise RunError("\n".join([*messages, rest]))
-    return Results(folder.path)
+    return Results(path)
 
 
-def _finish(
-    contents: Contents, folder: RunFolder, record: dict[str, Any], works: list[Work], failures: dict
-) -> list[str]:
-    """Close the record. A procedure that failed anywhere is left out whole, so that no replicate is dropped unseen."""
-    first: dict[str, dict[str, Any]] = {}
+def _prepare(contents: Contents, run: Run) -> dict[Names, Work]:
+    prepare = preparation.evaluation_work if run.kind == "run" else preparation.simtest_work
+    models, tested = [model.name for model in run.operating_models], [entry.name for entry in run.tested]
+    return {work.names: work for work in prepare(contents, models, tested, run.seed)}
+
+
+def _with_stored_cases(contents: Contents, run: Run, stored: Run) -> Run:
+    """A folder ends with all that it has been given, and that the scenario still has."""
+    return describe_run(
+        contents,
+        run.kind,
+        models={model.name for model in (*run.operating_models, *stored.operating_models)},
+        tested={entry.name for entry in (*run.tested, *stored.tested)},
+        replicates=run.replicates,
+        seed=run.seed,
+    )
+
+
+def _has_plugins(contents: Contents) -> bool:
+    """They may rest on files that no fingerprint follows."""
+    parts = [*contents.top.estimators.values(), *(procedure.rule for procedure in contents.procedures.values())]
+    return any(isinstance(part, PluginRule | PluginEstimator) for part in parts)
+
+
+def _simulate(folder: RunFolder, works: dict[Names, Work], runner: Runner) -> list[FailureEntry]:
+    """Fill the folder's gaps, and return the first failure of each procedure that had any."""
+    failures: dict[Names, ProcedureFailure] = {}
+    rounds = 0
+    while to_do := folder.missing(given_up={name for _, name in failures}):
+        if (rounds := rounds + 1) > ROUNDS + len(failures):
+            raise RunError(f"{folder.path}: blocks keep being lost after they are written. Check the disk.")
+        wanted = [(works[names], gaps) for names, gaps in to_do.items()]
+        failures |= runner.run(wanted, lambda work, replicates, tables: folder.write(work.names, replicates, tables))
+        folder.arrange()
+    first: dict[str, FailureEntry] = {}
     for (model, name), failure in sorted(failures.items(), key=lambda item: item[1].replicate):
-        where = {"operating_model": model, "replicate": failure.replicate, "year": failure.year}
-        first.setdefault(name, {"procedure": name, **where, "message": failure.message})
-    listed, what = ("procedures", "procedure") if record["kind"] == "run" else ("estimators", "estimator")
-    record[listed] = [entry for entry in record[listed] if entry["name"] not in first]
-    record["failures"], record["complete"] = list(first.values()), bool(record[listed])
-    for entry in record["estimators"] if record["kind"] == "simtest" else ():
-        entry["catch_limit_rule"] = preparation.limit_rules(contents, entry["name"])["catch_limit"].rule.describe()
-    for work in works:
-        if work.names[1] in first:
-            folder.set_aside(work)
-    folder.write_record(record)
-    return [
-        f"the {what} '{name}' failed in operating model '{model}', {failures[model, name]}"
-        for name, model in ((name, entry["operating_model"]) for name, entry in first.items())
-    ]
+        entry = FailureEntry(
+            procedure=name,
+            operating_model=model,
+            replicate=failure.replicate,
+            year=failure.year,
+            message=failure.message,
+        )
+        first.setdefault(name, entry)
+    return list(first.values())
 
 
-def _summarise(folder: Path, kind: str, with_report: bool) -> None:
-    from mse.performance.robustness import write_robustness
-    from mse.performance.summary import write_summary
+def _summarise(folder: Path, kind: Kind, with_report: bool) -> None:
+    if with_report:
+        from mse.reports.build import build_report
 
-    (report if with_report else write_summary if kind == "run" else write_robustness)(folder)
+        build_report(folder)
+    else:
+        (write_summary if kind == "run" else write_robustness)(folder)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import ClassVar, Protocol
+from typing import Protocol
 
 import numpy as np
 import pyarrow as pa
@@ -20,8 +20,6 @@ PILOT_DECISIONS = 2
 
 
 class Work(Protocol):
-    tables: ClassVar[tuple[str, ...]]  # A block is finished once the last of these is written. The history is shared.
-
     @property
     def names(self) -> tuple[str, str]:
         """The operating model, and the procedure or estimator."""
@@ -41,7 +39,6 @@ class ModelWork:
 
 @dataclass(frozen=True)
 class ProcedureWork(ModelWork):
-    tables: ClassVar[tuple[str, ...]] = ("assessments", "trajectories")
     procedure_name: str
     manager: Manager
 
@@ -95,7 +92,6 @@ FITS = pa.schema(
 class SimtestWork(ModelWork):
     """One fit a replicate, to the historical years, and the limits that would follow from it."""
 
-    tables: ClassVar[tuple[str, ...]] = ("fits",)
     estimator_name: str
     assessor: Assessor
     managers: dict[str, Manager]  # By the name of the quantity.

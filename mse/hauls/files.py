@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from mse.errors import InputError
-from mse.hauls.records import some
+from mse.storage.outputs import Outputs
+from mse.storage.spreadsheets import to_csv
 
 if TYPE_CHECKING:
     from mse.hauls.depletion import Depletion
@@ -19,34 +19,32 @@ STANDARDISATION = (
     *("indices.csv", "years.csv", "effects.csv", "residuals.csv", "cpue_left_out.csv"),
     *("depredation.csv", "depredation.toml", "cpue.png", "effects.png", "residuals.png"),
 )
+_COMMANDS = {DEPLETION: "deplete", STANDARDISATION: "standardise"}
 
 
 def check_folder(folder: Path | None, names: tuple[str, ...], overwrite: bool, source: Path) -> None:
     """Refuse, before any work is done, a folder where writing would lose something."""
-    if folder is None:
-        return
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file. --out needs a folder.")
-    present = [name for name in names if (folder / name).exists()]
-    if source.exists() and any(source.samefile(folder / name) for name in present):
-        raise InputError(f"{source} has the name of one of the results, and would be replaced. Choose another --out.")
-    if present and not overwrite:
-        raise InputError(f"{folder} already has {some(present)}. Choose another folder, or add --overwrite.")
+    if folder:
+        Outputs(folder, _COMMANDS[names], [source]).check(names, overwrite)
 
 
 def write_depletion(result: "Depletion", folder: Path) -> None:
+    from mse.reports.hauls import depletion_plots
+
     tables = {"series": result.series, "points": result.points, "slopes": result.slopes}
-    _write_tables(folder, DEPLETION, tables | {"depletion_left_out": result.left_out})
+    _write(folder, DEPLETION, tables | {"depletion_left_out": result.left_out}, depletion_plots(result))
 
 
 def write_standardisation(result: "Standardisation", folder: Path) -> None:
+    from mse.reports.hauls import standardisation_plots
+
     tables = {"indices": result.indices, "years": result.years, "effects": result.effects}
     tables |= {"residuals": result.residuals, "cpue_left_out": result.left_out}
+    others = standardisation_plots(result)
     if result.whale_corrected:
         tables["depredation"] = result.depredation
-    _write_tables(folder, STANDARDISATION, tables)
-    if result.whale_corrected:
-        (folder / "depredation.toml").write_text(scenario_keys(result), encoding="utf-8")
+        others["depredation.toml"] = scenario_keys(result).encode()
+    _write(folder, STANDARDISATION, tables, others)
 
 
 def scenario_keys(result: "Standardisation") -> str:
@@ -61,16 +59,7 @@ def scenario_keys(result: "Standardisation") -> str:
     )
 
 
-def _write_tables(folder: Path, names: tuple[str, ...], tables: dict[str, pd.DataFrame]) -> None:
-    folder.mkdir(parents=True, exist_ok=True)
-    for name in names:  # An earlier model's depredation must not be left beside this one's index.
-        (folder / name).unlink(missing_ok=True)
-    for name, table in tables.items():
-        texts = {column: table[column].map(_inert) for column in table.select_dtypes(exclude=["number", "bool"])}
-        table.assign(**texts).to_csv(folder / f"{name}.csv", index=False, encoding="utf-8", lineterminator="\n")
-
-
-def _inert(cell: object) -> object:
-    """Keep a spreadsheet from taking a user's text for a formula."""
-    risky = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
-    return f"'{cell}" if risky and pd.isna(pd.to_numeric(cell, errors="coerce")) else cell
+def _write(folder: Path, names: tuple[str, ...], tables: dict[str, pd.DataFrame], others: dict[str, bytes]) -> None:
+    """An earlier model's depredation is not left beside this one's index."""
+    files = {f"{name}.csv": to_csv(table, may_be_numbers=["level"]) for name, table in tables.items()}
+    Outputs(folder, _COMMANDS[names]).write(files | others, unlisted=names)

@@ -1,14 +1,16 @@
 """Whether procedures meet the objectives, and which are beaten on every count."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from enum import Enum
 
 import numpy as np
 import pandas as pd
 
-from mse.performance.folder import Objective
+from mse.errors import InputError, suggest
 from mse.performance.monte_carlo import Estimate
+from mse.performance.statistics import LIMIT, METRICS, TARGET
+from mse.storage.run_json import ObjectiveEntry, Run
 
 COLUMNS = (
     *("objective", "metric", "at_least", "at_most", "value", "se", "lower", "upper", "met", "clear"),
@@ -17,6 +19,12 @@ COLUMNS = (
 
 HEADLINE = {"median_final_depletion": 1, "risk_20": -1, "mean_catch": 1, "catch_variability": -1}
 """The statistics that lead every summary, with 1 where more is better and -1 where less is."""
+
+CCAMLR_CRITERIA = (
+    # The CCAMLR rule aims at this very bound, so the side on which it ends is a matter of chance.
+    ObjectiveEntry(name="Escapement", metric="median_final_depletion", at_least=TARGET, tolerance=0.02),
+    ObjectiveEntry(name="Depletion", metric=f"risk_{LIMIT * 100:.0f}", at_most=0.1),
+)
 
 
 class Verdict(Enum):
@@ -45,14 +53,23 @@ class Verdict(Enum):
         return self in (Verdict.MISSED, Verdict.NARROWLY_MISSED)
 
 
-def target_hit(objective: Objective, value: float) -> float | None:
+def criteria(run: Run) -> Sequence[ObjectiveEntry]:
+    """What the run's procedures are judged by."""
+    for objective in run.objectives:
+        if objective.metric not in METRICS:
+            hint = suggest(objective.metric, METRICS)
+            raise InputError(f"run.json: objective '{objective.name}' names no known statistic. {hint}")
+    return run.objectives or CCAMLR_CRITERIA
+
+
+def target_hit(objective: ObjectiveEntry, value: float) -> float | None:
     """The nearest of the objective's bounds, if `value` is within the tolerance of it."""
     bounds = [bound for bound in (objective.at_least, objective.at_most) if bound is not None]
     near = [bound for bound in bounds if abs(value - bound) < objective.tolerance * (1 + 1e-9)]
     return min(near, key=lambda bound: abs(value - bound), default=None)
 
 
-def judge(objective: Objective, estimate: Estimate) -> tuple:
+def judge(objective: ObjectiveEntry, estimate: Estimate) -> tuple:
     """A row of `COLUMNS`. The result is `clear` if it holds over the whole 95% Monte Carlo interval."""
     low = -math.inf if objective.at_least is None else objective.at_least
     high = math.inf if objective.at_most is None else objective.at_most
@@ -87,7 +104,7 @@ def verdict(judged: pd.DataFrame) -> Verdict:
     return Verdict.MET if certain else Verdict.NARROWLY_MET
 
 
-def dominated(values: pd.DataFrame, objectives: Iterable[Objective] = ()) -> dict[str, str]:
+def dominated(values: pd.DataFrame, objectives: Iterable[ObjectiveEntry] = ()) -> dict[str, str]:
     """From `values[procedure, headline statistic]`: each dominated procedure, with an undominated one that beats it.
 
     One procedure beats another if it is as good on every statistic and better on at least one. Values that are on

@@ -8,10 +8,12 @@ import pandas as pd
 
 from mse.errors import InputError
 from mse.performance import estimation
-from mse.performance.files import write_csv
-from mse.performance.folder import Blocks, read_run
 from mse.performance.monte_carlo import Estimate, compare
+from mse.storage import derived
+from mse.storage.spreadsheets import from_csv, to_csv
+from mse.storage.stored_run import StoredTable, read_run
 
+FILE = "robustness.csv"
 _MEASURED = ["estimate", "lower", "upper", "truth", "converged"]
 _SHIFT = ["shift", "shift_se", "shift_lower", "shift_upper"]
 
@@ -23,16 +25,25 @@ class Robustness:
     reasons: pd.DataFrame
     """operating_model, estimator, reason, count: the replicates in which a fit or a quantity failed."""
 
+    def files(self) -> dict[str, bytes]:
+        return {FILE: to_csv(self.errors)}
+
 
 def write_robustness(folder: Path) -> pd.DataFrame:
     """Write robustness.csv in the folder of a simulation test, and return it."""
-    return assess_robustness(folder).errors
+    found = assess_robustness(folder)
+    derived.write_summaries(folder, found.files())
+    return found.errors
+
+
+def read_robustness(folder: Path) -> pd.DataFrame:
+    """From its file; or if that is missing, changed or out of date, from the fits."""
+    return from_csv(derived.read_summary(folder, FILE) or assess_robustness(folder).files()[FILE])
 
 
 def assess_robustness(folder: Path) -> Robustness:
-    """As `write_robustness`, but also return why fits failed."""
     run = read_run(folder, "simtest")
-    blocks = Blocks(folder / "fits.parquet", "operating_model", "estimator")
+    blocks = StoredTable(folder, run, "fits", "operating_model", "estimator")
     rows, reasons = [], []
     first: dict[tuple[str, str], Estimate] = {}
     for position, model in enumerate(run.operating_models):
@@ -51,7 +62,6 @@ def assess_robustness(folder: Path) -> Robustness:
             failed = fits[~fits["converged"] | ~np.isfinite(fits["estimate"])].drop_duplicates(["replicate", "reason"])
             reasons += [(*key, reason, count) for reason, count in failed["reason"].value_counts().items() if count]
     table = pd.DataFrame(rows, columns=["operating_model", "estimator", "quantity", *estimation.COLUMNS, *_SHIFT])
-    write_csv(table, folder / "robustness.csv")
     return Robustness(table, pd.DataFrame(reasons, columns=["operating_model", "estimator", "reason", "count"]))
 
 

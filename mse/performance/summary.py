@@ -11,10 +11,12 @@ import pandas as pd
 
 from mse.performance import estimation, in_loop, objectives
 from mse.performance.display import show_statistic
-from mse.performance.files import write_csv
-from mse.performance.folder import REFERENCE_SET, Results, Run, Weights, read_run
 from mse.performance.monte_carlo import Difference, Estimate, compare, missing
 from mse.performance.statistics import METRICS
+from mse.storage import derived
+from mse.storage.run_json import REFERENCE_SET, Run, Weights
+from mse.storage.spreadsheets import from_csv, to_csv
+from mse.storage.stored_run import StoredRun, read_run
 
 _KEYS = ("operating_model", "procedure")
 _COLUMNS = {
@@ -38,14 +40,28 @@ class Summary:
     estimation_errors: pd.DataFrame
     failed_fits: pd.DataFrame
 
+    def files(self) -> dict[str, bytes]:
+        return {f"{name}.csv": to_csv(table) for name, table in vars(self).items()}
+
 
 def write_summary(folder: Path) -> pd.DataFrame:
     """Write summary.csv and the tables beside it, and return the first."""
-    return summarise(Results(folder)).summary
+    tables = summarise(StoredRun(folder))
+    derived.write_summaries(folder, tables.files())
+    return tables.summary
 
 
-def summarise(results: Results) -> Summary:
-    """Work out every table and write it in the run's folder."""
+def read_summaries(folder: Path, *names: str) -> list[pd.DataFrame]:
+    """From their files; or if one is missing, changed or out of date, from the trajectories."""
+    contents = [derived.read_summary(folder, f"{name}.csv") for name in names]
+    tables = [from_csv(content) for content in contents if content]
+    if [tuple(table) for table in tables] == [_COLUMNS[name] for name in names]:  # An earlier release had fewer.
+        return tables
+    files = summarise(StoredRun(folder)).files()
+    return [from_csv(files[f"{name}.csv"]) for name in names]
+
+
+def summarise(results: StoredRun) -> Summary:
     run = results.run
     rows: dict[str, list] = defaultdict(list)
     reference = run.reference_weights
@@ -62,13 +78,10 @@ def summarise(results: Results) -> Summary:
         # Reading these models again costs less than holding every procedure's outcomes in every one of them.
         estimates = {procedure.name: _estimates(results, reference, procedure.name) for procedure in run.procedures}
         _tabulate(rows, run, REFERENCE_SET, estimates)
-    tables = {name: pd.DataFrame(rows[name], columns=list(columns)) for name, columns in _COLUMNS.items()}
-    for name, table in tables.items():
-        write_csv(table, results.folder / f"{name}.csv")
-    return Summary(**tables)
+    return Summary(**{name: pd.DataFrame(rows[name], columns=list(columns)) for name, columns in _COLUMNS.items()})
 
 
-def _estimates(results: Results, weights: Weights, procedure: str) -> dict[str, Estimate]:
+def _estimates(results: StoredRun, weights: Weights, procedure: str) -> dict[str, Estimate]:
     """Every statistic for which the projection is long enough."""
     metrics = [metric for metric in METRICS.values() if metric.years_needed <= results.run.years]
     columns = sorted({column for metric in metrics for column in metric.columns})
@@ -85,7 +98,7 @@ def _tabulate(rows: dict[str, list], run: Run, model: str, estimates: dict[str, 
     table = "reference_set" if model == REFERENCE_SET else "summary"
     for procedure, found in estimates.items():
         rows[table] += [(model, procedure, name, estimate.value, estimate.se) for name, estimate in found.items()]
-        for objective in run.criteria:
+        for objective in objectives.criteria(run):
             estimate = found.get(objective.metric) or missing(run.replicates)
             rows["objectives"].append((model, procedure, *objectives.judge(objective, estimate)))
     for versus, procedure in combinations(estimates, 2):
@@ -94,7 +107,7 @@ def _tabulate(rows: dict[str, list], run: Run, model: str, estimates: dict[str, 
             rows["differences"].append((model, procedure, versus, name, *vars(difference).values()))
 
 
-def _tabulate_assessments(rows: dict[str, list], results: Results, model: str, procedure: str) -> None:
+def _tabulate_assessments(rows: dict[str, list], results: StoredRun, model: str, procedure: str) -> None:
     key = model, procedure
     assessments = results.assessments.read(key, in_loop.COLUMNS)
     rows["summary"] += [(*key, *count) for count in in_loop.counts(assessments, results.run.replicates)]
@@ -105,14 +118,12 @@ def _tabulate_assessments(rows: dict[str, list], results: Results, model: str, p
 
 
 def headline(folder: Path) -> pd.DataFrame:
-    """The main statistics as text for a terminal, from the files that `write_summary` left."""
+    """The main statistics as text for a terminal."""
     run = read_run(folder, "run")
-    written = all((folder / f"{name}.csv").is_file() for name in _COLUMNS)
-    if not written or tuple(_read(folder, "objectives")) != _COLUMNS["objectives"]:  # An earlier release had fewer.
-        write_summary(folder)
-    values = pd.concat([_read(folder, "summary"), _read(folder, "reference_set")])
+    summary, reference_set, judgements = read_summaries(folder, "summary", "reference_set", "objectives")
+    values = pd.concat([summary, reference_set])
     found = {(model, procedure, metric): (value, se) for model, procedure, metric, value, se in values.to_numpy()}
-    judged = _read(folder, "objectives").groupby(list(_KEYS))
+    judged = judgements.groupby(list(_KEYS))
     groups = {model.name: [model.name] for model in run.operating_models}
     if len(run.reference_weights) > 1:
         groups = {REFERENCE_SET: list(run.reference_weights), **groups}
@@ -131,14 +142,3 @@ def headline(folder: Path) -> pd.DataFrame:
             names = (re.sub(r"[\x00-\x1f\x7f]", " ", name) for name in (group, procedure))
             rows.append([*names, *cells, f"{failed:,.0f}/{fits:,.0f}" if fits else "-", verdict.value])
     return pd.DataFrame(rows, columns=["operating model", "procedure", *titles, "failed fits", "objectives"])
-
-
-def _read(folder: Path, name: str) -> pd.DataFrame:
-    """A name such as "NA" or "007" stays text."""
-    return pd.read_csv(
-        folder / f"{name}.csv",
-        encoding="utf-8",
-        dtype=dict.fromkeys(_KEYS, str),
-        keep_default_na=False,
-        na_values={column: [""] for column in ("value", "se", "lower", "upper", "at_least", "at_most")},
-    )

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from mse.performance.display import show
-from mse.performance.folder import REFERENCE_SET, Named, Run
 from mse.performance.statistics import TERMS, WHOLE_PROJECTION
 from mse.reports.comparison import statistics_tables
 from mse.reports.document import Block, Cell, Heading, Paragraph, Row, Table
 from mse.reports.findings import Findings
 from mse.reports.wording import count, listing, upper_first
+from mse.storage.run_json import REFERENCE_SET, NamedEntry, Run
 
 MOST_REASONS = 20
 SPREAD = {"Lowest": 0.0, "5%": 0.05, "Median": 0.5, "95%": 0.95, "Highest": 1.0}
@@ -38,7 +38,7 @@ def run_appendix(found: Findings) -> list[Block]:
     ]
 
 
-def described(kind: str, entries: Sequence[Named]) -> list[Block]:
+def described(kind: str, entries: Sequence[NamedEntry]) -> list[Block]:
     rows = [[entry.name, entry.description] for entry in entries]
     table = Table(f"{kind.lower()}s", f"The {kind.lower()}s.", [kind, "Description"], rows, text_columns=2)
     return [Heading(f"{kind}s", 2), table] if rows else []

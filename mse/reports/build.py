@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-from mse.performance.folder import Results, read_run
 from mse.performance.robustness import assess_robustness
 from mse.reports.appendix import run_appendix
 from mse.reports.comparison import comparison
@@ -10,8 +9,10 @@ from mse.reports.document import Document
 from mse.reports.findings import Findings
 from mse.reports.futures import futures
 from mse.reports.opening import opening
-from mse.reports.publish import publish
+from mse.reports.publish import report_files
 from mse.reports.simtest import simtest_blocks
+from mse.storage import derived
+from mse.storage.stored_run import StoredRun, read_run
 
 
 def build_report(folder: Path) -> Path:
@@ -19,11 +20,14 @@ def build_report(folder: Path) -> Path:
     run = read_run(folder)
     if run.kind == "simtest":
         kind = "A simulation test of stock assessments"
-        blocks = simtest_blocks(run, assess_robustness(folder))
+        robustness = assess_robustness(folder)
+        derived.write_summaries(folder, robustness.files())
+        blocks = simtest_blocks(run, robustness)
     else:
         kind = "A management strategy evaluation"
-        found = Findings(Results(folder))
+        found = Findings(StoredRun(folder))
+        derived.write_summaries(folder, found.tables.files())
         results = [*comparison(found), *futures(found)] if run.procedures else []
         blocks = [*opening(found), *results, *run_appendix(found)]
     subtitle = f"{kind}; all results are simulated. {run.description}".strip()
-    return publish(Document(run.title, subtitle, blocks), folder)
+    return derived.write_report(folder, report_files(Document(run.title, subtitle, blocks)))

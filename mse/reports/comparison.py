@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 
 from mse.performance.display import NO_VALUE, show
-from mse.performance.folder import REFERENCE_SET
 from mse.performance.monte_carlo import Difference
 from mse.performance.objectives import Verdict, verdict
 from mse.performance.statistics import METRICS, TERMS, WHOLE_PROJECTION, Unit
@@ -11,6 +10,7 @@ from mse.reports.document import Block, Cell, Figure, Heading, Paragraph, Ref, R
 from mse.reports.findings import MARKS, Findings
 from mse.reports.trade_off import trade_off
 from mse.reports.wording import count, listing, requirement, upper_first
+from mse.storage.run_json import REFERENCE_SET
 
 MOST_COLUMNS = 6
 ERRORS = "After ± is the Monte Carlo standard error, and after < the 95% upper bound of a chance never seen."
@@ -39,7 +39,7 @@ def headline_table(found: Findings) -> Table:
 
 def objectives_tables(found: Findings, model: str, name: str, where: str) -> list[Table]:
     """Each objective's statistic and verdict, for each procedure."""
-    criteria = found.run.criteria
+    criteria = found.criteria
 
     def cell(procedure: str, position: int) -> Cell:
         mark, tone = MARKS[verdict(found.judged[model, procedure].iloc[[position]])]
@@ -122,7 +122,7 @@ def _trade_off(found: Findings) -> list[Block]:
         "A procedure is dominated if another is at least as good on catch, final status, risk and stability, and "
         "better on one of them. "
     )
-    if any(objective.tolerance and objective.metric in found.headline for objective in found.run.criteria):
+    if any(objective.tolerance and objective.metric in found.headline for objective in found.criteria):
         text += "Values that are on the same target count as equal. "
     text += f"Going by the estimates, however close, these are dominated: {beaten}." if beaten else "Here, none is."
     caption = (

@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from mse.performance.display import show_statistic
-from mse.performance.folder import REFERENCE_SET, Blocks, Results
 from mse.performance.monte_carlo import Difference
-from mse.performance.objectives import HEADLINE, Verdict, dominated, verdict
+from mse.performance.objectives import HEADLINE, Verdict, criteria, dominated, verdict
 from mse.performance.statistics import METRICS
 from mse.performance.summary import summarise
 from mse.reports import style
 from mse.reports.document import Cell, Tone
+from mse.storage.run_json import REFERENCE_SET
+from mse.storage.stored_run import StoredRun, StoredTable
 
 MARKS: dict[Verdict, tuple[str, Tone | None]] = {
     Verdict.MET: ("✓", "good"),
@@ -37,9 +38,10 @@ class History:
 class Findings:
     """Procedures are judged on the `basis`: the reference set, or without one the first operating model."""
 
-    def __init__(self, results: Results) -> None:
+    def __init__(self, results: StoredRun) -> None:
         self.results, self.run = results, results.run
         self.tables = summarise(results)
+        self.criteria = criteria(self.run)
         self.models = [model.name for model in self.run.operating_models]
         self.procedures = [procedure.name for procedure in self.run.procedures]
         self.weights = self.run.reference_weights or {self.models[0]: 1.0}
@@ -55,13 +57,13 @@ class Findings:
         differences = self.tables.differences
         on_basis = differences[differences["operating_model"] == self.basis].to_numpy()
         self._differences = {tuple(row[1:4]): Difference(*row[4:]) for row in on_basis}
-        self._history = Blocks(results.folder / "history.parquet", "operating_model")
+        self._history = StoredTable(results.folder, self.run, "history", "operating_model")
 
         self.by_catch = sorted(self.procedures, key=lambda name: -self.value(name, "mean_catch"))
         self.passing = [name for name in self.by_catch if self.verdict(name).passes]
         self.headline = [name for name in HEADLINE if METRICS[name].years_needed <= self.run.years]
         values = {metric: [self.value(name, metric) for name in self.procedures] for metric in self.headline}
-        self.dominated = dominated(pd.DataFrame(values, index=self.procedures, dtype=float), self.run.criteria)
+        self.dominated = dominated(pd.DataFrame(values, index=self.procedures, dtype=float), self.criteria)
 
     def estimate(self, procedure: str, metric: str, model: str | None = None) -> tuple[float, float]:
         """The value and its Monte Carlo error, on the basis unless `model` is given."""

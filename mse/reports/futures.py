@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mse.performance.folder import OperatingModel
 from mse.reports import future_figures as figures
 from mse.reports.comparison import objectives_tables, statistics_tables
 from mse.reports.document import Block, Figure, Heading, Paragraph, Switch
 from mse.reports.findings import Findings
 from mse.reports.future_figures import REMOVALS, Fan, Fits, Future, Past
 from mse.reports.wording import count
+from mse.storage.run_json import ModelEntry
 
 MOST_POINTS = 1000
 
@@ -20,7 +20,7 @@ def futures(found: Findings) -> list[Block]:
     return [Heading("Results by operating model", new_page=True), Switch("Operating model", sections)]
 
 
-def _section(found: Findings, model: OperatingModel) -> list[Block]:
+def _section(found: Findings, model: ModelEntry) -> list[Block]:
     name, where = model.name, f"in {model.name}"
     weight = found.run.reference_weights.get(name)
     role = f"In the reference set, with a weight of {weight:.0%}." if weight else "A robustness case."

@@ -1,7 +1,6 @@
 """Plots for `mse deplete` and `mse standardise`."""
 
 import math
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -23,13 +22,12 @@ _MOST_LABELS = 40
 _MOST_POINTS = 5000
 
 
-def save_depletion(result: "Depletion", folder: Path) -> None:
-    (folder / "regressions.png").write_bytes(plot(regressions)(result).png)
+def depletion_plots(result: "Depletion") -> dict[str, bytes]:
+    return {"regressions.png": plot(regressions)(result).png}
 
 
-def save_standardisation(result: "Standardisation", folder: Path) -> None:
-    for name, draw in (("cpue", cpue), ("effects", effects), ("residuals", residuals)):
-        (folder / f"{name}.png").write_bytes(plot(draw)(result).png)
+def standardisation_plots(result: "Standardisation") -> dict[str, bytes]:
+    return {f"{draw.__name__}.png": plot(draw)(result).png for draw in (cpue, effects, residuals)}
 
 
 def regressions(result: "Depletion") -> Figure:

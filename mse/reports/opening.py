@@ -120,7 +120,7 @@ def _objectives(found: Findings) -> str:
 
 def _on_target(found: Findings) -> str:
     hit = {name for judged in found.judged.values() for name in judged["objective"][judged["on_target"]]}
-    reaches = [f"{tolerance(each)} of the bound on {each.name}" for each in found.run.criteria if each.name in hit]
+    reaches = [f"{tolerance(each)} of the bound on {each.name}" for each in found.criteria if each.name in hit]
     if not reaches:
         return ""
     return f" A result within {listing(reaches, MOST_NAMES)} is on target, and passes whichever side it fell."

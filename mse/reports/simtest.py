@@ -10,7 +10,6 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from mse.performance.display import show, show_with_error
 from mse.performance.estimation import QUANTITIES, STATISTICS
-from mse.performance.folder import Run
 from mse.performance.robustness import Robustness
 from mse.reports import appendix, style
 from mse.reports.document import (
@@ -28,6 +27,7 @@ from mse.reports.document import (
     split,
 )
 from mse.reports.wording import count, listing, upper_first, verb
+from mse.storage.run_json import Run
 
 MATERIAL = 0.1
 """The size of error, or the failure rate, from which the report speaks up."""

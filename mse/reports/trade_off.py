@@ -46,7 +46,7 @@ def _panel(panel: Axes, found: Findings, metric: str) -> list[tuple[float, float
             above = unseen_chance(found.run.replicates)
         panel.errorbar(x, y, [[below], [above]], 2 * np.nan_to_num(x_se), elinewidth=0.8, **_marker(found, name))
         places.append((x, y))
-    for objective in found.run.criteria:
+    for objective in found.criteria:
         for bound in (objective.at_least, objective.at_most):
             if bound is not None and objective.metric in (metric, "mean_catch"):
                 line = panel.axhline if objective.metric == metric else panel.axvline

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Sequence
 
 from mse.performance.display import show_exactly
-from mse.performance.folder import Objective
 from mse.performance.statistics import METRICS
+from mse.storage.run_json import ObjectiveEntry
 
 
 def count(number: float, noun: str, plural: str = "") -> str:
@@ -31,7 +31,7 @@ def upper_first(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def requirement(objective: Objective) -> str:
+def requirement(objective: ObjectiveEntry) -> str:
     """Such as "final stock status: at least 50%"."""
     metric = METRICS[objective.metric]
     bounds = (("at least", objective.at_least), ("at most", objective.at_most))
@@ -40,7 +40,7 @@ def requirement(objective: Objective) -> str:
     return f"{lower_first(metric.label)}: {listing(limits)}{near}"
 
 
-def tolerance(objective: Objective) -> str:
+def tolerance(objective: ObjectiveEntry) -> str:
     """Such as "2 points" or "50 t"."""
     unit = METRICS[objective.metric].unit
     amount = show_exactly(objective.tolerance, unit).removesuffix("%")

@@ -1,10 +1,10 @@
 """The bundled scenarios, and where a scenario's file is."""
 
-import shutil
 import tomllib
 from pathlib import Path
 
 from mse.errors import InputError, suggest
+from mse.storage.outputs import Outputs
 
 FILE = "scenario.toml"
 _PACKAGE = Path(__file__).resolve().parent.parent
@@ -37,12 +37,8 @@ def init(name: str, folder: str | Path | None = None) -> Path:
     """Copy a bundled scenario into `folder`, by default one of its own name. No file is overwritten."""
     if name not in titles():
         raise InputError(f"There is no bundled scenario '{name}'. {suggest(name, titles())}")
-    target, files = Path(folder or name), sorted(path for path in (ROOT / name).iterdir() if path.is_file())
-    if target.is_file():
-        raise InputError(f"{target}: this is a file. Name a folder to copy into.")
-    if taken := [path.name for path in files if (target / path.name).exists()]:
-        raise InputError(f"{target}: it already has {', '.join(taken)}. Name another folder.")
-    target.mkdir(parents=True, exist_ok=True)
-    for path in files:
-        shutil.copyfile(path, target / path.name)  # Not its permissions, which may be read-only.
-    return target
+    files = {path.name: path.read_bytes() for path in sorted((ROOT / name).iterdir()) if path.is_file()}
+    outputs = Outputs(Path(folder or name), f"init {name}")
+    outputs.check(files, overwrite=False, fix="Name another folder.")
+    outputs.write(files)
+    return outputs.folder

@@ -103,7 +103,7 @@ class _Reader:
         models = self._variants("operating_models", table(document.get("operating_models")) or {"base": {}}, files)
         self._raise()
 
-        case = self._case(top, file, files, None)
+        case = self._case(top, file, None)
         self._raise()
         procedures = {name: replace(procedure, rule=rules[name]) for name, procedure in file.procedures.items()}
         self.by_key += components.objective_problems(file)
@@ -112,8 +112,8 @@ class _Reader:
             self.by_key += components.procedure_problems(name, procedure, case)
         contents = Contents(
             source, self.path, file, document, case, procedures,
-            {name: self._case(draft, file, files, case) for name, draft in models.items()},
-            {name: self._case(draft, file, files, case) for name, draft in sensitivities.items()},
+            {name: self._case(draft, file, case) for name, draft in models.items()},
+            {name: self._case(draft, file, case) for name, draft in sensitivities.items()},
             files.checksums, plugin_files,
         )  # fmt: skip
         self._raise()
@@ -166,7 +166,7 @@ class _Reader:
             key, document, changes, variant, sections, estimators, read_tables(document, files, self.in_tables)
         )
 
-    def _case(self, draft: _Draft, file: ScenarioFile, files: TableFiles, top: Case | None) -> Any:
+    def _case(self, draft: _Draft, file: ScenarioFile, top: Case | None) -> Any:
         """None if it has problems."""
         if top and not draft.changes:
             return replace(top, key=draft.key, variant=draft.variant)
@@ -184,8 +184,7 @@ class _Reader:
             estimators = {name: estimator for name, estimator in estimators.items() if name == conditioning}
             for name in set(table(draft.changes.get("estimators"))) - {conditioning}:
                 warn(f"{draft.key}estimators.{name} is not used, because it does not condition this operating model.")
-        checksums = {kind: files.checksum_of(read) for kind, read in draft.tables.items()}
-        case = Case(draft.key, fishery, estimators, draft.variant, draft.changes, draft.document, checksums)
+        case = Case(draft.key, fishery, estimators, draft.variant, draft.changes, draft.document)
         problems = [*fishery_problems(fishery), *units.unit_problems({"estimators": estimators}, fishery)]
         self._add(draft.key, problems or components.estimator_problems(case))
         return case

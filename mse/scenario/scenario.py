@@ -27,7 +27,6 @@ class Case:
     variant: Variant
     changes: Mapping[str, Any]
     document: Mapping[str, Any]  # The sections that it may change, as resolved.
-    checksums: Mapping[str, str]
 
     @cached_property
     def belief(self) -> Fishery:
@@ -59,6 +58,11 @@ class Contents:
     @property
     def name(self) -> str:
         return self.path.resolve().parent.name if self.path.name == "scenario.toml" else self.path.stem
+
+    @property
+    def input_files(self) -> list[Path]:
+        tables = (self.path.parent / name.replace("\\", "/") for name in self.checksums)
+        return [self.path, *tables, *map(Path, self.plugin_files)]
 
     def refuse(self, problems: Iterable[str]) -> None:
         """Raise these, if there are any, each after the file's name."""

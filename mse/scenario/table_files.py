@@ -96,7 +96,6 @@ class TableFiles:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.checksums: dict[str, str] = {}
-        self._by_path: dict[Path, str] = {}
         self._read: dict[tuple[Source, Layout], Table] = {}
 
     def read(self, key: str, name: str | TableFile, expected: Layout) -> Table:
@@ -120,11 +119,8 @@ class TableFiles:
         )
         if (source, expected) not in self._read:
             self._read[source, expected] = read_table(source, expected)
-            self.checksums[file.file] = self._by_path[path] = hashlib.sha256(path.read_bytes()).hexdigest()
+            self.checksums[file.file] = hashlib.sha256(path.read_bytes()).hexdigest()
         return self._read[source, expected]
-
-    def checksum_of(self, table: Table) -> str:
-        return self._by_path[table.source.path]
 
 
 def _is_file(path: Path) -> bool:

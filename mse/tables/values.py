@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mse.errors import suggest
+from mse.storage.spreadsheets import plain
 from mse.tables import class_labels, dates, numbers, units
 from mse.tables.grid import Cells, Grid
 from mse.tables.header import Header
@@ -110,6 +111,7 @@ def _years(field: Field, cells: Cells, absent: np.ndarray, problems: Problems) -
 def _names(field: Field, cells: Cells, absent: np.ndarray, problems: Problems) -> pd.api.extensions.ExtensionArray:
     texts, codes = cells.distinct()
     choices = field.column.choices
+    texts = [text if text in (choices or ()) else plain(text) for text in texts]  # As our own CSV files have them.
     if choices is None:
         # Spellings that differ only in case are one name. The commonest stands for it, whatever the order of rows.
         counts = dict(zip(texts, np.bincount(codes, minlength=len(texts)), strict=True))

@@ -55,7 +55,7 @@ def wait_until(condition):
 
 
 def blocks(tmp_path):
-    return {path: path.stat().st_mtime_ns for path in (tmp_path / "run" / "trajectories.parquet").glob("[!.]*")}
+    return list((tmp_path / "run" / "trajectories.parquet").glob("[!.]*"))
 
 
 def assert_as_if_unbroken(tmp_path):
@@ -95,11 +95,11 @@ def test_the_same_command_goes_on_after(job, tmp_path, how):
     assert status != 0
     assert how == "kill" or (status == 1 and "the same command goes on" in errors and "Traceback" not in errors)
     wait_until(lambda: all(map(has_ended, workers)))
-    kept = blocks(tmp_path)
+    kept = pd.read_parquet(tmp_path / "run" / "trajectories.parquet")
     assert not json.loads((tmp_path / "run" / "run.json").read_text(encoding="utf-8"))["complete"]
 
-    assert finish(job("--workers", "2"))[0] == 0
-    assert kept.items() < blocks(tmp_path).items()
+    status, errors = finish(job("--workers", "2"))
+    assert (status, f"Reusing {len(kept) // 8} of 60" in errors, len(blocks(tmp_path))) == (0, True, 1)
     assert_as_if_unbroken(tmp_path)
 
 

@@ -67,7 +67,9 @@ def test_a_failure_is_reported_and_the_other_procedures_are_kept(scenario_file, 
     assert json.loads((out / "run.json").read_text(encoding="utf-8"))["failures"] == []
 
     plugin.write_text("def odd(situation):\n    return 200\n", encoding="utf-8")
-    assert command("run", path, "--plugin", plugin, "--out", out)[0] == 2
+    status, _, errors = command("run", path, "--plugin", plugin, "--out", out, "--no-report")
+    assert (status, "the procedure 'mine' has changed" in errors) == (0, True)
+    assert mse.Results(out).trajectories["catch"].max() == 200
 
 
 def test_a_procedure_that_fails_late_is_left_out_whole(scenario, tmp_path):

@@ -71,6 +71,7 @@ def test_ccamlr_criteria(tmp_path, under, replicates, expected):
 def test_escapement_is_on_target_within_two_points(tmp_path, status, met, on_target, expected):
     write_given(tmp_path, {("m", "p"): {"depletion": flat(*status + np.linspace(-0.05, 0.05, 101))}})
     assert list(headline(tmp_path)["objectives"]) == [expected]
+    write_summary(tmp_path)
     row = table(tmp_path, "objectives", "operating_model", "objective").loc["m", "Escapement"]
     assert list(row[["met", "clear", "on_target"]]) == [met, status != 0.499, on_target]
 

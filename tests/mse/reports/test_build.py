@@ -10,6 +10,7 @@ from lxml import html
 
 from mse.errors import InputError
 from mse.reports.build import build_report
+from mse.storage import derived
 from tests.mse.performance import folders
 
 AWKWARD = ("=SUM(A1)", "_<script>x</script> $\\oops_$ & \x07")
@@ -24,9 +25,8 @@ def text_of(page):
 def report(tmp_path_factory):
     folder = tmp_path_factory.mktemp("run")
     folders.write_toy_run(folder, ("base", "../@odd"), AWKWARD, title="<i>Title</i>", failures=[FAILURE])
-    (folder / "figures").mkdir()
-    for name in ("figure-99-old.png", "mine.png"):
-        (folder / "figures" / name).touch()
+    derived.write_report(folder, {"figures/figure-99-old.png": b""})
+    (folder / "figures" / "mine.png").touch()
     build_report(folder)
     return folder
 

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from mse.performance.folder import Results
 from mse.reports.appendix import run_appendix
 from mse.reports.comparison import comparison
 from mse.reports.document import Bullets, Paragraph, Table, parts
 from mse.reports.findings import Findings
 from mse.reports.opening import opening
+from mse.storage.stored_run import StoredRun
 from tests.mse.performance.folders import long, write_block, write_given
 
 SPREAD = np.linspace(-1, 1, 101)[:, None].repeat(2, axis=1)
@@ -18,7 +18,7 @@ STRICT = [{"name": "status", "metric": "median_final_depletion", "at_least": 0.5
 def findings(folder, cases, roles=None, **record):
     """`cases[operating model, procedure]` is a median status and a catch."""
     paths = {key: {"depletion": status + 0.05 * SPREAD, "catch": catch} for key, (status, catch) in cases.items()}
-    return Findings(Results(write_given(folder, paths, roles, **record)))
+    return Findings(StoredRun(write_given(folder, paths, roles, **record)))
 
 
 def words(blocks):
@@ -75,7 +75,7 @@ def test_the_spread_of_ssb0_and_of_the_strength_factor(tmp_path, factor):
     columns = {"ssb": depletion * (90_000 + 10_000 * SPREAD), "depletion": depletion, "redraws": 0}
     columns |= {} if factor is None else {"strength_factor": factor}
     write_block(tmp_path, "history", long({"operating_model": "old"}, [2019, 2020], columns))
-    shown = tables(run_appendix(Findings(Results(tmp_path))))
+    shown = tables(run_appendix(Findings(StoredRun(tmp_path))))
     assert [[cell.split()[0] for cell in row] for row in shown["ssb0"]] == [
         ["old", "80,000", "81,000", "90,000", "99,000", "100,000"],
         ["virgin", *["70,000"] * 5],

@@ -1,0 +1,104 @@
+"""A run's record, in the words that its report uses."""
+
+import dataclasses
+from collections.abc import Collection
+
+from mse.evaluation import preparation
+from mse.evaluation.fingerprints import fingerprints, fishery_settings, settings_of
+from mse.evaluation.provenance import versions
+from mse.scenario.scenario import Case, Contents
+from mse.scenario.schema import Procedure
+from mse.scenario.words import in_words
+from mse.storage.run_json import (
+    EstimatorEntry,
+    Kind,
+    ModelEntry,
+    ObjectiveEntry,
+    ProcedureEntry,
+    Run,
+    SourceEntry,
+    command_line,
+)
+
+
+def describe_run(
+    contents: Contents, kind: Kind, *, models: Collection[str], tested: Collection[str], replicates: int, seed: int
+) -> Run:
+    """Of those `models`, and procedures or estimators `tested`, that the scenario has; in its order."""
+    file, timeline, top = contents.file, contents.top.fishery.timeline, contents.top
+    every = fingerprints(contents, kind)
+    models = [name for name in every.operating_models if name in models]
+    tested = [name for name in every.tested if name in tested]
+    cases = {name: contents.operating_models[name] for name in models}
+    procedures = {name: contents.procedures[name] for name in tested} if kind == "run" else {}
+    estimators = [procedure.estimator for procedure in procedures.values()] if kind == "run" else tested
+
+    words = ["mse", kind, contents.source, "--replicates", str(replicates), "--seed", str(seed)]
+    for flag, chosen, defined in (
+        ("--operating-model", models, every.operating_models),
+        ("--procedure" if kind == "run" else "--estimator", tested, every.tested),
+        ("--plugin", contents.plugin_files, ()),
+    ):
+        words += [word for name in chosen for word in (flag, name)] if len(chosen) != len(defined) else []
+    return Run(
+        kind=kind,
+        complete=False,
+        title=contents.title,
+        description=file.description,
+        seed=seed,
+        replicates=replicates,
+        first_year=timeline.first_projection_year,
+        years=timeline.future,
+        command=command_line(words),
+        versions=versions(),
+        checksums=dict(contents.checksums),
+        sources=[SourceEntry(**dataclasses.asdict(note)) for note in file.sources],
+        operating_models=[
+            ModelEntry(name=name, description=_model_in_words(case), role=case.variant.role, weight=case.variant.weight)
+            for name, case in cases.items()
+        ],
+        procedures=[
+            ProcedureEntry(name=name, description=_procedure_in_words(procedure), estimator=procedure.estimator)
+            for name, procedure in procedures.items()
+        ],
+        estimators=[_estimator_entry(contents, name, kind) for name in top.estimators if name in estimators],
+        objectives=[ObjectiveEntry(name=name, **dataclasses.asdict(each)) for name, each in file.objectives.items()],
+        fingerprints=every.model_copy(
+            update={
+                "operating_models": {name: every.operating_models[name] for name in models},
+                "tested": {name: every.tested[name] for name in tested},
+            }
+        ),
+        scenario={
+            **contents.document,
+            **fishery_settings(top),
+            "simulation": {"replicates": replicates, "years": timeline.future, "seed": seed},
+            "estimators": settings_of(top.estimators),
+            "procedures": settings_of(contents.procedures),
+        },
+    )
+
+
+def _estimator_entry(contents: Contents, name: str, kind: Kind) -> EstimatorEntry:
+    rule = preparation.limit_rules(contents, name)["catch_limit"].rule.describe() if kind == "simtest" else None
+    return EstimatorEntry(name=name, description=contents.top.estimators[name].describe(), catch_limit_rule=rule)
+
+
+def _model_in_words(case: Case) -> str:
+    changes = "; ".join(in_words(case.changes))
+    differs = (
+        f"It differs from what assessors believe: {changes}."
+        if changes
+        else "The stock and fishery are as assessors believe."
+    )
+    return f"{case.variant.description} {differs}".strip()
+
+
+def _procedure_in_words(procedure: Procedure) -> str:
+    every = "every year" if procedure.interval == 1 else f"every {procedure.interval} years"
+    lag = "the year before" if procedure.lag == 1 else f"{procedure.lag} years before"
+    timing = f"It is set {every}, from data up to {lag}." if procedure.rule.reads or procedure.estimator else ""
+    gross = "Depredation is counted against the limit." if procedure.limit_basis == "gross" else ""
+    return " ".join(
+        filter(None, [procedure.description, procedure.rule.describe(), timing, procedure.describe_limits(), gross])
+    )
