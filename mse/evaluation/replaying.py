@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 from mse.errors import InputError
 from mse.evaluation import preparation
 from mse.evaluation.work import ProcedureWork
+from mse.scenario.binning import with_class_labels
 from mse.scenario.loader import ScenarioLike, contents_of
 from mse.scenario.scenario import Contents
 from mse.scenario.schema import Replicates
@@ -79,6 +80,7 @@ def pseudo_data(
         },
     }
     tables = _tables(observations, belief) | {"truth": pd.DataFrame(truth)}
+    tables = with_class_labels(tables, belief, contents.file)
     return {kind: frame.reset_index(drop=True) for kind, frame in tables.items() if len(frame)}
 
 

@@ -1,13 +1,16 @@
 """The bins of compositions and tags: the table's own classes, unless the scenario sets others."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from mse.errors import InputError, warn
 from mse.scenario.records import refuse
+from mse.scenario.schema import FisherySections
 from mse.tables import Table
 from mse.tables.classes import FULL, Class, classes_in, cuts, piles_up
 from operating_models.compiled import Floats
@@ -29,6 +32,29 @@ def bins_by_source(fishery: Fishery) -> dict[str, tuple[TagClasses, Floats]]:
         sources["tagging"] = (fishery.tagging.classes, fishery.tagging.bins)
     ages = fishery.age_structured.age_classes
     return {key: (kind, bin_edges(kind, bins, ages)) for key, (kind, bins) in sources.items()}
+
+
+def with_class_labels(
+    tables: dict[str, pd.DataFrame], fishery: Fishery, written: FisherySections
+) -> dict[str, pd.DataFrame]:
+    """Pseudo-data in which bins that came from a table are written so that they would come from these again."""
+    tables = dict(tables)
+
+    def relabel(name: str, kind: str, bins: Bins | None, composition: str | None = None) -> None:
+        if not isinstance(bins, tuple) or name not in tables or (kind == "length" and np.ptp(np.diff(bins)) < 1e-6):
+            return
+        labels = {a: f"{a:g}" if b - a == 1 else f"[{a:g},{b:g})" for a, b in itertools.pairwise(bins)}
+        frame, labels[bins[-1]] = tables[name], f"{bins[-1]:g}+"
+        own = frame["composition"] == composition if composition else frame[kind].notna()
+        tables[name] = frame.assign(**{kind: np.where(own, frame[kind].map(labels), frame[kind])})
+
+    for name, source in fishery.compositions.items():
+        if written.compositions[name].bins is None:
+            relabel("compositions", source.type, source.bins, name)
+    if fishery.tagging and not (written.tagging and written.tagging.bins):
+        for name in ("tag_releases", "tag_recaptures", "tag_scanned"):
+            relabel(name, fishery.tagging.classes, fishery.tagging.bins)
+    return tables
 
 
 @dataclass(frozen=True)

@@ -186,3 +186,21 @@ def test_tags_by_length_take_their_classes_from_all_three_tables(scenario):
     assert fishery.tagging.bins == (60, 70, 80, 90)
     assert fishery.records.tags.released[4].tolist() == [10, 0, 20, 0]
     assert fishery.records.tags.scanned[5].tolist() == [100, 200, 300, 400]
+
+
+@pytest.mark.parametrize(
+    ("kind", "labels"),
+    [("age", [3, 4, "5+"]), ("age", ["1-4", "5-9", "10+"]), ("length", ["<40", "40-49", "50-79", "80+"])],
+)
+def test_exported_compositions_keep_their_classes(sampled, kind, labels):
+    loaded = sampled(long(kind, labels), kind)
+    assert binned(sampled(mse.pseudo_data(loaded)["compositions"], kind)) == binned(loaded)
+
+
+def test_exported_tags_keep_their_plus_group(scenario):
+    tables = {
+        "tag_releases": {"year": [2005], "age 5": [10], "age 6": [20], "age 7+": [30]},
+        "tag_recaptures": {"release_year": [2005], "year": [2006], "age": ["7+"], "recaptured": [3]},
+    }
+    exported = mse.pseudo_data(scenario(tables, data=TAGS, tagging={"per_tonne": 1.0}))
+    assert scenario(exported, data=TAGS)._contents.top.fishery.tagging.bins == (5, 6, 7)
