@@ -18,6 +18,7 @@ import platformdirs
 from llvmlite import binding as llvm
 from numba.core.caching import IndexDataCacheFile
 from numba.core.codegen import get_host_cpu_features
+from numba.core.compiler import Compiler
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
@@ -55,7 +56,19 @@ def kernel(function: Function) -> Function:
 def subroutine(function: Function) -> Function:
     """A part of kernels. It compiles faster than a `kernel`, having no way in from Python, where it runs uncompiled."""
     cast(Any, function).py_func = function
-    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+    return cast(Function, register_jitable(forceinline=True, pipeline_class=_Unfinished, **_OPTIONS)(function))
+
+
+class _Unfinished(Compiler):
+    """Stops at LLVM's intermediate code. Numba would optimise each subroutine, and again in every caller above it."""
+
+    def define_pipelines(self) -> Any:
+        library = self.state.library = self.state.targetctx.codegen().create_library(self.state.func_id.func_qualname)
+        library._optimize_final_module = lambda: None
+        library._finalize_final_module = lambda: setattr(library, "_finalized", True)
+        # Numba files each function under its way in from Python, which must be a built-in of its own. None is called.
+        self.state.targetctx.get_executable = lambda *_: object().__sizeof__
+        return super().define_pipelines()
 
 
 def template(function: Function) -> Function:

@@ -1,0 +1,155 @@
+"""Eight numbers that a kernel treats as one, so that the same source serves one history or eight side by side.
+
+A kernel written with `+`, `*`, `max` and `math.exp` compiles for arrays of floats and for arrays of lanes alike. LLVM
+gives lanes whatever vector instructions the processor has. A comparison counts as true if it holds in any lane, and
+`where` picks lane by lane.
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.typeconv import Conversion
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import lower_builtin, lower_cast, models, overload, register_model, typeof_impl
+
+WIDTH = 8
+LANES = np.dtype([("lanes", np.float64, WIDTH)])
+_VECTOR, _MASK = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(ir.IntType(1), WIDTH)
+_FAST = ("contract", "nsz")
+
+
+def zeros(shape: int | tuple[int, ...], dtype: Any = LANES) -> np.ndarray:
+    """Lanes that start on a cache line, or with `dtype = float` plain zeros."""
+    if dtype != LANES:
+        return np.zeros(shape)
+    size = WIDTH * math.prod(shape) if isinstance(shape, tuple) else WIDTH * shape
+    memory = np.zeros(size + WIDTH)
+    return memory[-memory.ctypes.data % 64 // 8 :][:size].view(LANES).reshape(shape)
+
+
+def spread(array: np.ndarray) -> np.ndarray:
+    """The same array in every lane."""
+    lanes = zeros(array.shape)
+    lanes["lanes"] = array[..., None]
+    return lanes
+
+
+def packed(draws: np.ndarray) -> np.ndarray:
+    """(draw, ...) as (batch, ...) of lanes. Spare lanes repeat the last draw."""
+    batches = -(-len(draws) // WIDTH)
+    padded = draws[np.minimum(np.arange(batches * WIDTH), len(draws) - 1)]
+    lanes = zeros((batches, *draws.shape[1:]))
+    lanes["lanes"] = np.moveaxis(padded.reshape(batches, WIDTH, *draws.shape[1:]), 1, -1)
+    return lanes
+
+
+def unpacked(lanes: np.ndarray, draws: int) -> np.ndarray:
+    """(batch, ...) of lanes as (draw, ...)."""
+    return np.moveaxis(lanes["lanes"], -1, 1).reshape(len(lanes) * WIDTH, *lanes.shape[1:])[:draws]
+
+
+def where(condition: Any, if_true: Any, if_false: Any) -> Any:
+    return if_true if condition else if_false
+
+
+class _Lanes(types.Type):
+    def unify(self, context: Any, other: Any) -> Any:
+        return self if isinstance(other, types.Float) else None
+
+    def can_convert_from(self, context: Any, other: Any) -> Any:
+        return Conversion.safe if isinstance(other, types.Float) else None
+
+
+class _Mask(types.Type):
+    pass
+
+
+_lanes, _mask = _Lanes("lanes"), _Mask("lane_mask")
+
+
+@register_model(_Lanes)
+class _LanesModel(models.PrimitiveModel):
+    """In memory it is packed, so that no array has to be aligned."""
+
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _VECTOR)
+
+    def get_data_type(self) -> Any:
+        return ir.LiteralStructType([_VECTOR], packed=True)
+
+    def as_data(self, builder: Any, value: Any) -> Any:
+        return builder.insert_value(self.get_data_type()(ir.Undefined), value, 0)
+
+    def from_data(self, builder: Any, value: Any) -> Any:
+        return builder.extract_value(value, 0)
+
+
+register_model(_Mask)(lambda manager, kind: models.PrimitiveModel(manager, kind, _MASK))
+_typeof_array = typeof_impl.dispatch(np.ndarray)
+
+
+@typeof_impl.register(np.ndarray)
+def _typeof(array: np.ndarray, context: Any) -> Any:
+    kind = _typeof_array(array, context)
+    return kind.copy(dtype=_lanes) if array.dtype == LANES else kind
+
+
+@lower_cast(types.Number, _Lanes)
+def _broadcast(context: Any, builder: Any, source: Any, target: Any, value: Any) -> Any:
+    first = builder.insert_element(_VECTOR(ir.Undefined), context.cast(builder, value, source, types.float64), ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
+
+
+def _define(functions: tuple[Any, ...], instruction: Callable[..., Any], result: Any = _lanes) -> None:
+    """Let `functions` take lanes, alone or with plain numbers."""
+
+    def typer(*kinds: Any) -> Any:
+        known = all(isinstance(kind, _Lanes | _Mask | types.Number) for kind in kinds)
+        operands = (_mask if kind == _mask else _lanes for kind in kinds)
+        return result(*operands) if known and {_lanes, _mask} & set(kinds) else None
+
+    class Template(AbstractTemplate):
+        def generic(self, kinds: Any, keywords: Any) -> Any:
+            return typer(*kinds)
+
+    for function in functions:
+        infer_global(function)(type("Template", (Template,), {"key": function}))
+        for first in (_Lanes, _Mask):
+            lower_builtin(function, first, types.VarArg(_Lanes))(
+                lambda context, builder, signature, operands: instruction(builder, *operands)
+            )
+
+
+def _llvm(name: str) -> Callable[..., Any]:
+    def call(builder: Any, value: Any) -> Any:
+        kind = ir.FunctionType(_VECTOR, [_VECTOR])
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64"), [value])
+
+    return call
+
+
+for _name, _instruction in (("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv")):
+    _define(
+        (getattr(operator, _name), getattr(operator, f"i{_name}")),
+        lambda builder, a, b, name=_instruction: getattr(builder, name)(a, b, flags=_FAST),
+    )
+for _function, _sign in ((operator.lt, "<"), (operator.le, "<="), (operator.gt, ">"), (operator.ge, ">=")):
+    _define((_function,), lambda builder, a, b, sign=_sign: builder.fcmp_ordered(sign, a, b), _mask)
+for _function, _sign in ((max, ">"), (min, "<")):
+    _define((_function,), lambda builder, a, b, sign=_sign: builder.select(builder.fcmp_ordered(sign, a, b), a, b))
+for _function, _name in ((math.exp, "exp"), (math.log, "log"), (math.sqrt, "sqrt"), (abs, "fabs")):
+    _define((_function,), _llvm(_name))
+_define((operator.neg,), lambda builder, a: builder.fneg(a))
+_define((where,), lambda builder, mask, a, b: builder.select(mask, a, b))
+_define((bool,), lambda builder, mask: cgutils.is_not_null(builder, builder.bitcast(mask, ir.IntType(WIDTH))), types.boolean)
+
+
+@overload(where, jit_options={"forceinline": True})
+def _plain_where(condition: Any, if_true: Any, if_false: Any) -> Any:
+    return where if isinstance(condition, types.Boolean) else None
