@@ -24,7 +24,7 @@ from harvest_rules.precautionary import Criteria
 from mse.estimators.perfect import perfect_estimate
 from mse.evaluation.provenance import versions
 from operating_models.conditioning import OperatingModel
-from operating_models.projection import Projection
+from operating_models.population.projection import Projection
 
 WORKLOADS = Path(__file__).parent / "workloads"
 YEARS = 35

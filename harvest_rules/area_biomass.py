@@ -8,8 +8,8 @@ import numpy as np
 from harvest_rules.rule import index_problems
 from operating_models.fishery import Fishery
 from operating_models.observations import Observations
-from operating_models.quantities import by_year
-from operating_models.settings import Positive, settings
+from operating_models.support.quantities import by_year
+from operating_models.support.settings import Positive, settings
 
 
 @settings

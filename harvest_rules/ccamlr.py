@@ -9,8 +9,8 @@ from pydantic import Field
 from harvest_rules.knowledge import AgeStructuredModel, NoAdvice, Situation, allotted, belief_of, planned
 from harvest_rules.precautionary import Criteria, Search
 from harvest_rules.rule import Rule, register
-from operating_models.projection import Projection
-from operating_models.settings import Count, settings
+from operating_models.population.projection import Projection
+from operating_models.support.settings import Count, settings
 
 
 @settings

@@ -4,7 +4,7 @@ from typing import Literal
 
 from harvest_rules.knowledge import Situation
 from harvest_rules.rule import Rule, register
-from operating_models.settings import NonNegative, settings
+from operating_models.support.settings import NonNegative, settings
 
 
 @register

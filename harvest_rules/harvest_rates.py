@@ -6,7 +6,7 @@ from typing import Literal
 from harvest_rules.constant_catch import ConstantCatch
 from harvest_rules.knowledge import Situation, msy_status, planned
 from harvest_rules.rule import Rule, register
-from operating_models.settings import Fraction, NonNegative, Positive, settings
+from operating_models.support.settings import Fraction, NonNegative, Positive, settings
 
 
 @register

@@ -8,9 +8,9 @@ from pydantic import Field
 
 from harvest_rules.knowledge import NoAdvice, Situation, belief_of
 from harvest_rules.rule import Rule, index_problems, register
-from operating_models.compiled import Floats, subroutine
 from operating_models.fishery import Fishery
-from operating_models.settings import NonNegative, Positive, Year, Years, settings
+from operating_models.support.compiled import Floats, subroutine
+from operating_models.support.settings import NonNegative, Positive, Year, Years, settings
 
 
 class Signal(NamedTuple):

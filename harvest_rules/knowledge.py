@@ -8,11 +8,11 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from operating_models.compiled import Floats
 from operating_models.fishery import Fishery
 from operating_models.observations import Observations
-from operating_models.projection import Ensemble
-from operating_models.streams import Streams
+from operating_models.population.projection import Ensemble
+from operating_models.support.compiled import Floats
+from operating_models.support.streams import Streams
 
 # From each draw's past strengths (draw, year) and a number of years, the strengths of those years (draw, year).
 Recruiter = Callable[[Floats, int], Floats]

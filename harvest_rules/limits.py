@@ -4,8 +4,8 @@ import math
 from functools import cached_property
 from typing import NamedTuple
 
-from operating_models.compiled import subroutine
-from operating_models.settings import Fraction, NonNegative, settings
+from operating_models.support.compiled import subroutine
+from operating_models.support.settings import Fraction, NonNegative, settings
 
 
 class Bounds(NamedTuple):

@@ -9,10 +9,10 @@ import numpy as np
 from pydantic import Field
 
 from harvest_rules.knowledge import NoAdvice, Recruiter
-from operating_models.compiled import Floats, Integers
-from operating_models.projection import Projection
-from operating_models.settings import Count, Probability, Years, settings
-from operating_models.streams import autocorrelate, mean_one
+from operating_models.population.projection import Projection
+from operating_models.support.compiled import Floats, Integers
+from operating_models.support.settings import Count, Probability, Years, settings
+from operating_models.support.streams import autocorrelate, mean_one
 
 MAX_HORIZON = 100
 TOLERANCE = 1e-4  # Relative, on the catch.

@@ -5,7 +5,7 @@ from typing import ClassVar, TypeVar
 
 from harvest_rules.knowledge import Situation
 from operating_models.fishery import Fishery
-from operating_models.spelling import suggest
+from operating_models.support.spelling import suggest
 
 Registered = TypeVar("Registered", bound="type[Rule]")
 

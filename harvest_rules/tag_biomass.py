@@ -4,7 +4,7 @@ import math
 
 from operating_models.fishery import Fishery
 from operating_models.observations import Observations, TagSeries
-from operating_models.quantities import by_year, central
+from operating_models.support.quantities import by_year, central
 
 
 def tags_available(tags: TagSeries, belief: Fishery, year: int, years_at_liberty: int) -> tuple[float, float]:

@@ -7,7 +7,7 @@ from harvest_rules.knowledge import NoAdvice, Situation, belief_of
 from harvest_rules.rule import Rule, register, tag_problems
 from harvest_rules.tag_biomass import tags_available
 from operating_models.fishery import Fishery
-from operating_models.settings import NonNegative, Probability, Years, settings
+from operating_models.support.settings import NonNegative, Probability, Years, settings
 
 
 @register

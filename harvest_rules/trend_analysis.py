@@ -10,8 +10,8 @@ from harvest_rules.area_biomass import ReferenceArea
 from harvest_rules.knowledge import NoAdvice, Situation, belief_of
 from harvest_rules.rule import Rule, register
 from harvest_rules.tag_biomass import chapman
-from operating_models.compiled import Floats
-from operating_models.settings import Fraction, Probability, settings
+from operating_models.support.compiled import Floats
+from operating_models.support.settings import Fraction, Probability, settings
 
 SEASONS = 5
 

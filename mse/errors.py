@@ -2,7 +2,7 @@
 
 import warnings
 
-from operating_models.spelling import suggest
+from operating_models.support.spelling import suggest
 
 __all__ = ["InputError", "InputWarning", "RunError", "suggest", "warn"]
 

@@ -7,13 +7,13 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from operating_models.compiled import Floats
-from operating_models.dynamics import SSB0, Population, Trajectory, new_trajectory, run_from_unfished
 from operating_models.fishery import Fishery
-from operating_models.fleets import Catches
-from operating_models.quantities import central, drawn
-from operating_models.stock import AtDepletion, FromFit
-from operating_models.streams import Streams
+from operating_models.population.dynamics import SSB0, Population, Trajectory, new_trajectory, run_from_unfished
+from operating_models.specification.fleets import Catches
+from operating_models.specification.stock import AtDepletion, FromFit
+from operating_models.support.compiled import Floats
+from operating_models.support.quantities import central, drawn
+from operating_models.support.streams import Streams
 from operating_models.world import World
 
 MAX_SHORTFALL = 0.1

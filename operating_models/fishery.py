@@ -7,10 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from operating_models.biology import Biology, build_biology
-from operating_models.compiled import Floats
-from operating_models.fleets import Fishing, Fleet, Implementation, Pressure, by_fleet, lay_out
-from operating_models.keys import Key, age_key, length_key
 from operating_models.observations import (
     CatchSeries,
     CompositionSeries,
@@ -19,12 +15,16 @@ from operating_models.observations import (
     TagClasses,
     TagSeries,
 )
-from operating_models.quantities import by_year, central
-from operating_models.recruitment import YearClasses
-from operating_models.sources import Bins, Composition, Experiments, Index, Tagging, bin_edges
-from operating_models.stock import Stock
-from operating_models.streams import Streams
-from operating_models.timeline import Timeline
+from operating_models.population.biology import Biology, build_biology
+from operating_models.population.keys import Key, age_key, length_key
+from operating_models.specification.fleets import Fishing, Fleet, Implementation, Pressure, by_fleet, lay_out
+from operating_models.specification.recruitment import YearClasses
+from operating_models.specification.sources import Bins, Composition, Experiments, Index, Tagging, bin_edges
+from operating_models.specification.stock import Stock
+from operating_models.support.compiled import Floats
+from operating_models.support.quantities import by_year, central
+from operating_models.support.streams import Streams
+from operating_models.support.timeline import Timeline
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from operating_models.compiled import Floats, Integers
+from operating_models.support.compiled import Floats, Integers
 
 TagClasses = Literal["total", "age", "length"]
 SOURCES = frozenset({"catch", "indices", "compositions", "tags", "experiments"})

@@ -4,11 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from operating_models.compiled import Floats
-from operating_models.dynamics import SSB0, Population, Trajectory, new_trajectory, run_from_unfished, to_midseason
 from operating_models.fishery import Fishery
-from operating_models.fleets import Catches, Pressure, take_limits
-from operating_models.streams import Streams
+from operating_models.population.dynamics import (
+    SSB0,
+    Population,
+    Trajectory,
+    new_trajectory,
+    run_from_unfished,
+    to_midseason,
+)
+from operating_models.specification.fleets import Catches, Pressure, take_limits
+from operating_models.support.compiled import Floats
+from operating_models.support.streams import Streams
 
 
 @dataclass(frozen=True)

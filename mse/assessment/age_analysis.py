@@ -15,8 +15,8 @@ from mse.estimators.aspm.result import AspmFit, evaluate
 from mse.estimators.fitting.optimiser import CONVERGED, best_of
 from mse.estimators.fitting.parameters import prior_penalty
 from mse.performance.monte_carlo import NORMAL_95
-from operating_models.compiled import Floats, Integers
-from operating_models.dynamics import R0, TINY
+from operating_models.population.dynamics import R0, TINY
+from operating_models.support.compiled import Floats, Integers
 
 PROFILE_POINTS, JITTERS = 12, 20
 

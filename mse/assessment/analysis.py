@@ -10,9 +10,9 @@ import pandas as pd
 
 from mse.estimators.fitting.fit import Fit
 from mse.performance.monte_carlo import NORMAL_95
-from operating_models.compiled import Floats, Integers
 from operating_models.fishery import Fishery
-from operating_models.streams import Streams
+from operating_models.support.compiled import Floats, Integers
+from operating_models.support.streams import Streams
 
 AFit = TypeVar("AFit", bound=Fit)
 Quantities = dict[str, Floats]

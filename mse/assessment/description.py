@@ -11,10 +11,10 @@ from mse.errors import InputError
 from mse.scenario.checks import simulation_problems
 from mse.scenario.components import conditioning_estimator
 from mse.scenario.loader import ScenarioLike, contents_of
-from operating_models.compiled import Floats
-from operating_models.dynamics import R0, SSB0, Population
-from operating_models.equilibrium import maximum_yield
 from operating_models.fishery import Fishery
+from operating_models.population.dynamics import R0, SSB0, Population
+from operating_models.population.equilibrium import maximum_yield
+from operating_models.support.compiled import Floats
 
 
 @dataclass(frozen=True)

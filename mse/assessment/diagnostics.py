@@ -8,7 +8,7 @@ import pandas as pd
 
 from mse.assessment.analysis import Analysis
 from mse.estimators.fitting.fit import NoData
-from operating_models.compiled import Floats
+from operating_models.support.compiled import Floats
 
 PEELS, FEWEST_HINDCASTS = 5, 3
 

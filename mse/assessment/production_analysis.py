@@ -11,7 +11,7 @@ from mse.assessment.analysis import Analysis, Quantities
 from mse.estimators.production import density
 from mse.estimators.production.fit import ProductionFit, ProductionFitter
 from mse.estimators.production.settings import SurplusProduction
-from operating_models.compiled import Floats, Integers
+from operating_models.support.compiled import Floats, Integers
 
 DRAWS, PROJECTED_YEARS = 4000, 20
 

@@ -14,8 +14,8 @@ from mse.scenario.components import conditioning_estimator
 from mse.scenario.scenario import Case, Contents, belief_of
 from operating_models.conditioning import FittedStart, OperatingModel, UnsupportedHistory, shortfall_shares
 from operating_models.fishery import Fishery
-from operating_models.quantities import drawn
-from operating_models.streams import Streams
+from operating_models.support.quantities import drawn
+from operating_models.support.streams import Streams
 
 FAR_FACTOR = 1.5
 NO_TABLES = "Real data come from the tables in [data]; `mse export` writes simulated ones."

@@ -10,7 +10,7 @@ from mse.errors import InputError, warn
 from mse.scenario.records import refuse, rows_where
 from mse.scenario.validation import checked
 from mse.tables import Column, Layout, Source, read_frame, read_table
-from operating_models.settings import NonNegative, Year
+from operating_models.support.settings import NonNegative, Year
 
 _KINDS = ("cpue", "chapman")
 LAYOUT = Layout(

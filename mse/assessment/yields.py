@@ -17,9 +17,9 @@ from mse.scenario.checks import simulation_problems
 from mse.scenario.loader import ScenarioLike, contents_of
 from mse.scenario.scenario import Case, Contents
 from operating_models.conditioning import OperatingModel, UnsupportedHistory
-from operating_models.dynamics import R0
-from operating_models.projection import Ensemble, Projection, biology_at, epochs, past_depletion
-from operating_models.streams import Streams
+from operating_models.population.dynamics import R0
+from operating_models.population.projection import Ensemble, Projection, biology_at, epochs, past_depletion
+from operating_models.support.streams import Streams
 
 
 @dataclass(frozen=True)

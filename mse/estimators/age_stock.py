@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from harvest_rules.knowledge import Recruiter
-from operating_models.compiled import Floats
-from operating_models.dynamics import R0, SSB0, Population, Trajectory, new_trajectory, project
-from operating_models.equilibrium import maximum_yield
-from operating_models.projection import Ensemble, biology_at, epochs, past_depletion
+from operating_models.population.dynamics import R0, SSB0, Population, Trajectory, new_trajectory, project
+from operating_models.population.equilibrium import maximum_yield
+from operating_models.population.projection import Ensemble, biology_at, epochs, past_depletion
+from operating_models.support.compiled import Floats
 
 
 @dataclass(frozen=True)

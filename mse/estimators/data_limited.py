@@ -11,7 +11,7 @@ from harvest_rules.tag_biomass import chapman
 from mse.estimators.estimator import Estimator, Fitter, failed, log_interval, register
 from operating_models.fishery import Fishery
 from operating_models.observations import Observations
-from operating_models.settings import Years, settings
+from operating_models.support.settings import Years, settings
 
 
 @register

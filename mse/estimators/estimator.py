@@ -9,7 +9,7 @@ from harvest_rules.knowledge import Estimate
 from mse.performance.monte_carlo import NORMAL_95
 from operating_models.fishery import Fishery
 from operating_models.observations import Observations
-from operating_models.settings import settings
+from operating_models.support.settings import settings
 
 Registered = TypeVar("Registered", bound="type[Estimator]")
 

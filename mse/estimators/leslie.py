@@ -10,7 +10,7 @@ from harvest_rules.knowledge import Estimate
 from mse.estimators.estimator import Estimator, Fitter, failed, log_interval, register
 from operating_models.fishery import Fishery
 from operating_models.observations import Observations
-from operating_models.settings import Flag, Probability, settings
+from operating_models.support.settings import Flag, Probability, settings
 
 
 @register

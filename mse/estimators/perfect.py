@@ -8,9 +8,9 @@ import numpy as np
 from harvest_rules.knowledge import Estimate
 from mse.estimators.age_stock import AgeStock
 from mse.estimators.estimator import QUANTITIES, Estimator, register
-from operating_models.dynamics import Population
 from operating_models.fishery import Fishery
-from operating_models.settings import settings
+from operating_models.population.dynamics import Population
+from operating_models.support.settings import settings
 from operating_models.world import World, unfished_exploitable
 
 

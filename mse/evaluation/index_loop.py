@@ -7,11 +7,11 @@ import numpy as np
 from harvest_rules.index_rules import Signal, index_advice
 from harvest_rules.limits import Bounds, base_limit, constrain
 from mse.scenario.schema import Procedure
-from operating_models.compiled import Floats, kernel
-from operating_models.dynamics import Population, Trajectory
 from operating_models.fishery import Fishery
-from operating_models.fleets import Catches, Pressure, take_limits
+from operating_models.population.dynamics import Population, Trajectory
 from operating_models.sampling.indices import IndexSampler
+from operating_models.specification.fleets import Catches, Pressure, take_limits
+from operating_models.support.compiled import Floats, kernel
 from operating_models.world import World
 
 

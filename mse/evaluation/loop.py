@@ -16,10 +16,10 @@ from mse.estimators.perfect import Perfect, perfect_estimate, true_values
 from mse.evaluation.index_loop import follow_index
 from mse.scenario.components import initial_limit
 from mse.scenario.schema import Procedure
-from operating_models.compiled import Floats
 from operating_models.fishery import Fishery
 from operating_models.observations import Observations
 from operating_models.sampling.observer import Observer
+from operating_models.support.compiled import Floats
 from operating_models.world import World
 
 

@@ -9,11 +9,11 @@ import pyarrow as pa
 from harvest_rules.knowledge import Estimate
 from mse.estimators.estimator import QUANTITIES
 from mse.evaluation.loop import Decision
-from operating_models.compiled import Floats, Integers
-from operating_models.dynamics import TINY, new_trajectory, run_from_unfished
-from operating_models.equilibrium import maximum_yield
 from operating_models.fishery import Fishery
-from operating_models.projection import epochs
+from operating_models.population.dynamics import TINY, new_trajectory, run_from_unfished
+from operating_models.population.equilibrium import maximum_yield
+from operating_models.population.projection import epochs
+from operating_models.support.compiled import Floats, Integers
 from operating_models.world import World
 
 _NO_INTERVAL = (np.nan, np.nan)

@@ -18,7 +18,7 @@ from operating_models.conditioning import UnsupportedHistory
 from operating_models.fishery import Fishery
 from operating_models.observations import SOURCES, Observations, TagSeries
 from operating_models.sampling.observer import Observer
-from operating_models.streams import Streams
+from operating_models.support.streams import Streams
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ from mse.scenario.plugins import PluginRule
 from mse.scenario.schema import Procedure
 from mse.scenario.validation import checked, members, validate
 from operating_models.conditioning import OperatingModel
-from operating_models.settings import Number
+from operating_models.support.settings import Number
 
 SCAN = 5  # Values tried between the ends, when those lie on the same side of the target.
 

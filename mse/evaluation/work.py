@@ -13,7 +13,7 @@ from mse.evaluation import recording
 from mse.evaluation.loop import Assessor, Manager, ProcedureFailure
 from operating_models.conditioning import OperatingModel
 from operating_models.sampling.observer import Observer
-from operating_models.streams import Streams
+from operating_models.support.streams import Streams
 
 Tables = dict[str, pa.Table]
 PILOT_DECISIONS = 2

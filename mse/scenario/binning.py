@@ -13,14 +13,14 @@ from mse.scenario.records import refuse
 from mse.scenario.schema import FisherySections
 from mse.tables import Table
 from mse.tables.classes import FULL, Class, classes_in, cuts, piles_up
-from operating_models.compiled import Floats
 from operating_models.fishery import Fishery
 from operating_models.observations import TagClasses
-from operating_models.quantities import by_year
-from operating_models.settings import MAX_AGE
-from operating_models.sources import LENGTH_BINS, MAX_BINS, Bins, bin_edges
-from operating_models.stock import Stock
-from operating_models.timeline import Timeline
+from operating_models.specification.sources import LENGTH_BINS, MAX_BINS, Bins, bin_edges
+from operating_models.specification.stock import Stock
+from operating_models.support.compiled import Floats
+from operating_models.support.quantities import by_year
+from operating_models.support.settings import MAX_AGE
+from operating_models.support.timeline import Timeline
 
 
 def bins_by_source(fishery: Fishery) -> dict[str, tuple[TagClasses, Floats]]:

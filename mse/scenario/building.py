@@ -14,13 +14,13 @@ from mse.scenario.schema import Data, FisherySections
 from mse.scenario.table_files import TableFiles, layout
 from mse.scenario.validation import validate
 from mse.tables import Table
-from operating_models.files import TableName
 from operating_models.fishery import Fishery, Records
-from operating_models.fleets import Fleet
 from operating_models.observations import CompositionSeries, TagClasses, TagSeries
-from operating_models.settings import MAX_YEARS
-from operating_models.sources import Bins, Index, Tagging
-from operating_models.timeline import Timeline
+from operating_models.specification.fleets import Fleet
+from operating_models.specification.sources import Bins, Index, Tagging
+from operating_models.support.files import TableName
+from operating_models.support.settings import MAX_YEARS
+from operating_models.support.timeline import Timeline
 
 _NAMED_BY = {"catch": "fleets", "indices": "indices", "compositions": "compositions"}
 

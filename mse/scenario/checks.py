@@ -9,12 +9,12 @@ from mse.errors import warn
 from mse.scenario.binning import bins_by_source
 from mse.scenario.sizes import size_problems
 from mse.scenario.units import unit_problems
-from operating_models.compiled import Integers
-from operating_models.curves import Ogive, curves_of, tabulate
 from operating_models.fishery import Fishery
-from operating_models.quantities import Schedule, by_year, central
-from operating_models.sources import Source
-from operating_models.stock import AtDepletion, LengthWeight, Stock
+from operating_models.specification.curves import Ogive, curves_of, tabulate
+from operating_models.specification.sources import Source
+from operating_models.specification.stock import AtDepletion, LengthWeight, Stock
+from operating_models.support.compiled import Integers
+from operating_models.support.quantities import Schedule, by_year, central
 
 
 def fishery_problems(fishery: Fishery) -> list[str]:

@@ -15,7 +15,7 @@ from mse.scenario.scenario import Case, Contents
 from mse.scenario.schema import Procedure, ScenarioFile
 from mse.scenario.validation import validate
 from operating_models.fishery import Fishery
-from operating_models.stock import FromFit
+from operating_models.specification.stock import FromFit
 
 Functions = Mapping[str, Callable[..., Any]]
 _NEEDS = {

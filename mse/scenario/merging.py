@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from operating_models.settings import YEAR_PATTERN
+from operating_models.support.settings import YEAR_PATTERN
 
 # Their tables have a `type`, but are settings to merge rather than a curve or a distribution.
 _TYPED_SECTIONS = ("compositions", "estimators")

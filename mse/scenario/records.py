@@ -9,10 +9,10 @@ from mse.errors import InputError, warn
 from mse.tables import Table
 from mse.tables.layout import UNNAMED_CLASS, end_of
 from mse.tables.problems import how_to_name
-from operating_models.compiled import Floats, Integers
 from operating_models.observations import CompositionSeries, IndexSeries
-from operating_models.sources import MAX_FISH, Composition
-from operating_models.timeline import Timeline
+from operating_models.specification.sources import MAX_FISH, Composition
+from operating_models.support.compiled import Floats, Integers
+from operating_models.support.timeline import Timeline
 
 MOST_ROWS_LISTED = 10
 MAX_TONNES = 1e12

@@ -19,9 +19,9 @@ from mse.estimators.estimator import ESTIMATORS
 from mse.scenario.loader import CHANGEABLE
 from mse.scenario.schema import Procedure, ScenarioFile, Variant
 from mse.scenario.validation import members
-from operating_models.curves import Curve
-from operating_models.quantities import Distribution, Schedule, Within
-from operating_models.settings import Choice, type_name
+from operating_models.specification.curves import Curve
+from operating_models.support.quantities import Distribution, Schedule, Within
+from operating_models.support.settings import Choice, type_name
 
 _BOUNDS = {"gt": "above", "ge": "from", "lt": "below", "le": "to"}
 

@@ -12,7 +12,7 @@ from mse.estimators.estimator import Estimator
 from mse.scenario.schema import Procedure, Replicates, ScenarioFile, Variant
 from mse.scenario.validation import checked
 from operating_models.fishery import Fishery
-from operating_models.settings import Whole
+from operating_models.support.settings import Whole
 
 Named = TypeVar("Named")
 

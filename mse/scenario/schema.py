@@ -7,11 +7,11 @@ from pydantic import Field
 
 from harvest_rules.limits import Limits
 from harvest_rules.precautionary import Criteria
-from operating_models.files import TableName
-from operating_models.fleets import Fleet, Implementation
-from operating_models.settings import Count, NonNegative, Number, Whole, Years, settings
-from operating_models.sources import Composition, Experiments, Index, Tagging
-from operating_models.stock import Stock
+from operating_models.specification.fleets import Fleet, Implementation
+from operating_models.specification.sources import Composition, Experiments, Index, Tagging
+from operating_models.specification.stock import Stock
+from operating_models.support.files import TableName
+from operating_models.support.settings import Count, NonNegative, Number, Whole, Years, settings
 
 FORMAT = 1
 MAX_REPLICATES = 1_000_000

@@ -6,7 +6,7 @@ import numpy as np
 
 from mse.scenario.binning import bins_by_source
 from operating_models.fishery import Fishery
-from operating_models.quantities import Schedule
+from operating_models.support.quantities import Schedule
 
 # In any one array: 80 MB, of which a fit holds a few copies.
 MAX_VALUES = 10_000_000

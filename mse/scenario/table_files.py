@@ -6,7 +6,7 @@ from pathlib import Path
 
 from mse.errors import InputError, suggest
 from mse.tables import Column, Layout, Source, Table, read_table
-from operating_models.files import TableFile
+from operating_models.support.files import TableFile
 
 _YEAR = Column("year", "year")
 _CLASSES = (

@@ -9,10 +9,10 @@ from mse.scenario.records import bin_of, outside_history, refuse, rows_where, wi
 from mse.tables import Table
 from mse.tables.layout import UNNAMED_CLASS
 from mse.tables.problems import how_to_name
-from operating_models.compiled import Floats, Integers
 from operating_models.observations import TagClasses, TagSeries
-from operating_models.sources import MAX_FISH, Tagging
-from operating_models.timeline import Timeline
+from operating_models.specification.sources import MAX_FISH, Tagging
+from operating_models.support.compiled import Floats, Integers
+from operating_models.support.timeline import Timeline
 
 FISH = {"tag_releases": "released", "tag_recaptures": "recaptured", "tag_scanned": "scanned"}
 

@@ -14,8 +14,8 @@ from mse.scenario.records import MAX_TONNES
 from mse.scenario.schema import ScenarioFile
 from mse.tables.dates import FIRST_YEAR, LAST_YEAR
 from operating_models.fishery import Fishery
-from operating_models.quantities import Distribution, Lognormal, Schedule, by_year
-from operating_models.timeline import Timeline
+from operating_models.support.quantities import Distribution, Lognormal, Schedule, by_year
+from operating_models.support.timeline import Timeline
 
 
 class Ceiling(NamedTuple):

@@ -10,7 +10,7 @@ from typing import Annotated, Any, Union, get_args, get_origin
 from pydantic import TypeAdapter, ValidationError
 
 from mse.errors import InputError, suggest
-from operating_models.settings import bare, pick
+from operating_models.support.settings import bare, pick
 
 _TAG = re.compile(r"<\d+>")
 _WORDS = {

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from operating_models.compiled import Floats
-from operating_models.keys import Key
 from operating_models.observations import CompositionSeries
+from operating_models.population.keys import Key
+from operating_models.support.compiled import Floats
 from operating_models.world import World
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from operating_models.compiled import Floats
-from operating_models.streams import mean_one
+from operating_models.support.compiled import Floats
+from operating_models.support.streams import mean_one
 from operating_models.world import World
 
 

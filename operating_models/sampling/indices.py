@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from operating_models.compiled import Floats
 from operating_models.fishery import Fishery
 from operating_models.observations import IndexSeries
-from operating_models.quantities import central
-from operating_models.streams import autocorrelate
+from operating_models.support.compiled import Floats
+from operating_models.support.quantities import central
+from operating_models.support.streams import autocorrelate
 from operating_models.world import World, unfished_exploitable
 
 

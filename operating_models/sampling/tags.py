@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from operating_models.compiled import Floats
-from operating_models.dynamics import TINY, to_midseason
 from operating_models.observations import TagSeries
-from operating_models.quantities import by_year, central
+from operating_models.population.dynamics import TINY, to_midseason
 from operating_models.sampling.compositions import true_key
+from operating_models.support.compiled import Floats
+from operating_models.support.quantities import by_year, central
 from operating_models.world import World
 
 

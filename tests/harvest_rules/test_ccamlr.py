@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 import mse
 from harvest_rules.knowledge import NoAdvice
 from harvest_rules.precautionary import Criteria
-from operating_models.streams import Streams
+from operating_models.support.streams import Streams
 from tests.operating_models.plain import PAST_CATCH, small_stock
 from tests.operating_models.worlds import HISTORY, STEADY, lagged_correlation, worlds
 

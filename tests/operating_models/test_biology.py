@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import mse
-from operating_models.curves import DoubleNormal, KnifeEdge, Logistic
+from operating_models.specification.curves import DoubleNormal, KnifeEdge, Logistic
 from tests.fishery import CPUE
 from tests.operating_models.plain import AGES, LENGTH, PAST_CATCH, WEIGHT, logistic, small_stock
 from tests.operating_models.worlds import STEADY, TWO_CATCHES, TWO_FLEETS, worlds

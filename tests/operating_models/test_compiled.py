@@ -10,9 +10,9 @@ from pathlib import Path
 
 import pytest
 
-from operating_models import compiled
+from operating_models.support import compiled
 
-HEAD = "from operating_models.compiled import kernel, subroutine\n"
+HEAD = "from operating_models.support.compiled import kernel, subroutine\n"
 MODULES = {
     "figures": "SCALE = 1.0\n",
     "inner": HEAD + "@subroutine\ndef base():\n    return 2.0\n",

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, stats
 
 import mse
-from operating_models.streams import Streams
+from operating_models.support.streams import Streams
 from tests.operating_models.plain import PAST_CATCH, small_stock
 from tests.operating_models.worlds import HISTORY, STEADY, worlds
 

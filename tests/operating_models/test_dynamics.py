@@ -8,9 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from operating_models.dynamics import Population, new_trajectory, project, run_from_unfished
-from operating_models.equilibrium import maximum_yield
-from operating_models.projection import Ensemble, Projection, biology_at, epochs, past_depletion
+from operating_models.population.dynamics import Population, new_trajectory, project, run_from_unfished
+from operating_models.population.equilibrium import maximum_yield
+from operating_models.population.projection import Ensemble, Projection, biology_at, epochs, past_depletion
 from tests.operating_models.plain import PlainStock, small_stock
 
 SEASONS = [(0.0, 0.0, 0.0), (0.4, 0.0, 0.0), (5 / 12, 4 / 12, 0.5), (0.0, 1.0, 1.0), (0.3, 0.5, 0.0), (0.2, 0.0, 1.0)]

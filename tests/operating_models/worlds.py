@@ -5,7 +5,7 @@ import numpy as np
 from operating_models.conditioning import OperatingModel
 from operating_models.observations import SOURCES
 from operating_models.sampling.observer import Observer
-from operating_models.streams import Streams
+from operating_models.support.streams import Streams
 
 HISTORY = 15
 STEADY = {"recruitment": {"sigma": 0.0}}

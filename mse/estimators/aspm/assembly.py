@@ -16,12 +16,12 @@ from mse.estimators.aspm.tag_likelihood import TagData
 from mse.estimators.fitting.fit import NoData
 from mse.estimators.fitting.indices import SMALLEST_SD, index_arrays
 from mse.estimators.fitting.parameters import Parameters
-from operating_models.compiled import Floats, Integers
-from operating_models.dynamics import Population, Trajectory, new_trajectory
 from operating_models.fishery import Fishery
 from operating_models.observations import Observations, TagSeries
-from operating_models.quantities import by_year, central
-from operating_models.sources import Tagging
+from operating_models.population.dynamics import Population, Trajectory, new_trajectory
+from operating_models.specification.sources import Tagging
+from operating_models.support.compiled import Floats, Integers
+from operating_models.support.quantities import by_year, central
 
 if TYPE_CHECKING:
     from mse.estimators.aspm.settings import Aspm

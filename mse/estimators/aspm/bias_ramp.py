@@ -10,7 +10,7 @@ import numpy as np
 from mse.estimators.aspm.assembly import Assembled
 from mse.estimators.fitting.optimiser import Optimum
 from mse.estimators.fitting.parameters import WORKING_MEAN, WORKING_PRECISION
-from operating_models.compiled import Floats, Integers
+from operating_models.support.compiled import Floats, Integers
 
 
 def prior_means(assembled: Assembled, optimum: Optimum, year_classes: Integers) -> Floats:

@@ -7,9 +7,9 @@ import numpy as np
 
 from mse.errors import suggest, warn
 from mse.estimators.aspm.layout import estimable_blocks, list_parameters
-from operating_models.curves import KnifeEdge
 from operating_models.fishery import Fishery
-from operating_models.quantities import Schedule
+from operating_models.specification.curves import KnifeEdge
+from operating_models.support.quantities import Schedule
 
 if TYPE_CHECKING:
     from mse.estimators.aspm.settings import Aspm

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from operating_models.compiled import Floats, Integers, subroutine
-from operating_models.keys import Key, fill_key
+from operating_models.population.keys import Key, fill_key
+from operating_models.support.compiled import Floats, Integers, subroutine
 
 IDENTITY, FIXED, BY_LENGTH = range(3)
 SMALLEST = 1e-12  # No class is impossible, so no observation has an infinite cost.

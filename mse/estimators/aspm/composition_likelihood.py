@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 from mse.estimators.aspm.classes import SMALLEST, Keys, classify, classify_reverse
-from operating_models.compiled import Floats, Integers, kernel, subroutine
-from operating_models.dynamics import TINY, Population, Trajectory
+from operating_models.population.dynamics import TINY, Population, Trajectory
+from operating_models.support.compiled import Floats, Integers, kernel, subroutine
 
 SMALLEST_TAIL = 0.02  # As the paper's minus and plus groups.
 

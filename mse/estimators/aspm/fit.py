@@ -17,11 +17,11 @@ from mse.estimators.fitting.fit import NoData, at_bounds
 from mse.estimators.fitting.optimiser import CONVERGED, REASONS, Optimum, best_of, carried_over, find_mode
 from mse.estimators.fitting.parameters import WORKING_PRECISION, prior_penalty
 from mse.estimators.fitting.sampler import sample
-from operating_models.compiled import Floats, Integers
 from operating_models.conditioning import MAX_SHORTFALL, shortfall_shares
-from operating_models.dynamics import CAP
 from operating_models.fishery import Fishery
 from operating_models.observations import Observations
+from operating_models.population.dynamics import CAP
+from operating_models.support.compiled import Floats, Integers
 
 if TYPE_CHECKING:
     from mse.estimators.aspm.settings import Aspm

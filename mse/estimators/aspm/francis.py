@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mse.estimators.aspm.assembly import Assembled
-from operating_models.compiled import Floats
 from operating_models.fishery import Fishery
+from operating_models.support.compiled import Floats
 
 if TYPE_CHECKING:
     from mse.estimators.aspm.settings import Aspm

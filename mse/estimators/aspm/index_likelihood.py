@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from operating_models.compiled import Floats, Integers, subroutine
-from operating_models.dynamics import TINY, Trajectory
+from operating_models.population.dynamics import TINY, Trajectory
+from operating_models.support.compiled import Floats, Integers, subroutine
 
 
 class IndexData(NamedTuple):

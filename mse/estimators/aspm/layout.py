@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from mse.estimators.fitting.parameters import Parameter, Parameters
-from operating_models.biology import Block
-from operating_models.compiled import Floats, Integers
-from operating_models.curves import CURVE_PARAMETERS, Logistic
 from operating_models.fishery import Fishery
-from operating_models.quantities import Lognormal
+from operating_models.population.biology import Block
+from operating_models.specification.curves import CURVE_PARAMETERS, Logistic
+from operating_models.support.compiled import Floats, Integers
+from operating_models.support.quantities import Lognormal
 
 if TYPE_CHECKING:
     from mse.estimators.aspm.settings import Aspm

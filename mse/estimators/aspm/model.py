@@ -4,9 +4,7 @@ import math
 from typing import NamedTuple
 
 from mse.estimators.aspm.layout import Places
-from operating_models.compiled import Floats, Integers, kernel, subroutine
-from operating_models.curves import evaluate_curve
-from operating_models.dynamics import (
+from operating_models.population.dynamics import (
     R0,
     SSB0,
     Population,
@@ -15,6 +13,8 @@ from operating_models.dynamics import (
     run_from_unfished,
     start_reverse,
 )
+from operating_models.specification.curves import evaluate_curve
+from operating_models.support.compiled import Floats, Integers, kernel, subroutine
 
 
 class Model(NamedTuple):

@@ -11,8 +11,8 @@ from mse.estimators.aspm.tag_likelihood import TagData, tag_likelihood
 from mse.estimators.fitting.optimiser import Search, minimise
 from mse.estimators.fitting.parameters import prior_penalty
 from mse.estimators.fitting.sampler import Coordinates, log_density_at
-from operating_models.compiled import Floats, kernel, subroutine
-from operating_models.dynamics import R0, TINY, Population, Trajectory, to_midseason
+from operating_models.population.dynamics import R0, TINY, Population, Trajectory, to_midseason
+from operating_models.support.compiled import Floats, kernel, subroutine
 
 DERIVED = ("ssb0", "ssb", "depletion", "biomass", "unfished_biomass")
 SHORTFALL_WEIGHT = 1000.0  # A year that falls 10% short costs about 11.

@@ -12,12 +12,12 @@ from mse.estimators.aspm.assembly import Assembled
 from mse.estimators.aspm.model import Histories, Model, draw_strengths, run, run_draws, set_strengths
 from mse.estimators.aspm.objective import DERIVED, objective
 from mse.estimators.fitting.fit import Fit
-from operating_models.biology import in_years
-from operating_models.compiled import Floats
 from operating_models.conditioning import MAX_SHORTFALL, FittedStart, shortfall_shares
-from operating_models.dynamics import R0, SSB0, Trajectory
 from operating_models.fishery import Fishery
-from operating_models.projection import Ensemble, biology_at, epochs, past_depletion
+from operating_models.population.biology import in_years
+from operating_models.population.dynamics import R0, SSB0, Trajectory
+from operating_models.population.projection import Ensemble, biology_at, epochs, past_depletion
+from operating_models.support.compiled import Floats
 
 if TYPE_CHECKING:
     from mse.estimators.aspm.settings import Aspm

@@ -10,8 +10,8 @@ from mse.estimators.estimator import QUANTITIES, Fitter, register
 from mse.estimators.fitting.parameters import Prior
 from mse.estimators.fitting.sampler import Sampled
 from operating_models.fishery import Fishery
-from operating_models.quantities import Scheduled, Within
-from operating_models.settings import Choice, Count, Flag, NonNegative, Positive, Whole, Year, Years, settings
+from operating_models.support.quantities import Scheduled, Within
+from operating_models.support.settings import Choice, Count, Flag, NonNegative, Positive, Whole, Year, Years, settings
 
 Estimable = Literal["ssb0", "recruitment", "selectivity", "length_cv", "natural_mortality"]
 

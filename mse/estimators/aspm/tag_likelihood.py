@@ -8,8 +8,8 @@ import math
 from typing import NamedTuple
 
 from mse.estimators.aspm.classes import SMALLEST, Keys, classify, classify_reverse
-from operating_models.compiled import Floats, Integers, subroutine
-from operating_models.dynamics import TINY, Population, Trajectory, survive, survive_reverse, to_midseason
+from operating_models.population.dynamics import TINY, Population, Trajectory, survive, survive_reverse, to_midseason
+from operating_models.support.compiled import Floats, Integers, subroutine
 
 # Rows of the work space by year and age. The derivative by each is the row after it.
 SHARE, LANDED, RELEASED, AT_LARGE, POOL, TAKEN, CAUGHT = range(0, 14, 2)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import platformdirs
 
-from operating_models.compiled import Floats
+from operating_models.support.compiled import Floats
 
 WARNING_R_HAT, FAILING_R_HAT, FAILING_ESS, FAILING_DIVERGENCES = 1.01, 1.05, 50, 0.02
 _usual_cache_dir = platformdirs.user_cache_dir

@@ -10,8 +10,8 @@ from mse.estimators.fitting.chains import ChainReport
 from mse.estimators.fitting.optimiser import Optimum
 from mse.estimators.fitting.parameters import Parameters
 from mse.estimators.fitting.sampler import Posterior
-from operating_models.compiled import Floats
-from operating_models.quantities import Lognormal, Normal
+from operating_models.support.compiled import Floats
+from operating_models.support.quantities import Lognormal, Normal
 
 
 class NoData(ValueError):

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from operating_models.compiled import Floats
 from operating_models.fishery import Fishery
 from operating_models.observations import Observations
+from operating_models.support.compiled import Floats
 
 SMALLEST_SD = 1e-3  # Lets noise-free data be fitted.
 

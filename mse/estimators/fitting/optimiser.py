@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from operating_models.compiled import Floats, subroutine, template
+from operating_models.support.compiled import Floats, subroutine, template
 
 CONVERGED, NOT_POSITIVE_DEFINITE, STALLED = range(3)
 REASONS = {

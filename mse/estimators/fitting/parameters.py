@@ -7,9 +7,9 @@ from typing import Annotated
 
 import numpy as np
 
-from operating_models.compiled import Floats, kernel
-from operating_models.quantities import AnyDistribution, Lognormal, LogUniform, Normal, Uniform
-from operating_models.settings import Choice
+from operating_models.support.compiled import Floats, kernel
+from operating_models.support.quantities import AnyDistribution, Lognormal, LogUniform, Normal, Uniform
+from operating_models.support.settings import Choice
 
 Prior = Annotated[AnyDistribution, Choice()]
 WORKING_MEAN, WORKING_PRECISION, NATURAL_MEAN, NATURAL_PRECISION = range(4)

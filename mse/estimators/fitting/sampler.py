@@ -15,8 +15,8 @@ from pydantic import Field
 
 from mse.estimators.estimator import Estimator
 from mse.estimators.fitting.optimiser import Optimum
-from operating_models.compiled import Floats, subroutine, template
-from operating_models.settings import Count, Probability, settings
+from operating_models.support.compiled import Floats, subroutine, template
+from operating_models.support.settings import Count, Probability, settings
 
 START_SPREAD = 2.0  # In posterior standard deviations.
 

@@ -11,7 +11,7 @@ import numpy as np
 from mse.estimators.fitting.optimiser import Search, minimise
 from mse.estimators.fitting.parameters import prior_penalty
 from mse.estimators.fitting.sampler import Coordinates, log_density_at
-from operating_models.compiled import Floats, kernel, subroutine
+from operating_models.support.compiled import Floats, kernel, subroutine
 
 K, R, PSI, SIGMA, FIRST_TAU = range(5)
 DERIVED = ("unfished_biomass", "biomass", "depletion")

@@ -17,10 +17,10 @@ from mse.estimators.fitting.parameters import Parameters
 from mse.estimators.fitting.sampler import sample
 from mse.estimators.production import density
 from mse.estimators.production.density import DERIVED, FIRST_TAU, SIGMA, K, Problem, R
-from operating_models.compiled import Floats
 from operating_models.fishery import Fishery
 from operating_models.observations import Observations
-from operating_models.quantities import central
+from operating_models.support.compiled import Floats
+from operating_models.support.quantities import central
 
 if TYPE_CHECKING:
     from mse.estimators.production.settings import SurplusProduction

@@ -11,8 +11,8 @@ from mse.estimators.estimator import Fitter, register
 from mse.estimators.fitting.parameters import Parameter, Prior
 from mse.estimators.fitting.sampler import Sampled
 from operating_models.fishery import Fishery
-from operating_models.quantities import Lognormal
-from operating_models.settings import Flag, NonNegative, Number, Positive, settings
+from operating_models.support.quantities import Lognormal
+from operating_models.support.settings import Flag, NonNegative, Number, Positive, settings
 
 FOX = 1.001
 

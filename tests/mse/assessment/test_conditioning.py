@@ -9,7 +9,7 @@ import pytest
 import mse
 from mse.assessment.assessing import analyse
 from mse.assessment.real_data import operating_model
-from operating_models.streams import Streams
+from operating_models.support.streams import Streams
 from tests.fishery import CPUE
 from tests.mse.estimators.cases import CATCH, QUICK, STEADY, YEARS, as_real, aspm, plain_history
 

@@ -9,7 +9,7 @@ from mse.assessment.real_data import operating_model
 from mse.estimators.aspm.assembly import Assembler
 from operating_models.observations import SOURCES
 from operating_models.sampling.observer import Observer
-from operating_models.streams import Streams
+from operating_models.support.streams import Streams
 
 YEARS, AGES = np.arange(2001, 2016), np.arange(1, 26)
 CATCH = np.array([500, 1500, 2500] + [3000] * 12, dtype=float)

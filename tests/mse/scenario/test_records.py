@@ -134,7 +134,7 @@ def test_exported_pseudo_data_read_back_as_what_the_procedure_saw(scenario, by):
     from operating_models.conditioning import OperatingModel
     from operating_models.observations import SOURCES
     from operating_models.sampling.observer import Observer
-    from operating_models.streams import Streams
+    from operating_models.support.streams import Streams
 
     sections = {
         "indices": CPUE,

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator
 
-from operating_models.settings import Choice, Flag, Number, settings
+from operating_models.support.settings import Choice, Flag, Number, settings
 
 _Cell = str | Flag | Number
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from operating_models.compiled import Floats, Integers, kernel, subroutine
+from operating_models.support.compiled import Floats, Integers, kernel, subroutine
 
 CAP = 0.9
 TINY = 1e-30  # Keeps an exhausted stock's exploitation rate finite.

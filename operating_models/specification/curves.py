@@ -5,9 +5,9 @@ from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 
-from operating_models.compiled import Floats, Integers, kernel
-from operating_models.quantities import NonNegativeQuantity, PositiveQuantity, Quantity, Schedule, by_year
-from operating_models.settings import Choice, Fraction, Number, Year, settings
+from operating_models.support.compiled import Floats, Integers, kernel
+from operating_models.support.quantities import NonNegativeQuantity, PositiveQuantity, Quantity, Schedule, by_year
+from operating_models.support.settings import Choice, Fraction, Number, Year, settings
 
 KNIFE_EDGE, LOGISTIC, DOUBLE_NORMAL = range(3)
 CURVE_PARAMETERS = 4

@@ -10,8 +10,8 @@ import numpy as np
 from pydantic import GetCoreSchemaHandler
 from pydantic_core import CoreSchema, core_schema
 
-from operating_models.compiled import Floats, Integers
-from operating_models.settings import YEAR_PATTERN, Choice, Number, Positive, settings
+from operating_models.support.compiled import Floats, Integers
+from operating_models.support.settings import YEAR_PATTERN, Choice, Number, Positive, settings
 
 Tree = TypeVar("Tree")
 

@@ -5,12 +5,12 @@ from typing import Annotated
 
 import numpy as np
 
-from operating_models.compiled import Floats
-from operating_models.files import TableName
-from operating_models.quantities import Drawn, NonNegativeQuantity, Quantity, Spread, Within, by_year, central
-from operating_models.settings import Fraction, Year, settings
-from operating_models.streams import Episodes, Streams, mean_one
-from operating_models.timeline import Timeline
+from operating_models.support.compiled import Floats
+from operating_models.support.files import TableName
+from operating_models.support.quantities import Drawn, NonNegativeQuantity, Quantity, Spread, Within, by_year, central
+from operating_models.support.settings import Fraction, Year, settings
+from operating_models.support.streams import Episodes, Streams, mean_one
+from operating_models.support.timeline import Timeline
 
 
 @settings

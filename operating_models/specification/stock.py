@@ -4,11 +4,19 @@ from typing import Annotated
 
 import numpy as np
 
-from operating_models.compiled import Floats, Integers
-from operating_models.curves import Ogive
-from operating_models.quantities import AnyDistribution, Drawn, PositiveQuantity, Quantity, Within, by_year, central
-from operating_models.recruitment import Recruitment
-from operating_models.settings import Age, Choice, Flag, Fraction, NonNegative, Positive, Year, settings
+from operating_models.specification.curves import Ogive
+from operating_models.specification.recruitment import Recruitment
+from operating_models.support.compiled import Floats, Integers
+from operating_models.support.quantities import (
+    AnyDistribution,
+    Drawn,
+    PositiveQuantity,
+    Quantity,
+    Within,
+    by_year,
+    central,
+)
+from operating_models.support.settings import Age, Choice, Flag, Fraction, NonNegative, Positive, Year, settings
 
 
 @settings

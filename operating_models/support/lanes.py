@@ -102,7 +102,9 @@ def _typeof(array: np.ndarray, context: Any) -> Any:
 
 @lower_cast(types.Number, _Lanes)
 def _broadcast(context: Any, builder: Any, source: Any, target: Any, value: Any) -> Any:
-    first = builder.insert_element(_VECTOR(ir.Undefined), context.cast(builder, value, source, types.float64), ir.IntType(32)(0))
+    first = builder.insert_element(
+        _VECTOR(ir.Undefined), context.cast(builder, value, source, types.float64), ir.IntType(32)(0)
+    )
     return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
 
 
@@ -147,7 +149,9 @@ for _function, _name in ((math.exp, "exp"), (math.log, "log"), (math.sqrt, "sqrt
     _define((_function,), _llvm(_name))
 _define((operator.neg,), lambda builder, a: builder.fneg(a))
 _define((where,), lambda builder, mask, a, b: builder.select(mask, a, b))
-_define((bool,), lambda builder, mask: cgutils.is_not_null(builder, builder.bitcast(mask, ir.IntType(WIDTH))), types.boolean)
+_define(
+    (bool,), lambda builder, mask: cgutils.is_not_null(builder, builder.bitcast(mask, ir.IntType(WIDTH))), types.boolean
+)
 
 
 @overload(where, jit_options={"forceinline": True})

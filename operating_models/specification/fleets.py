@@ -5,13 +5,13 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from operating_models.compiled import Floats, kernel
-from operating_models.curves import Ogive
-from operating_models.dynamics import Population, Trajectory, project
-from operating_models.quantities import FractionQuantity, NonNegativeQuantity, Quantity, Spread, Within, by_year
-from operating_models.settings import Fraction, NonNegative, Year, settings
-from operating_models.streams import Episodes, Streams, mean_one
-from operating_models.timeline import Timeline
+from operating_models.population.dynamics import Population, Trajectory, project
+from operating_models.specification.curves import Ogive
+from operating_models.support.compiled import Floats, kernel
+from operating_models.support.quantities import FractionQuantity, NonNegativeQuantity, Quantity, Spread, Within, by_year
+from operating_models.support.settings import Fraction, NonNegative, Year, settings
+from operating_models.support.streams import Episodes, Streams, mean_one
+from operating_models.support.timeline import Timeline
 
 
 @settings

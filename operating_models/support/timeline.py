@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from operating_models.compiled import Integers
+from operating_models.support.compiled import Integers
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from operating_models.compiled import Floats, kernel, subroutine
-from operating_models.dynamics import R0, SSB0, TINY, Population, capped, to_midseason
+from operating_models.population.dynamics import R0, SSB0, TINY, Population, capped, to_midseason
+from operating_models.support.compiled import Floats, kernel, subroutine
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from operating_models.compiled import Integers
-from operating_models.curves import Curve, Ogive, curves_of, tabulate
-from operating_models.dynamics import Population
-from operating_models.quantities import by_year, central
-from operating_models.stock import Stock
+from operating_models.population.dynamics import Population
+from operating_models.specification.curves import Curve, Ogive, curves_of, tabulate
+from operating_models.specification.stock import Stock
+from operating_models.support.compiled import Integers
+from operating_models.support.quantities import by_year, central
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from operating_models.compiled import Floats, Integers, kernel, subroutine
-from operating_models.dynamics import CAP, TINY, Population, beverton_holt, capped, to_midseason
+from operating_models.population.dynamics import CAP, TINY, Population, beverton_holt, capped, to_midseason
+from operating_models.support.compiled import Floats, Integers, kernel, subroutine
 
 LANES = 64
 TO_SPAWNING, TO_CATCH, LATE_SPAWNERS, SURVIVAL, STEEPNESS = range(5)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from operating_models.compiled import Floats, Integers, kernel
+from operating_models.support.compiled import Floats, Integers, kernel
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from operating_models.compiled import Floats, Integers
-from operating_models.curves import Ogive
 from operating_models.observations import TagClasses
-from operating_models.quantities import (
+from operating_models.specification.curves import Ogive
+from operating_models.support.compiled import Floats, Integers
+from operating_models.support.quantities import (
     Drawn,
     FractionQuantity,
     PositiveQuantity,
@@ -19,7 +19,7 @@ from operating_models.quantities import (
     by_year,
     central,
 )
-from operating_models.settings import (
+from operating_models.support.settings import (
     Age,
     Choice,
     Correlation,
@@ -34,8 +34,8 @@ from operating_models.settings import (
     Years,
     settings,
 )
-from operating_models.streams import Streams
-from operating_models.timeline import Timeline
+from operating_models.support.streams import Streams
+from operating_models.support.timeline import Timeline
 
 MAX_BINS = 500
 MAX_FISH = 10**12

@@ -7,7 +7,7 @@ from typing import Annotated, Any, TypeVar, cast, dataclass_transform, get_args,
 from pydantic import ConfigDict, Field, GetCoreSchemaHandler, GetJsonSchemaHandler
 from pydantic_core import CoreSchema, core_schema
 
-from operating_models.spelling import suggest
+from operating_models.support.spelling import suggest
 
 Class = TypeVar("Class", bound=type)
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.random.bit_generator import ISeedSequence
 
-from operating_models.compiled import Floats
-from operating_models.settings import Fraction, Years, settings
-from operating_models.timeline import Timeline
+from operating_models.support.compiled import Floats
+from operating_models.support.settings import Fraction, Years, settings
+from operating_models.support.timeline import Timeline
 
 
 class _Address(ISeedSequence):

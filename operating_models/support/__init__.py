@@ -1,0 +1,1 @@
+"""What the rest is built on: compilation, settings, quantities and random streams."""
