@@ -63,7 +63,7 @@ def projection_seconds():
     top = mse.load_scenario("south-georgia")._contents.top
     model = perfect_estimate(OperatingModel(top.fishery).at_mean(), top.belief, top.fishery.timeline.history).model
     generator = np.random.default_rng(1)
-    ensemble = model.ensemble(512, YEARS, generator, Criteria().recruiter(generator, 1.0, 0.7, 0.0))
+    ensemble = model.ensemble(512, YEARS, np.arange(1), generator, Criteria().recruiter(generator, 1.0, 0.7, 0.0))
     projection = Projection(ensemble, np.zeros((1, YEARS, 1)), np.ones((1, YEARS, 1)), np.ones(1))
     return statistics.median(timeit.repeat(lambda: projection.final_and_lowest(2500.0, False, 0), number=100)) / 51200
 

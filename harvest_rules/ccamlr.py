@@ -28,12 +28,12 @@ class _Projecting(Criteria, Rule):
         before, (fixed, per_limit) = allotted(situation), planned(situation, self.horizon)
         generator = situation.generator()
         recruiter = self.recruiter(generator, model.mean_strength, model.sigma, model.autocorrelation)
-        projection = Projection(
-            model.ensemble(self.draws, len(before) + self.horizon, generator, recruiter),
-            np.concatenate([before, fixed])[None],
-            np.concatenate([np.zeros_like(before), per_limit])[None],
-            belief_of(situation).fishing.shares,
+        fixed, per_limit = np.concatenate([before, fixed]), np.concatenate([np.zeros_like(before), per_limit])
+        shares = belief_of(situation).fishing.shares
+        ensemble = model.ensemble(
+            self.draws, len(fixed), np.flatnonzero(shares + fixed.sum(axis=0)), generator, recruiter
         )
+        projection = Projection(ensemble, fixed[None], per_limit[None], shares)
         level = Search(self, projection, len(before), as_rate).greatest(guess)
         if math.isinf(level):
             raise NoAdvice("no catch, however large, fails the criteria")

@@ -11,7 +11,7 @@ import numpy as np
 from operating_models.fishery import Fishery
 from operating_models.observations import Observations
 from operating_models.population.projection import Ensemble
-from operating_models.support.compiled import Floats
+from operating_models.support.compiled import Floats, Integers
 from operating_models.support.streams import Streams
 
 # From each draw's past strengths (draw, year) and a number of years, the strengths of those years (draw, year).
@@ -37,8 +37,10 @@ class AgeStructuredModel(StockModel, Protocol):
     sigma: float
     autocorrelation: float
 
-    def ensemble(self, draws: int, years: int, generator: np.random.Generator, recruiter: Recruiter) -> Ensemble:
-        """Draws of the stock at the start of the year after the data year, with recruits for `years` more."""
+    def ensemble(
+        self, draws: int, years: int, fleets: Integers, generator: np.random.Generator, recruiter: Recruiter
+    ) -> Ensemble:
+        """Draws of the stock at the start of the year after the data year, for `fleets` to fish for `years` more."""
 
 
 @dataclass(frozen=True, kw_only=True)

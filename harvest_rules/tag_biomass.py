@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from operating_models.fishery import Fishery
 from operating_models.observations import Observations, TagSeries
 from operating_models.support.quantities import by_year, central
@@ -14,12 +16,13 @@ def tags_available(tags: TagSeries, belief: Fishery, year: int, years_at_liberty
     """
     tagging, years = belief.tagging, belief.timeline.years
     assert tagging is not None
-    loss = by_year(belief.age_structured.natural_mortality, years[:year]) + central(tagging.shedding)
+    mortality = belief.mortality_of_catch
     available = recaptured = 0.0
     for cohort in range(max(year - years_at_liberty, 0), year):
-        left = tags.released[cohort].sum() * tagging.initial_retention
-        for earlier in range(cohort, year):
-            left = max(left - tags.recaptured[cohort, earlier].sum(), 0.0) * math.exp(-loss[earlier])
+        left = tags._live_releases(cohort, central(tagging.initial_mortality)) * (1 - central(tagging.initial_loss))
+        tagged = tagging.still_tagged(years[cohort], np.arange(year - cohort + 1.0))
+        for earlier, kept in enumerate(tagged[1:] / tagged[:-1], cohort):
+            left = max(left - tags.recaptured[cohort, earlier].sum(), 0.0) * math.exp(-mortality[earlier]) * kept
         available += left
         recaptured += tags.recaptured[cohort, year].sum()
     return available * by_year(tagging.reporting_rate, years[year : year + 1])[0], recaptured

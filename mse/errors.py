@@ -1,10 +1,11 @@
 """What the product raises and warns of, and the wording that its messages share."""
 
 import warnings
+from collections.abc import Iterable
 
 from operating_models.support.spelling import suggest
 
-__all__ = ["InputError", "InputWarning", "RunError", "suggest", "warn"]
+__all__ = ["InputError", "InputWarning", "RunError", "listing", "suggest", "warn"]
 
 
 class InputError(ValueError):
@@ -28,3 +29,11 @@ class RunError(RuntimeError):
 
 def warn(message: str) -> None:
     warnings.warn(message, InputWarning, stacklevel=3)
+
+
+def listing(items: Iterable[str], most: int = 1000) -> str:
+    """Such as "a, b and c", or "a, b and 5 others" where there are more than `most`."""
+    names = list(items)
+    if len(names) > most:
+        names = [*names[: most - 1], f"{len(names) - most + 1} others"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))

@@ -8,8 +8,9 @@ from functools import cached_property, partial
 import numpy as np
 
 from operating_models.fishery import Fishery
-from operating_models.population.dynamics import SSB0, Population, Trajectory, new_trajectory, run_from_unfished
-from operating_models.specification.fleets import Catches
+from operating_models.population.dynamics import SSB0, Trajectory, new_trajectory, run_from_unfished
+from operating_models.population.fishing import Catches
+from operating_models.population.gears import Fitted
 from operating_models.specification.stock import AtDepletion, FromFit
 from operating_models.support.compiled import Floats
 from operating_models.support.quantities import central, drawn
@@ -30,22 +31,22 @@ class FittedStart:
     """What a fit to real data says of a replicate's past."""
 
     ssb0: float
-    population: Population
+    values: Fitted | None  # None if it estimates nothing that the rate tables hold.
+    has_stock_recruit_curve: bool
     strengths: Floats  # (year), NaN where the fit does not say
     mean_strength: float
     unreported: Floats  # (historical year, fleet), tonnes
-    length_cv: float
     seen: np.ndarray  # (historical year): whether the data gave the strength
 
 
 # Given no generator, it returns the best estimate rather than a draw.
-Fitted = Callable[[Fishery, np.random.Generator | None], FittedStart]
+FittedStarts = Callable[[Fishery, np.random.Generator | None], FittedStart]
 
 
 @dataclass(frozen=True)
 class OperatingModel:
     fishery: Fishery
-    fitted: Fitted | None = None
+    fitted: FittedStarts | None = None
 
     @cached_property
     def has_distributions(self) -> bool:
@@ -66,6 +67,8 @@ class OperatingModel:
         for attempt in range(MAX_DRAWS):
             fishery = self._drawn(streams, attempt)
             try:
+                if self.has_distributions and fishery.areas and (problem := fishery.leaving_problem()):
+                    raise UnsupportedHistory(problem)
                 fit = self.fitted(fishery, streams.generator(f"fit/{attempt}")) if self.fitted else None
                 known, level = _known_strengths(fishery, fit)
                 strengths = partial(fishery.year_classes.draw, known, streams, attempt, level)
@@ -95,46 +98,59 @@ def _known_strengths(fishery: Fishery, fit: FittedStart | None) -> tuple[Floats,
 
 
 def _blank_world(fishery: Fishery, fit: FittedStart | None, fishing: tuple, streams: Streams, redraws: int) -> World:
-    biology = fit or fishery.biology
-    years, ages = biology.population.weight.shape
-    trajectory = new_trajectory(years, ages, biology.population.curve.shape[1])
-    by_fleet = (years, len(fishery.fleets))
-    catches = Catches(np.zeros(by_fleet), np.zeros(by_fleet), np.zeros(by_fleet))
+    if fit and fit.values:
+        fishery = replace(fishery, fitted=fit.values)
+    if fit and not fit.has_stock_recruit_curve:
+        stock = fishery.age_structured
+        fishery = replace(fishery, stock=replace(stock, recruitment=replace(stock.recruitment, steepness=1.0)))
+    years, fleets = fishery.timeline.length, len(fishery.fleets)
     pressure, agreed = fishing
     return World(
-        fishery, biology.population, biology.length_cv, trajectory, pressure, agreed, catches, streams, redraws,
+        fishery=fishery,
+        trajectory=new_trajectory(years, len(fishery.biology.cells), fleets),
+        pressure=pressure,
+        agreed=agreed,
+        catches=Catches(*np.zeros((3, years, fleets))),
+        streams=streams,
+        redraws=redraws,
         mean_strength=fit.mean_strength if fit else 1.0,
-    )  # fmt: skip
+    )
 
 
 def _run_history(world: World, fit: FittedStart | None, strengths: Callable[[float], Floats]) -> World:
     """`strengths` gives every year's, from the factor on the random ones of the past."""
     fishery, trajectory, pressure = world.fishery, world.trajectory, world.pressure
-    history, fleets = fishery.records.landed.shape
-    landed, iuu = fishery.records.landed, fishery.past_iuu
-    depredation = (landed + iuu) * pressure.depredation[:history]
-    if fit:
-        iuu = iuu + fit.unreported
-    trajectory.removals[:history, :fleets] = landed + iuu + depredation
-    trajectory.tag_deaths[:history, :fleets] = landed * pressure.tag_deaths_per_tonne[:history]
-
+    history, landed, iuu = fishery.timeline.history, fishery.records.landed, fishery.past_iuu
+    # What a fit finds unreported is all the further removals, with any depredation on them.
+    unreported = fit.unreported / (1 + pressure.depredation[:history]) if fit else 0.0
+    trajectory.removals[:history] = (landed + iuu + unreported) * (1 + pressure.depredation[:history])
+    trajectory.tag_deaths[:history] = landed * pressure.tag_deaths_per_tonne[:history]
     trajectory.strengths[:] = strengths(1.0)
-    ssb0, factor = (fit.ssb0, 1.0) if fit else _size(world, strengths)
+    ssb0, factor = (fit.ssb0 * _multiplier(fishery), 1.0) if fit else _size(world, strengths)
     if factor != 1:
         trajectory.strengths[:] = strengths(factor)
         world = replace(world, strength_factor=factor)
 
-    run_from_unfished(world.population, trajectory, ssb0, history)
-    realised = trajectory.realised[:history, :fleets]
+    run_from_unfished(world.population, trajectory, ssb0, 0)
+    world.catches.landed[:history], world.catches.iuu[:history] = landed, iuu + unreported
+    world.fish(np.zeros(0), 0, history)
+    realised = trajectory.realised[:history]
     if history and realised.min() < 1 and (short := shortfall_shares(trajectory, history)).max() > MAX_SHORTFALL:
         year = int((short > MAX_SHORTFALL).argmax())
         raise UnsupportedHistory(
             f"a stock of SSB0 {trajectory.unfished[SSB0]:,.0f} t falls {short[year]:.0%} short of the "
             f"{trajectory.removals[year].sum():,.0f} t removed in {fishery.timeline.years[year]}."
         )
-    for taken, asked in zip(world.catches, (landed, iuu, depredation), strict=True):
-        taken[:history] = asked * realised
+    if fit and fit.unreported.any():
+        on_unreported = (fit.unreported - unreported) * realised
+        world.catches.iuu[:history] += on_unreported
+        world.catches.depredation[:history] -= on_unreported
     return world
+
+
+def _multiplier(fishery: Fishery) -> float:
+    ssb0 = fishery.age_structured.ssb0
+    return central(ssb0.multiplier) if isinstance(ssb0, FromFit) else 1.0
 
 
 def shortfall_shares(trajectory: Trajectory, years: int) -> Floats:

@@ -2,13 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Literal
 
 import numpy as np
 
 from operating_models.support.compiled import Floats, Integers
 
-TagClasses = Literal["total", "age", "length"]
 SOURCES = frozenset({"catch", "indices", "compositions", "tags", "experiments"})
 
 
@@ -40,6 +38,30 @@ class IndexSeries:
 class CompositionSeries:
     proportions: Floats  # (year, bin)
     sample_size: Floats  # (year), 0 where there is no sample
+    by_sex: Floats | None = None  # (year, sex, bin), females first: the same proportions, if sex is recorded
+
+    def until(self, end: int) -> "CompositionSeries":
+        by_sex = None if self.by_sex is None else self.by_sex[:end]
+        return CompositionSeries(self.proportions[:end], self.sample_size[:end], by_sex)
+
+
+@dataclass(frozen=True, slots=True)
+class Release:
+    """Fish tagged in one year, for which a table names the fleet or gives the mortality."""
+
+    year: int
+    fleet: int | None
+    mortality: float | None
+    fish: Floats  # (class), or by sex (sex × class)
+
+
+@dataclass(frozen=True, slots=True)
+class TagDetails:
+    """What the tables say of the historical tags, beyond their numbers."""
+
+    releases: tuple[Release, ...]  # All of them; or none, if the table has neither fleets nor mortality.
+    weight: Floats  # (release year, year), of the recaptures' likelihood
+    reporting: Floats  # (release year, year), NaN where the scenario's rate holds
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,9 +72,31 @@ class TagSeries:
     recaptured: Floats  # (release year, year, class)
     scanned: Floats  # (year, class), for tags by length
     observed: np.ndarray  # (year): whether that year's recaptures are known
+    by_sex: "TagSeries | None" = None  # If sex is recorded: with the females' classes, and then the males'.
+    _details: TagDetails | None = None
 
     def until(self, end: int) -> "TagSeries":
-        return TagSeries(self.released[:end], self.recaptured[:end, :end], self.scanned[:end], self.observed[:end])
+        return replace(
+            self,
+            released=self.released[:end],
+            recaptured=self.recaptured[:end, :end],
+            scanned=self.scanned[:end],
+            observed=self.observed[:end],
+            by_sex=self.by_sex and self.by_sex.until(end),
+        )
+
+    def _live_releases(self, year: int, usual_mortality: float) -> float:
+        """The fish released in `year` that tagging did not kill."""
+        own = [r for r in (self._details.releases if self._details else ()) if r.year == year]
+        extra = sum(r.fish.sum() * (r.mortality - usual_mortality) for r in own if r.mortality is not None)
+        return self.released[year].sum() * (1 - usual_mortality) - extra
+
+    def _with_sexes_added(self) -> "TagSeries":
+        """Of a series whose classes are those of the females and then those of the males."""
+        released, recaptured, scanned = (
+            sum(np.split(fish, 2, axis=-1)) for fish in (self.released, self.recaptured, self.scanned)
+        )
+        return TagSeries(released, recaptured, scanned, self.observed, self, self._details)  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,9 +115,6 @@ class Observations:
         return replace(
             self,
             indices={name: IndexSeries(index.values[:end], index.se[:end]) for name, index in self.indices.items()},
-            compositions={
-                name: CompositionSeries(sample.proportions[:end], sample.sample_size[:end])
-                for name, sample in self.compositions.items()
-            },
+            compositions={name: sample.until(end) for name, sample in self.compositions.items()},
             tags=self.tags.until(end) if self.tags else None,
         )

@@ -6,14 +6,20 @@ import numpy as np
 
 from operating_models.fishery import Fishery
 from operating_models.population.dynamics import (
+    CATCH,
+    FISHED,
+    MATURITY,
+    R0,
+    SPAWNING,
     SSB0,
+    UNFISHED,
     Population,
     Trajectory,
-    new_trajectory,
+    biomass_by_year,
     run_from_unfished,
-    to_midseason,
 )
-from operating_models.specification.fleets import Catches, Pressure, take_limits
+from operating_models.population.fishing import Catches, Pressure, take_limits
+from operating_models.population.tables import View
 from operating_models.support.compiled import Floats
 from operating_models.support.streams import Streams
 
@@ -22,9 +28,7 @@ from operating_models.support.streams import Streams
 class World:
     """Its history has been run. `fish` fills in the projection, a few years at a time."""
 
-    fishery: Fishery  # With its distributions drawn.
-    population: Population
-    length_cv: float
+    fishery: Fishery  # With its distributions drawn, and any fit's values.
     trajectory: Trajectory
     pressure: Pressure
     agreed: np.ndarray  # (year): whether a limit can be agreed
@@ -35,12 +39,61 @@ class World:
     strength_factor: float = 1.0  # Of the random past year classes, solved for to meet both a size and a status.
 
     @property
+    def population(self) -> Population:
+        return self.fishery.biology.population
+
+    @property
     def ssb0(self) -> float:
         return float(self.trajectory.unfished[SSB0])
 
     def fish(self, limits: Floats, first: int, end: int) -> None:
         """Run the years from place `first` to before `end` under `limits` (year), in tonnes."""
         take_limits(self.population, self.trajectory, self.pressure, self.catches, limits, first, end)
+
+    def abundance(self, view: View, first: int, end: int) -> Floats:
+        """What a source follows, (year)."""
+        return biomass_by_year(self.population, self.trajectory, view, first, end)
+
+    def exploitable(self, first: int, end: int) -> Floats:
+        """The whole stock's biomass under each fleet's curve, wherever it fishes, (year, fleet)."""
+        if not self.fishery.areas:
+            return self.trajectory.exploitable[first:end]
+        views = [View(gear, CATCH, CATCH) for gear in self.population.whole.tolist()]
+        return np.column_stack([self.abundance(view, first, end) for view in views])
+
+    def alive(self, moment: int, year: int | slice) -> Floats:
+        """The share of the fish at the start of the year that are alive at `moment`, (..., cell)."""
+        survival = self.population.survival[self.population.epoch[year], moment]
+        return survival[..., UNFISHED, :] + survival[..., FISHED, :] * (1 - self.trajectory.exploitation[year])
+
+    def selected(self, view: View, year: int | slice) -> Floats:
+        """The numbers that a source sees, (..., cell)."""
+        curve = self.population.curves[self.population.row[year, view.gear]]
+        return self.trajectory.numbers[year] * curve * self.alive(view.moment, year)
+
+    def recruits(self, years: slice) -> Floats:
+        return self.trajectory.numbers[years, :: self.population.ages].sum(axis=1)
+
+    def ssb_by_area(self, years: slice) -> Floats:
+        """(year, area)."""
+        weight = self.population.weight[self.population.epoch[years], SPAWNING]
+        return self.fishery.biology.cells.by_area(weight * self.selected(View(MATURITY, SPAWNING, SPAWNING), years))
+
+    def ssb0_by_area(self) -> Floats:
+        population = self.population
+        spawners = population.weight[0, SPAWNING] * population.curves[population.row[0, MATURITY]]
+        by_area = self.fishery.biology.cells.by_area(
+            self.trajectory.per_recruit * spawners * population.survival[0, SPAWNING].sum(axis=0)
+        )
+        return self.ssb0 * by_area / by_area.sum()
+
+    def unfished(self, view: View, year: int) -> float:
+        """What a source would see at unfished equilibrium, with its selectivity of `year`."""
+        population = self.population
+        alive = (
+            self.trajectory.unfished[R0] * self.trajectory.per_recruit * population.survival[0, view.moment].sum(axis=0)
+        )
+        return float(alive @ (population.weight[0, view.weighed] * population.curves[population.row[year, view.gear]]))
 
     def shortfall(self) -> Floats:
         """Tonnes asked for but not taken, (year)."""
@@ -51,12 +104,3 @@ class World:
         spare.strengths[:] = self.trajectory.strengths
         run_from_unfished(self.population, spare, self.ssb0, len(spare.ssb))
         return spare.ssb
-
-
-def unfished_exploitable(population: Population, ssb0: float, year: int) -> Floats:
-    """Each gear's exploitable biomass at unfished equilibrium, with its selectivity of `year`."""
-    equilibrium = new_trajectory(0, population.weight.shape[1], 0)
-    run_from_unfished(population, equilibrium, ssb0, 0)
-    alive = np.exp(-population.natural_mortality[0] * to_midseason(population))
-    biomass = equilibrium.numbers[0] * population.weight[0] * alive
-    return (population.selectivity[population.curve[year]] * biomass).sum(axis=1)

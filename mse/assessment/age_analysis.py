@@ -9,14 +9,16 @@ import pandas as pd
 
 from mse.assessment.analysis import Analysis, Quantities
 from mse.assessment.description import msy_by_fleet
-from mse.estimators.aspm.fit import AspmFitter, mode_from, scattered_starts
-from mse.estimators.aspm.objective import FIRST_INDEX, PRIORS, SHORTFALL, TAGS
-from mse.estimators.aspm.result import AspmFit, evaluate
+from mse.estimators.aspm.fit import AspmFitter
+from mse.estimators.aspm.objective import FIRST_INDEX, PRIORS, SHORTFALL, STRENGTH_PENALTIES, TAGS
+from mse.estimators.aspm.result import AspmFit
+from mse.estimators.aspm.search import evaluate, mode_from, scattered_starts
 from mse.estimators.fitting.optimiser import CONVERGED, best_of
 from mse.estimators.fitting.parameters import prior_penalty
 from mse.performance.monte_carlo import NORMAL_95
-from operating_models.population.dynamics import R0, TINY
+from operating_models.population.dynamics import R0, TINY, biomass_by_year
 from operating_models.support.compiled import Floats, Integers
+from operating_models.support.settings import SEXES
 
 PROFILE_POINTS, JITTERS = 12, 20
 
@@ -31,10 +33,10 @@ class AgeAnalysis(Analysis[AspmFit]):
 
     def scalars(self, x: Floats) -> Quantities:
         fit, assembled = self.fit, self.fit.assembled
-        trajectory, data, last = fit.model_at(x).trajectory, assembled.problem.indices, fit.years - 1
+        trajectory, last = fit.model_at(x).trajectory, fit.years - 1
         values = dict(zip(fit.parameters.place, fit.parameters.natural(x), strict=True))
         # As standardised, if they are.
-        for place in np.flatnonzero(assembled.problem.model.places.strength >= 0).tolist():
+        for place in np.flatnonzero(assembled.layout.year_classes).tolist():
             values[f"recruitment_{self.years[place]}"] = trajectory.strengths[place]
         first = {"ssb0": values["ssb0"], "r0": trajectory.unfished[R0], "ssb": trajectory.ssb[last]}
         first["depletion"] = trajectory.ssb[last] / values["ssb0"]
@@ -42,13 +44,14 @@ class AgeAnalysis(Analysis[AspmFit]):
             first["recruit_scale"] = (
                 trajectory.unfished[R0] / self.belief.records.indices[name].values[assembled.indexed_years][0]
             )
-        evaluate(assembled, x)
         for place, name in enumerate(assembled.index_names):
-            first[f"q_{name}"] = np.exp(data.log_q[place])
+            first[f"q_{name}"] = np.exp(assembled.problem.indices.log_q[place])
             for year in fit.settings.separate_q_years.get(name, ()):
                 at = year - self.years[0]
                 if self.belief.records.indices[name].values[at] > 0:
-                    first[f"q_{name}_{year}"] = np.exp(data.log_value[place, at]) / self._abundance(place)[at]
+                    first[f"q_{name}_{year}"] = (
+                        np.exp(assembled.data.indices.log_value[place, at]) / self._abundance(place)[at]
+                    )
         return first | values
 
     @cached_property
@@ -66,29 +69,28 @@ class AgeAnalysis(Analysis[AspmFit]):
         return table
 
     def series(self, x: Floats) -> Quantities:
-        trajectory, fleets = self.fit.model_at(x).trajectory, len(self.belief.fleets)
-        biomass = (trajectory.exploitable[:, :fleets] * self.fit.assembled.problem.shares).sum(axis=1)
-        removed = trajectory.removals * trajectory.realised
+        model = self.fit.model_at(x)
+        trajectory = model.trajectory
         return {
-            "ssb": trajectory.ssb, "depletion": trajectory.ssb / np.exp(x[0]), "recruits": trajectory.numbers[:-1, 0],
-            "biomass": biomass,
-            "exploitation_rate": (removed / np.maximum(trajectory.exploitable, TINY)).sum(axis=1),
-        }  # fmt: skip
+            "ssb": trajectory.ssb,
+            "depletion": trajectory.ssb / np.exp(x[0]),
+            "recruits": trajectory.numbers[:-1, :: model.population.ages].sum(axis=1),
+            "biomass": trajectory.exploitable @ self.fit.assembled.data.shares,
+            "exploitation_rate": (
+                trajectory.removals * trajectory.realised / np.maximum(trajectory.exploitable, TINY)
+            ).sum(axis=1),
+        }
 
     def spreads(self) -> dict[str, float]:
         """The standard deviations found in closed form, which have no interval."""
         assembled, problem = self.fit.assembled, self.fit.assembled.problem
         evaluate(assembled, self.fit.x)
-        indices = zip(
-            assembled.index_names,
-            np.sqrt(problem.indices.extra_variance),
-            problem.indices.estimates_variance,
-            strict=True,
-        )
-        lengths = zip(
-            assembled.composition_names, problem.compositions.sigma, problem.compositions.lognormal, strict=True
-        )
-        spreads = {f"sigma_{name}": float(sigma) for name, sigma, estimated in (*indices, *lengths) if estimated}
+        names = [*assembled.index_names, *assembled.composition_names]
+        variances = np.r_[problem.indices.extra_variance, problem.compositions.variance]
+        are_found = np.r_[
+            assembled.data.indices.sources["finds_variance"], assembled.data.compositions.sources["is_lognormal"]
+        ]
+        spreads = {f"sigma_{names[each]}": float(np.sqrt(variances[each])) for each in np.flatnonzero(are_found)}
         return spreads | {f"francis_{name}": scale for name, scale in self.fit.sample_scales.items()}
 
     def fleets(self) -> pd.DataFrame:
@@ -99,74 +101,79 @@ class AgeAnalysis(Analysis[AspmFit]):
         """Each part of the negative log-likelihood, without its constants; at the mode by default."""
         assembled, x = self.fit.assembled, self.fit.optimum.x if x is None else x
         total, parts = evaluate(assembled, x), assembled.problem.parts
-        strengths = assembled.problem.model.places.strength
-        classes = strengths[strengths >= 0]
-        recruitment = prior_penalty(x[classes], assembled.problem.priors[classes], np.zeros(len(classes)))
+        priors = assembled.data.penalties.priors
+        others = np.ones(len(x), dtype=bool)
+        others[assembled.layout.builders.strength[assembled.layout.year_classes]] = False
+        on_others = prior_penalty(x[others], priors[others], np.zeros(others.sum()))
         named = dict(zip([*assembled.index_names, *assembled.composition_names], parts[FIRST_INDEX:], strict=True))
-        named |= {"tags": parts[TAGS]} if len(assembled.problem.tags.groups) else {}
+        named |= {"tags": parts[TAGS]} if len(assembled.data.tags.rows) else {}
+        recruitment = parts[PRIORS] - on_others + parts[STRENGTH_PENALTIES]
         return pd.Series(
-            named
-            | {
-                "recruitment": recruitment,
-                "priors": parts[PRIORS] - recruitment,
-                "shortfall": parts[SHORTFALL],
-                "total": total,
-            }
+            named | {"recruitment": recruitment, "priors": on_others, "shortfall": parts[SHORTFALL], "total": total}
         )
 
     def _abundance(self, index: int) -> Floats:
-        data, trajectory = self.fit.assembled.problem.indices, self.fit.assembled.problem.model.trajectory
-        abundance = (
-            trajectory.exploitable[:, data.gear[index]]
-            if data.age[index] < 0
-            else trajectory.numbers[:, data.age[index]]
-        )
-        return abundance[: self.fit.years] ** data.power[index]
+        """To its power, as last evaluated."""
+        assembled, model = self.fit.assembled, self.fit.assembled.problem.model
+        view = self.belief.views.indices[assembled.index_names[index]]
+        abundance = biomass_by_year(model.population, model.trajectory, view, 0, self.fit.years)
+        return abundance ** assembled.data.indices.sources["power"][index]
 
     def index_fits(self) -> pd.DataFrame:
-        assembled, data = self.fit.assembled, self.fit.assembled.problem.indices
+        assembled, frames = self.fit.assembled, []
         evaluate(assembled, self.fit.x)
-        frames = [
-            pd.DataFrame({
-                "source": name, "year": self.years[:-1],
-                "observed": np.where(data.weight[place] > 0, np.exp(data.log_value[place]), np.nan),
-                "expected": np.exp(data.log_q[place]) * self._abundance(place),
-                "sd": np.sqrt(data.variance[place] + data.extra_variance[place]),
-            })
-            for place, name in enumerate(assembled.index_names)
-        ]  # fmt: skip
+        data, fits = assembled.data.indices, assembled.problem.indices
+        for index, name in enumerate(assembled.index_names):
+            is_fitted = data.weight[index] > 0
+            variance = np.where(
+                is_fitted, fits.variance[index], data.known_variance[index] + fits.extra_variance[index]
+            )
+            columns = {
+                "observed": np.where(is_fitted, np.exp(data.log_value[index]), np.nan),
+                "expected": np.exp(fits.log_q[index]) * self._abundance(index),
+                "sd": np.sqrt(variance),
+            }
+            frames.append(pd.DataFrame({"source": name, "year": self.years[:-1], **columns}))
         return pd.concat(frames) if frames else pd.DataFrame(columns=["source", "year", "observed", "expected", "sd"])
 
     def composition_fits(self) -> pd.DataFrame:
         """`source, kind, year, bin, observed, expected, residual`: proportions, and the residual in standard errors."""
-        assembled, data, frames = self.fit.assembled, self.fit.assembled.problem.compositions, []
+        assembled, frames = self.fit.assembled, []
         evaluate(assembled, self.fit.x)
-        for source, name in enumerate(assembled.composition_names):
-            rows, key = slice(*data.first_row[source : source + 2]), self.belief.composition_key(name)
-            observed, expected = data.observed[rows, : len(key.edges)], data.expected[rows, : len(key.edges)]
-            size = np.full(len(observed), data.sigma[source] ** -2) if data.lognormal[source] else data.weight[rows]
-            frames.append(pd.DataFrame({
-                "source": name, "kind": self.belief.compositions[name].type,
-                "year": np.repeat(self.years[data.year[rows]], len(key.edges)),
-                "bin": np.tile(key.edges + (0 if key.is_length else 0.5), len(observed)),
-                "observed": observed.ravel(), "expected": expected.ravel(),
-                "residual": ((observed - expected) / np.sqrt(expected * (1 - expected) / size[:, None] + TINY)).ravel(),
-            }))  # fmt: skip
+        data, fits = assembled.data.compositions, assembled.problem.compositions
+        for name, source, variance in zip(assembled.composition_names, data.sources, fits.variance, strict=True):
+            rows, classes = slice(source["first"], source["end"]), self.belief.composition_keys[name].classes
+            samples, bins = data.samples[rows], len(classes.edges)
+            size = np.full(len(samples), 1 / variance) if source["is_lognormal"] else samples["weight"]
+            for first, sex in zip(range(0, source["classes"], bins), SEXES, strict=False):
+                observed, expected = (
+                    data.observed[rows, first : first + bins],
+                    fits.expected[rows, first : first + bins],
+                )
+                columns = {
+                    "source": f"{name} ({sex})" if source["classes"] > bins else name,
+                    "kind": classes.kind,
+                    "year": np.repeat(self.years[samples["year"]], bins),
+                    "bin": np.tile(classes.edges, len(samples)),
+                    "observed": observed.ravel(),
+                    "expected": expected.ravel(),
+                    "residual": (
+                        (observed - expected) / np.sqrt(expected * (1 - expected) / size[:, None] + TINY)
+                    ).ravel(),
+                }
+                frames.append(pd.DataFrame(columns))
         return pd.concat(frames) if frames else pd.DataFrame()
 
     def tag_fits(self) -> pd.DataFrame:
         """`year, observed, expected`: the recaptures that were fitted."""
-        data = self.fit.assembled.problem.tags
+        data, fits = self.fit.assembled.data.tags, self.fit.assembled.problem.tags
         evaluate(self.fit.assembled, self.fit.x)
-        places = np.arange(len(data.weight))
-        fitted = (places > data.groups[:, :1]) & (places <= data.groups[:, 2:]) & (data.weight > 0)
-        if not fitted.any():
+        if not (fitted := data.rows["weight"] > 0).any():
             return pd.DataFrame()
-        totals = {
-            name: (counts.sum(axis=2) * fitted).sum(axis=0)
-            for name, counts in (("observed", data.recaptured), ("expected", data.expected))
-        }
-        return pd.DataFrame({"year": self.years[places], **totals})[fitted.any(axis=0)]
+        year = data.rows["year"]
+        expected = fits.expected * data.scanned[year] if data.is_binomial else fits.expected
+        columns = {"year": self.years[year], "observed": data.recaptured.sum(axis=1), "expected": expected.sum(axis=1)}
+        return pd.DataFrame(columns)[fitted].groupby("year", as_index=False).sum()
 
     def profile(self) -> pd.DataFrame:
         """Each part of the likelihood, by SSB0, with the other parameters refitted."""
@@ -181,7 +188,7 @@ class AgeAnalysis(Analysis[AspmFit]):
         for way in ways:
             x = centre
             for value in np.clip(np.exp(way), ssb0.lower, ssb0.upper):
-                x = best_of([mode_from(fit.assembled, start, ssb0=value) for start in (x, centre)]).x
+                x = best_of([mode_from(fit.assembled, start, held={0: np.log(value)}) for start in (x, centre)]).x
                 rows[value] = self.likelihood(x)
         return pd.DataFrame.from_dict(rows, orient="index").sort_index()
 

@@ -14,7 +14,7 @@ from mse.assessment.production_analysis import ProductionAnalysis
 from mse.assessment.real_data import NO_TABLES, fit_aspm
 from mse.assessment.yields import yield_of
 from mse.errors import InputError, InputWarning, RunError
-from mse.estimators.aspm.settings import Aspm
+from mse.estimators.aspm.estimator import Aspm
 from mse.estimators.fitting.fit import NoData
 from mse.estimators.leslie import Leslie
 from mse.estimators.perfect import Perfect
@@ -24,7 +24,7 @@ from mse.scenario.loader import ScenarioLike, contents_of
 from mse.scenario.scenario import Case, Contents
 from mse.storage.disk import has_files
 from mse.storage.outputs import Outputs
-from operating_models.streams import Streams
+from operating_models.support.streams import Streams
 
 YIELD_DRAWS = 1000
 

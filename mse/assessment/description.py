@@ -1,7 +1,7 @@
 """The history and the reference points that a scenario implies."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -26,6 +26,7 @@ class Description:
     history: pd.DataFrame  # By year.
     fleets: pd.DataFrame  # By fleet: MSY, and the stock at MSY.
     strength_factor: float = 1.0  # What the past year classes were multiplied by, to meet both a size and a status.
+    areas: pd.DataFrame = field(default_factory=pd.DataFrame)  # SSB by year, with a column for each area.
 
 
 def describe(scenario: ScenarioLike, operating_model: str | None = None) -> Description:
@@ -62,17 +63,22 @@ def describe(scenario: ScenarioLike, operating_model: str | None = None) -> Desc
         columns = {
             "ssb": trajectory.ssb,
             "depletion": trajectory.ssb / world.ssb0,
-            "recruits": trajectory.numbers[:, 0],
+            "recruits": world.recruits(slice(history)),
             **{
                 name: taken.sum(axis=1)
                 for name, taken in zip(("catch", "iuu", "depredation"), world.catches, strict=True)
             },
-            "removals": trajectory.removals.sum(axis=1),
+            "removals": np.sum(world.catches, axis=(0, 2)) + world.shortfall(),
             "shortfall": world.shortfall(),
         }
         table = pd.DataFrame({name: values[:history] for name, values in columns.items()}, index=years)
+        areas = (
+            pd.DataFrame(world.ssb_by_area(slice(history)), years, list(fishery.areas))
+            if fishery.areas
+            else pd.DataFrame()
+        )
         fleets = msy_by_fleet(fishery, world.population, trajectory.unfished, world.mean_strength)
-        result = Description(world.ssb0, float(trajectory.unfished[R0]), table, fleets, world.strength_factor)
+        result = Description(world.ssb0, float(trajectory.unfished[R0]), table, fleets, world.strength_factor, areas)
     if problems:
         raise InputError(*problems)
     return result
@@ -81,7 +87,7 @@ def describe(scenario: ScenarioLike, operating_model: str | None = None) -> Desc
 def msy_by_fleet(fishery: Fishery, population: Population, unfished: Floats, mean_strength: float) -> pd.DataFrame:
     """Each fleet alone at its latest selectivity, with the biology of the last historical year."""
     rows, year = {}, max(fishery.timeline.history - 1, 0)
-    population = population._replace(curve=np.tile(population.curve[fishery.timeline.length - 1], (year + 1, 1)))
+    population = population._replace(row=np.tile(population.row[fishery.timeline.length - 1], (year + 1, 1)))
     scaled = unfished * [1.0, mean_strength * fishery.year_classes.mean[year]]
     for name, alone in zip(fishery.fleets, np.eye(len(fishery.fleets)), strict=True):
         best = maximum_yield(population, scaled, year, alone, alone)

@@ -1,6 +1,7 @@
 """The CCAMLR precautionary catch limit of a scenario's stock."""
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from operator import itemgetter
 
@@ -11,14 +12,16 @@ from harvest_rules.precautionary import Criteria, Search
 from mse.assessment.real_data import fit_aspm
 from mse.assessment.real_data import operating_model as conditioned
 from mse.errors import warn
+from mse.estimators.aspm.estimator import Aspm
 from mse.estimators.aspm.result import AspmFit
-from mse.estimators.aspm.settings import Aspm
 from mse.scenario.checks import simulation_problems
 from mse.scenario.loader import ScenarioLike, contents_of
 from mse.scenario.scenario import Case, Contents
 from operating_models.conditioning import OperatingModel, UnsupportedHistory
-from operating_models.population.dynamics import R0
-from operating_models.population.projection import Ensemble, Projection, biology_at, epochs, past_depletion
+from operating_models.population.dynamics import SSB0
+from operating_models.population.projection import Ensemble, Projection, Starts, Tables, past_ssb
+from operating_models.population.tables import window
+from operating_models.support.lanes import packed
 from operating_models.support.streams import Streams
 
 
@@ -85,45 +88,37 @@ def _project(model: OperatingModel, criteria: Criteria, draws: int, seed: int) -
     """Each draw is a replicate of the operating model, with its own history. Also the median SSB0, and the redraws."""
     fishery, typical = model.fishery, model.at_mean()
     history, shares = fishery.timeline.history, fishery.fishing.shares
-    epoch, first_years = epochs(typical.population, history, criteria.horizon)
+    lag, years = typical.population.recruit_lag, criteria.horizon
     landed_per_limit = np.tile(shares, (fishery.timeline.length, 1))
-    parts: dict[str, list] = {}
+    every_fleet, populations = np.arange(len(shares)), []
+    parts: dict[str, list] = defaultdict(list)
     for replicate in range(1, draws + 1):
         world = model.replicate(Streams(seed, replicate))
         trajectory, pressure = world.trajectory, world.pressure._replace(landed_per_limit=landed_per_limit)
-        drawn = {
-            "unfished": trajectory.unfished,
-            "numbers": trajectory.numbers[history].copy(),
-            "ssb": trajectory.ssb[:history],
-            "strengths": trajectory.strengths,
-            "redraws": world.redraws,
-            "fixed": pressure.fixed_removals[history:],
-            "per_limit": pressure.removals_per_limit[history:],
-        }
-        if replicate == 1 or world.population is not typical.population:
-            drawn |= {
-                name: values[0] for name, values in biology_at(world.population, first_years, len(shares)).items()
-            }
-        for name, values in drawn.items():
-            parts.setdefault(name, []).append(values)
-    stacked = {name: np.array(values) for name, values in parts.items()}
-    (ssb0, _), strengths = stacked["unfished"].T, stacked["strengths"]
-    future = strengths[:, history:]
+        parts["unfished"].append(trajectory.unfished)
+        parts["numbers"].append(trajectory.numbers[history].copy())
+        parts["past_ssb"].append(past_ssb(trajectory, history, lag))
+        parts["strengths"].append(trajectory.strengths)
+        parts["redraws"].append(world.redraws)
+        parts["fixed"].append(pressure.fixed_removals[history:])
+        parts["per_limit"].append(pressure.removals_per_limit[history:])
+        if world.population is not typical.population:
+            populations.append(window(world.population, history - lag, history + years, every_fleet))
+    drawn = {name: np.array(values) for name, values in parts.items()}
+    future = drawn["strengths"][:, history:]
     if criteria.recruitment != "assumed":
         generator, correlation = Streams(seed, 0).generator("yield"), fishery.year_classes.correlation
-        past = strengths[:, :history][:, model.seen_year_classes()]
-        future = criteria.recruiter(generator, typical.mean_strength, math.nan, correlation)(past, criteria.horizon)
+        past = drawn["strengths"][:, :history][:, model.seen_year_classes()]
+        future = criteria.recruiter(generator, typical.mean_strength, math.nan, correlation)(past, years)
+    population = (
+        populations[0] if populations else window(typical.population, history - lag, history + years, every_fleet)
+    )
     ensemble = Ensemble(
-        typical.population,
-        ssb0,
-        stacked["numbers"],
-        past_depletion(stacked["ssb"] / ssb0[:, None], typical.population.recruit_age),
-        stacked["unfished"][:, R0, None] * future,
-        epoch,
-        *(stacked[name] for name in ("natural_mortality", "steepness", "weight", "maturity", "selectivity")),
+        population=population,
+        fleets=every_fleet,
+        tables=Tables.of_draws(populations) if populations else Tables.shared(population),
+        starts=Starts(*map(packed, (drawn["unfished"], drawn["numbers"], drawn["past_ssb"], future))),
+        draws=draws,
     )
-    return (
-        Projection(ensemble, stacked["fixed"], stacked["per_limit"], shares),
-        float(np.median(ssb0)),
-        int(stacked["redraws"].sum()),
-    )
+    projection = Projection(ensemble, drawn["fixed"], drawn["per_limit"], shares)
+    return projection, float(np.median(drawn["unfished"][:, SSB0])), int(drawn["redraws"].sum())

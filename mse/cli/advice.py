@@ -31,6 +31,7 @@ def describe(
                 "strength_factor": result.strength_factor,
                 **history,
                 "fleets": result.fleets.to_dict("index"),
+                "areas": {name: {"ssb": ssb} for name, ssb in result.areas.to_dict().items()},
                 **names,
             }
         )
@@ -41,6 +42,9 @@ def describe(
     if len(result.history):
         print("\nThe history at mean recruitment, in tonnes:")
         print_table(result.history.reset_index())
+    if len(result.areas):
+        print("\nSSB by area, in tonnes:")
+        print_table(result.areas.reset_index())
     if result.strength_factor != 1:
         print(f"\nTo meet the depletion, past year classes are {result.strength_factor:.3f} times their mean.")
     if len(result.fleets.columns):

@@ -5,10 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from harvest_rules.knowledge import Recruiter
-from operating_models.population.dynamics import R0, SSB0, Population, Trajectory, new_trajectory, project
+from operating_models.population.dynamics import (
+    CATCH,
+    SSB0,
+    Population,
+    Trajectory,
+    biomass_by_year,
+    new_trajectory,
+    project,
+)
 from operating_models.population.equilibrium import maximum_yield
-from operating_models.population.projection import Ensemble, biology_at, epochs, past_depletion
-from operating_models.support.compiled import Floats
+from operating_models.population.projection import Ensemble, Starts, Tables, past_ssb
+from operating_models.population.tables import window
+from operating_models.support.compiled import Floats, Integers
+from operating_models.support.lanes import packed
 
 
 @dataclass(frozen=True)
@@ -22,13 +32,19 @@ class AgeStock:
     autocorrelation: float
 
     def expected_biomass(self, removals: Floats) -> float:
-        known, year, fleets = self.years, self.years + len(removals), len(self.shares)
-        ahead = new_trajectory(year + 1, self.population.weight.shape[1], self.population.curve.shape[1])
-        ahead.unfished[:], ahead.ssb[:known] = self.trajectory.unfished, self.trajectory.ssb[:known]
+        population, known, year = self.population, self.years, self.years + len(removals)
+        ahead = new_trajectory(year + 1, population.curves.shape[1], len(self.shares))
+        ahead.unfished[:] = self.trajectory.unfished
+        ahead.ssb[:known] = self.trajectory.ssb[:known]
         ahead.numbers[known] = self.trajectory.numbers[known]
-        ahead.strengths[:], ahead.removals[known:year, :fleets] = self.mean_strength, removals
-        project(self.population, ahead, known, year + 1)
-        return float((ahead.exploitable[year, :fleets] * self.shares).sum())
+        ahead.strengths[:] = self.mean_strength
+        ahead.removals[known:year] = removals
+        project(population, ahead, known, year + 1, 0.0)
+        whole = [
+            biomass_by_year(population, ahead, (gear, CATCH, CATCH), year, year + 1)
+            for gear in population.whole.tolist()
+        ]
+        return float(np.concatenate(whole) @ self.shares)
 
     def msy_status(self, ahead: int, removals_per_limit: Floats) -> tuple[float, float]:
         last = max(self.years - 1, 0)
@@ -37,17 +53,20 @@ class AgeStock:
         ssb = self.trajectory.ssb[last] if self.years else unfished[SSB0]
         return float(ssb / best.ssb) if best.ssb else 0.0, best.rate
 
-    def ensemble(self, draws: int, years: int, generator: np.random.Generator, recruiter: Recruiter) -> Ensemble:
+    def ensemble(
+        self, draws: int, years: int, fleets: Integers, generator: np.random.Generator, recruiter: Recruiter
+    ) -> Ensemble:
         """Draws that differ only in future recruitment."""
-        known, trajectory = self.years, self.trajectory
-        depletion = past_depletion(trajectory.ssb[:known] / trajectory.unfished[SSB0], self.population.recruit_age)
-        epoch, first_years = epochs(self.population, known, years)
-        return Ensemble(
-            population=self.population,
-            ssb0=np.full(draws, trajectory.unfished[SSB0]),
-            numbers=np.tile(trajectory.numbers[known], (draws, 1)),
-            past_depletion=np.tile(depletion, (draws, 1)),
-            recruits=trajectory.unfished[R0] * recruiter(np.tile(trajectory.strengths[:known], (draws, 1)), years),
-            epoch=epoch,
-            **biology_at(self.population, first_years, len(self.shares)),
+        known, trajectory, lag = self.years, self.trajectory, self.population.recruit_lag
+        population = window(self.population, known - lag, known + years, fleets)
+        unfished, numbers, past, strengths = (
+            np.broadcast_to(values, (draws, len(values)))
+            for values in (
+                trajectory.unfished,
+                trajectory.numbers[known],
+                past_ssb(trajectory, known, lag),
+                trajectory.strengths[:known],
+            )
         )
+        starts = Starts(*map(packed, (unfished, numbers, past, recruiter(strengths, years))))
+        return Ensemble(population, fleets, Tables.shared(population), starts, draws)

@@ -43,7 +43,7 @@ class Leslie(Estimator):
 
         design = belief.experiments
         assert design is not None
-        depredation = belief.fishing.expected.depredation[:, belief.gear_of(design)]
+        depredation = belief.fishing.expected.depredation[:, belief.fleet_of(design)]
         level = self.significance if self.keep == "significant" else 1.0
 
         def fit(observations: Observations, *_: object) -> Estimate:

@@ -9,9 +9,10 @@ from harvest_rules.knowledge import Estimate
 from mse.estimators.age_stock import AgeStock
 from mse.estimators.estimator import QUANTITIES, Estimator, register
 from operating_models.fishery import Fishery
-from operating_models.population.dynamics import Population
+from operating_models.population.dynamics import CATCH, MATURITY, Population
+from operating_models.population.tables import View
 from operating_models.support.settings import settings
-from operating_models.world import World, unfished_exploitable
+from operating_models.world import World
 
 
 @register
@@ -31,10 +32,10 @@ class Perfect(Estimator):
 
 
 def true_values(world: World, belief: Fishery, years: int, depletion_is_of_ssb: bool = True) -> Estimate:
-    """What an estimator should find, given the first `years` of data."""
+    """What an estimator should find of the whole stock, given the first `years` of data."""
     shares, last = belief.fishing.shares, max(years - 1, 0)
-    unfished = float((unfished_exploitable(world.population, world.ssb0, last)[: len(shares)] * shares).sum())
-    biomass = float((world.trajectory.exploitable[last, : len(shares)] * shares).sum()) if years else unfished
+    unfished = float(shares @ [world.unfished(View(gear, CATCH, CATCH), last) for gear in world.population.whole])
+    biomass = float(world.exploitable(last, last + 1)[0] @ shares) if years else unfished
     ssb = float(world.trajectory.ssb[last]) if years else world.ssb0
     depletion = ssb / world.ssb0 if depletion_is_of_ssb else biomass / unfished
     return Estimate(biomass=biomass, unfished_biomass=unfished, ssb=ssb, ssb0=world.ssb0, depletion=depletion)
@@ -51,15 +52,33 @@ def perfect_estimate(world: World, belief: Fishery, years: int) -> Estimate:
 
 def _continued(truth: Population, belief: Population, year: int) -> Population:
     """The future biology to assume: each part as believed if that is true in `year`, or else held as it truly is."""
-    parts: dict = {}
-    for name in ("natural_mortality", "steepness", "weight", "maturity"):
-        true, believed = getattr(truth, name)[year], getattr(belief, name)
-        parts[name] = believed if np.array_equal(true, believed[year]) else np.full(believed.shape, true)
-    true_curves = truth.selectivity[truth.curve[year]]
-    as_believed = (true_curves == belief.selectivity[belief.curve[year]]).all(axis=1)
-    held = len(belief.selectivity) + np.arange(len(true_curves))
+    now, repeats = truth.epoch[year], truth.curves.shape[1] // belief.curves.shape[1]
+
+    def like_truth(table: np.ndarray) -> np.ndarray:
+        """A stock that is believed to have fewer groups is believed to be alike in all of them."""
+        return (
+            np.tile(table, repeats)
+            if truth.ages == belief.ages
+            else np.full((*table.shape[:-1], truth.curves.shape[1]), np.nan)
+        )
+
+    def continued(true: np.ndarray, believed: np.ndarray) -> np.ndarray:
+        is_right = np.array_equal(true, believed[belief.epoch[year]])
+        return np.ascontiguousarray(believed) if is_right else np.repeat(true[None], len(believed), axis=0)
+
+    fleets, weights = len(truth.removing), [0, 1, 2, -1]
+    true_gears, believed_gears = [*range(fleets), *truth.whole, MATURITY], [*range(fleets), *range(fleets), MATURITY]
+    true_curves, believed_curves = truth.curves[truth.row[year, true_gears]], like_truth(belief.curves)
+    believed_row = belief.row[:, believed_gears]
+    is_right = (true_curves == believed_curves[believed_row[year]]).all(axis=1)
     return truth._replace(
-        **parts,
-        selectivity=np.concatenate([belief.selectivity, true_curves]),
-        curve=np.where(as_believed, belief.curve, held),
+        epoch=belief.epoch,
+        survival=continued(truth.survival[now, :3], like_truth(belief.survival[:, :3])),
+        weight=continued(truth.weight[now, weights], like_truth(belief.weight[:, weights])),
+        steepness=continued(truth.steepness[now], belief.steepness),
+        moving=np.repeat(truth.moving[now][None], len(belief.steepness), axis=0),
+        curves=np.concatenate([believed_curves, true_curves]),
+        row=np.ascontiguousarray(np.where(is_right, believed_row, len(believed_curves) + np.arange(len(true_gears)))),
+        removing=np.arange(fleets),  # A rule adds the depredation that it believes.
+        whole=fleets + np.arange(fleets),
     )

@@ -35,7 +35,7 @@ def settings_of(value: Any) -> Any:
 
 
 def fishery_settings(case: Case) -> dict[str, Any]:
-    parts = ("stock", "fleets", "indices", "compositions", "tagging", "experiments", "implementation")
+    parts = ("stock", "fleets", "indices", "compositions", "tagging", "experiments", "implementation", "areas")
     return {name: settings_of(part) for name in parts if (part := getattr(case.fishery, name))}
 
 

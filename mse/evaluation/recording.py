@@ -10,9 +10,10 @@ from harvest_rules.knowledge import Estimate
 from mse.estimators.estimator import QUANTITIES
 from mse.evaluation.loop import Decision
 from operating_models.fishery import Fishery
-from operating_models.population.dynamics import TINY, new_trajectory, run_from_unfished
+from operating_models.population.dynamics import MATURITY, TINY, new_trajectory
 from operating_models.population.equilibrium import maximum_yield
-from operating_models.population.projection import epochs
+from operating_models.population.gears import runs
+from operating_models.population.tables import unfished
 from operating_models.support.compiled import Floats, Integers
 from operating_models.world import World
 
@@ -44,12 +45,10 @@ class Paths:
         self.ssb0, self.strength_factor = np.empty((2, replicates, 1))
 
     def add(self, row: int, world: World) -> None:
-        years, trajectory = self.years, world.trajectory
-        self.ssb0[row], self.ssb[row], self.recruits[row] = (
-            world.ssb0,
-            trajectory.ssb[years],
-            trajectory.numbers[years, 0],
-        )
+        years = self.years
+        self.ssb0[row] = world.ssb0
+        self.ssb[row] = world.trajectory.ssb[years]
+        self.recruits[row] = world.recruits(years)
         self.strength_factor[row] = world.strength_factor
         for kind, tonnes in enumerate(world.catches):
             self.catches[kind, row] = tonnes[years]
@@ -68,28 +67,28 @@ class Futures(Paths):
     def __init__(self, replicates: int, fishery: Fishery) -> None:
         years, shares = slice(fishery.timeline.history, fishery.timeline.length), fishery.fishing.shares
         super().__init__(replicates, years, len(shares))
-        population = fishery.biology.population
         self.shares = shares
-        self._spare = new_trajectory(years.stop, population.weight.shape[1], population.curve.shape[1])
+        self._spare = new_trajectory(years.stop, len(fishery.biology.cells), len(shares))
         self.limits, self.unfished = np.empty((2, *self.ssb.shape))
-        self.asked, self.realised = np.empty((2, *self.catches.shape[1:]))
+        self.sought, self.realised, self.exploitable = np.empty((3, *self.catches.shape[1:]))
         # These start a year early, for the catch rate against today's.
         self.from_today = np.maximum(np.arange(years.start - 1, years.stop), 0)
-        self.exploitable, self.whales = np.empty((2, replicates, len(self.from_today), len(shares)))
+        self.catch_rates = np.empty((replicates, len(self.from_today), len(shares)))
         self.agreed, self.at_msy = np.empty(self.ssb.shape, dtype=bool), np.empty((2, *self.ssb.shape))
         self._last: World | None = None
 
     def add_future(self, row: int, world: World, limits: Floats) -> None:
         self.add(row, world)
-        years, fleets, trajectory = self.years, self.fleets, world.trajectory
-        self.limits[row], self.agreed[row], self.unfished[row] = (
-            limits[years],
-            world.agreed[years],
-            world.never_fished(self._spare)[years],
-        )
-        self.asked[row], self.realised[row] = trajectory.removals[years, :fleets], trajectory.realised[years, :fleets]
-        self.exploitable[row] = trajectory.exploitable.take(self.from_today, axis=0)[:, :fleets]
-        self.whales[row] = world.pressure.depredation.take(self.from_today, axis=0)
+        years, trajectory, fishery = self.years, world.trajectory, world.fishery
+        self.limits[row] = limits[years]
+        self.agreed[row] = world.agreed[years]
+        self.unfished[row] = world.never_fished(self._spare)[years]
+        self.sought[row], self.realised[row] = trajectory.removals[years], trajectory.realised[years]
+        self.exploitable[row] = world.exploitable(years.start, years.stop)
+        whales, density = world.pressure.depredation, trajectory.exploitable
+        if fishery.areas:
+            whales, density = whales + fishery.local_depredation, density / fishery.coverage
+        self.catch_rates[row] = (density / (1 + whales)).take(self.from_today, axis=0)
         last, self._last = self._last, world
         same = last and last.population is world.population and last.fishery is world.fishery
         self.at_msy[:, row] = self.at_msy[:, row - 1] if same else self._reference_points(world)
@@ -97,28 +96,27 @@ class Futures(Paths):
     def _reference_points(self, world: World) -> Floats:
         """SSB/SSB0 and the exploitation rate at MSY, (2, year), each with that year's biology and selectivity."""
         # A stock of one tonne, so that the result does not depend on which replicate came first.
-        unit = new_trajectory(0, world.population.weight.shape[1], 0)
-        run_from_unfished(world.population, unit, 1.0, 0)
-        first, count = self.years.start, self.ssb.shape[1]
+        population, unit = world.population, unfished(world.population).unfished
         strength = world.mean_strength * world.fishery.year_classes.mean
         per_limit = world.fishery.fishing.expected.removals_per_limit
         removal_shares = per_limit / np.maximum(per_limit.sum(axis=1, keepdims=True), TINY)
-        epoch, first_years = epochs(world.population, first, count, strength, removal_shares)
+        fleets = population.row[:, [*range(self.fleets), *population.removing, MATURITY]]
+        epoch, first_years = runs(*(part[self.years] for part in (population.epoch, fleets, strength, removal_shares)))
         points = [
-            maximum_yield(world.population, unit.unfished * [1.0, strength[year]], year, self.shares, per_limit[year])
-            for year in first_years.tolist()
+            maximum_yield(population, unit * [1.0, strength[year]], year, self.shares, per_limit[year])
+            for year in (self.years.start + first_years).tolist()
         ]
         return np.maximum([[best.ssb for best in points], [best.rate for best in points]], TINY)[:, epoch]
 
     def columns(self) -> dict[str, np.ndarray]:
         columns = super().columns()
         del columns["strength_factor"]
-        biomass = (self.exploitable[:, 1:] * self.shares).sum(axis=-1)
+        biomass = (self.exploitable * self.shares).sum(axis=-1)
         rate = (columns["catch"] + columns["iuu"] + columns["depredation"]) / np.maximum(biomass, TINY)
-        catch_rate = (self.exploitable / (1 + self.whales) * self.shares).sum(axis=-1)
+        catch_rate = (self.catch_rates * self.shares).sum(axis=-1)
         stock = {name: columns.pop(name) for name in ("ssb", "depletion", "recruits")}
         return stock | {"catch_limit": self.limits} | columns | {
-            "shortfall": (self.asked * (1 - self.realised)).sum(axis=-1),
+            "shortfall": (self.sought * (1 - self.realised)).sum(axis=-1),
             "exploitable_biomass": biomass,
             "exploitation_rate": rate,
             "unfished_ssb": self.unfished,

@@ -18,6 +18,7 @@ from operating_models.conditioning import UnsupportedHistory
 from operating_models.fishery import Fishery
 from operating_models.observations import SOURCES, Observations, TagSeries
 from operating_models.sampling.observer import Observer
+from operating_models.support.settings import SEXES
 from operating_models.support.streams import Streams
 
 
@@ -73,7 +74,7 @@ def pseudo_data(
         "year": observations.years,
         "ssb": trajectory.ssb[:end],
         "depletion": trajectory.ssb[:end] / world.ssb0,
-        "recruits": trajectory.numbers[:end, 0],
+        "recruits": world.recruits(slice(end)),
         **{
             name: tonnes[:end].sum(axis=1)
             for name, tonnes in zip(("catch", "iuu", "depredation"), world.catches, strict=True)
@@ -114,12 +115,15 @@ def _tables(observations: Observations, belief: Fishery) -> dict[str, pd.DataFra
         tables["indices"] = pd.concat(indices).dropna()[["year", "index", "value", "se"]]
     samples = []
     for name, sample in observations.compositions.items():
-        kind, edges = belief.compositions[name].type, belief.composition_key(name).edges
-        frame = _long(sample.proportions, "value", year=years, **{kind: edges + 0.5 * (kind == "age")})
-        frame = frame.assign(composition=name, sample_size=np.repeat(sample.sample_size, len(edges)))
+        kind, edges = belief.compositions[name].type, belief.classes_of(belief.compositions[name]).edges
+        if sample.by_sex is None:
+            frame = _long(sample.proportions, "value", year=years, **{kind: edges})
+        else:
+            frame = _long(sample.by_sex, "value", year=years, sex=list(SEXES), **{kind: edges})
+        frame = frame.assign(composition=name, sample_size=sample.sample_size[frame["year"] - years[0]])
         samples.append(frame[frame["sample_size"] > 0])
     if samples:
-        order = ["year", "composition", "age", "length", "value", "sample_size"]
+        order = ["year", "composition", "sex", "age", "length", "value", "sample_size"]
         tables["compositions"] = (frame := pd.concat(samples))[[column for column in order if column in frame]]
     if observations.experiments is not None:
         numbers = np.arange(1, max(observations.experiments.shape) + 1)
@@ -132,13 +136,40 @@ def _tables(observations: Observations, belief: Fishery) -> dict[str, pd.DataFra
 def _tag_tables(tags: TagSeries, belief: Fishery, years: np.ndarray) -> dict[str, pd.DataFrame]:
     assert belief.tagging is not None
     kind = belief.tagging.classes
-    classes = {kind: belief.tag_keys()[0].edges + 0.5 * (kind == "age")}
-    releases = _long(tags.released.astype(int), "released", year=years, **classes).query("released > 0")
-    recaptures = _long(tags.recaptured.astype(int), "recaptured", release_year=years, year=years, **classes)
+    classes: dict = ({"sex": list(SEXES)} if tags.by_sex else {}) | {kind: belief.classes_of(belief.tagging).edges}
+    details, tags = tags._details, tags.by_sex or tags
+
+    def table(fish: np.ndarray, name: str, **axes: np.ndarray) -> pd.DataFrame:
+        fish = fish.reshape(*fish.shape[:-1], *map(len, classes.values()))
+        return _long(fish if (fish % 1).any() else fish.astype(int), name, **axes, **classes)
+
+    releases = table(tags.released, "released", year=years)
+    if details and details.releases:
+        fleets: dict[int | None, str] = dict(enumerate(belief.fleets))
+        real = [
+            table(r.fish[None], "released", year=years[r.year :]).assign(
+                fleet=fleets.get(r.fleet), mortality=r.mortality
+            )
+            for r in details.releases
+        ]
+        releases = pd.concat([*real, releases[releases["year"] >= belief.timeline.first_projection_year]])
+    releases = releases.query("released > 0")
+    recaptures = table(tags.recaptured, "recaptured", release_year=years, year=years)
+    is_special = pd.Series(False, recaptures.index)
+    for name, values, usual in (
+        (("weight", details.weight, 1.0), ("reporting_rate", details.reporting, np.nan)) if details else ()
+    ):
+        if not np.allclose(values, usual, equal_nan=True):
+            padded = np.pad(values, (0, max(len(years) - len(values), 0)), constant_values=usual)
+            recaptures[name] = padded[recaptures["release_year"] - years[0], recaptures["year"] - years[0]]
+            is_special |= ~np.isclose(recaptures[name], usual, equal_nan=True)
     # Rows of 0 in the last year observed say that it was.
     last = years[np.flatnonzero(tags.observed)[-1]] if tags.observed.any() else -1
     closing = (recaptures["year"] == last) & (recaptures["release_year"] == releases["year"].min())
-    tables = {"tag_releases": releases, "tag_recaptures": recaptures[(recaptures["recaptured"] > 0) | closing]}
+    tables = {
+        "tag_releases": releases,
+        "tag_recaptures": recaptures[(recaptures["recaptured"] > 0) | closing | is_special],
+    }
     if kind == "length":
-        tables["tag_scanned"] = _long(tags.scanned.astype(int), "scanned", year=years, **classes).query("scanned > 0")
+        tables["tag_scanned"] = table(tags.scanned, "scanned", year=years).query("scanned > 0")
     return {name: frame.drop(columns="total", errors="ignore") for name, frame in tables.items()}

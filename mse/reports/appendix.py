@@ -5,12 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from mse.errors import listing
 from mse.performance.display import show
 from mse.performance.statistics import TERMS, WHOLE_PROJECTION
 from mse.reports.comparison import statistics_tables
 from mse.reports.document import Block, Cell, Heading, Paragraph, Row, Table
 from mse.reports.findings import Findings
-from mse.reports.wording import count, listing, upper_first
+from mse.reports.wording import count, upper_first
 from mse.storage.run_json import REFERENCE_SET, NamedEntry, Run
 
 MOST_REASONS = 20

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from mse.errors import listing
 from mse.performance.display import NO_VALUE, show
 from mse.performance.monte_carlo import Difference
 from mse.performance.objectives import Verdict, verdict
@@ -9,7 +10,7 @@ from mse.performance.statistics import METRICS, TERMS, WHOLE_PROJECTION, Unit
 from mse.reports.document import Block, Cell, Figure, Heading, Paragraph, Ref, Row, Table, Text, split
 from mse.reports.findings import MARKS, Findings
 from mse.reports.trade_off import trade_off
-from mse.reports.wording import count, listing, requirement, upper_first
+from mse.reports.wording import count, requirement, upper_first
 from mse.storage.run_json import REFERENCE_SET
 
 MOST_COLUMNS = 6

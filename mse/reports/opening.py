@@ -3,13 +3,14 @@
 from collections import defaultdict
 from itertools import product
 
+from mse.errors import listing
 from mse.performance.display import show
 from mse.performance.objectives import Verdict, misses
 from mse.performance.statistics import METRICS
 from mse.reports.comparison import headline_table
 from mse.reports.document import Block, Bullets, Heading, Paragraph, Ref, Strong, Text
 from mse.reports.findings import Findings
-from mse.reports.wording import count, listing, lower_first, requirement, tolerance, upper_first, verb
+from mse.reports.wording import count, lower_first, requirement, tolerance, upper_first, verb
 
 # Lists are cut short, so that the page stays one page. The scorecard has the rest.
 MOST_NAMES = 4

@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure as Drawing
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from mse.errors import listing
 from mse.performance.display import show, show_with_error
 from mse.performance.estimation import QUANTITIES, STATISTICS
 from mse.performance.robustness import Robustness
@@ -26,7 +27,7 @@ from mse.reports.document import (
     Tone,
     split,
 )
-from mse.reports.wording import count, listing, upper_first, verb
+from mse.reports.wording import count, upper_first, verb
 from mse.storage.run_json import Run
 
 MATERIAL = 0.1

@@ -1,7 +1,8 @@
 """Small pieces of English that the reports share."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
+from mse.errors import listing
 from mse.performance.display import show_exactly
 from mse.performance.statistics import METRICS
 from mse.storage.run_json import ObjectiveEntry
@@ -9,14 +10,6 @@ from mse.storage.run_json import ObjectiveEntry
 
 def count(number: float, noun: str, plural: str = "") -> str:
     return f"{number:,.0f} {noun if number == 1 else plural or noun + 's'}"
-
-
-def listing(items: Iterable[str], most: int = 1000) -> str:
-    """Such as "a, b and c", or "a, b and 5 others" where there are more than `most`."""
-    names = list(items)
-    if len(names) > most:
-        names = [*names[: most - 1], f"{len(names) - most + 1} others"]
-    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
 def verb(subjects: Sequence, singular: str, plural: str) -> str:

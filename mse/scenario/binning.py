@@ -14,11 +14,9 @@ from mse.scenario.schema import FisherySections
 from mse.tables import Table
 from mse.tables.classes import FULL, Class, classes_in, cuts, piles_up
 from operating_models.fishery import Fishery
-from operating_models.observations import TagClasses
-from operating_models.specification.sources import LENGTH_BINS, MAX_BINS, Bins, bin_edges
+from operating_models.specification.sources import LENGTH_BINS, MAX_BINS, Bins, TagClasses, bin_edges
 from operating_models.specification.stock import Stock
 from operating_models.support.compiled import Floats
-from operating_models.support.quantities import by_year
 from operating_models.support.settings import MAX_AGE
 from operating_models.support.timeline import Timeline
 
@@ -107,7 +105,7 @@ class Binning:
                 f"{plus_group}. Give ages in years, not months, lengths or years of birth."
             )
         if self.kind == "length" and self.stock.growth:
-            linf = by_year(self.stock.growth.linf, self.timeline.years).max()
+            linf = self.stock.greatest_length(self.timeline.years)
             if share(1.5 * linf) > 0.5 or (share(0) > 0 and classes[-1].start < linf / 20):
                 raise InputError(
                     f"{where}: lengths run from {classes[0].start:g} to {classes[-1].start:g}, but stock.growth.linf "

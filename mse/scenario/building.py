@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,9 +16,10 @@ from mse.scenario.table_files import TableFiles, layout
 from mse.scenario.validation import validate
 from mse.tables import Table
 from operating_models.fishery import Fishery, Records
-from operating_models.observations import CompositionSeries, TagClasses, TagSeries
+from operating_models.observations import CompositionSeries, TagSeries
+from operating_models.population.keys import Classes
 from operating_models.specification.fleets import Fleet
-from operating_models.specification.sources import Bins, Index, Tagging
+from operating_models.specification.sources import Bins, Index, TagClasses, Tagging
 from operating_models.support.files import TableName
 from operating_models.support.settings import MAX_YEARS
 from operating_models.support.timeline import Timeline
@@ -33,17 +35,23 @@ def read_tables(document: dict[str, Any], files: TableFiles, problems: list[str]
     """Every table that the document names. This needs only names from it, so other mistakes do not get in its way."""
     named = {f"data.{kind}": name for kind, name in table(document.get("data")).items() if hasattr(Data, kind)}
     named["stock.recruitment.strengths"] = table(table(document.get("stock")).get("recruitment")).get("strengths")
+    named["stock.ssb0.draws"] = table(table(document.get("stock")).get("ssb0")).get("draws")
+    for name, source in table(document.get("compositions")).items():
+        named[f"compositions.{name}.ageing_error"] = table(source).get("ageing_error")
     tables = {}
     for key, name in named.items():
         kind = key.rpartition(".")[2]
         if (file := validate(TableName, name, key, [])) is not None:
             try:
-                tables[kind] = files.read(key, file, layout(kind, list(table(document.get(_NAMED_BY.get(kind, ""))))))
+                names = list(table(document.get(_NAMED_BY.get(kind, ""))))
+                tables[key if kind == "ageing_error" else kind] = files.read(key, file, layout(kind, names))
             except InputError as error:
                 problems += error.problems
     for kind in [kind for kind, read in tables.items() if read.frame.empty and kind != "tag_recaptures"]:
         path = tables.pop(kind).source.path
-        if kind == "catch":
+        if kind == "draws" or kind.endswith("ageing_error"):
+            problems.append(f"{path}: it has no rows.")
+        elif kind == "catch":
             problems.append(f"{path}: it has no rows. Fill it in; or for a stock never fished, leave data.catch out.")
         else:
             warn(f"{path}: it has no rows, so it is not used.")
@@ -96,14 +104,17 @@ def build_fishery(
             problems.extend(error.problems)
             return otherwise
 
-    needs = [key for key in ("compositions", "tagging", "experiments") if getattr(sections, key)]
+    needs = [key for key in ("compositions", "tagging", "experiments", "areas") if getattr(sections, key)]
     if not stock and needs:
         raise SettingError(f"{needs[0]}: this needs a [stock] section.")
     sources, tagging = dict(sections.compositions), sections.tagging
     if top:
-        sources = {name: replace(source, bins=top.compositions[name].bins) for name, source in sources.items()}
+        for name, theirs in top.compositions.items():
+            sources[name] = replace(sources[name], bins=theirs.bins, by_sex=theirs.by_sex)
         if top.tagging:
-            tagging = replace(tagging or Tagging(), by=top.tagging.classes, bins=top.tagging.bins)
+            tagging = replace(
+                tagging or Tagging(), by=top.tagging.classes, bins=top.tagging.bins, by_sex=bool(top.tagging.by_sex)
+            )
     tagging, tag_tables = _tagging(tagging, tables)
     if not stock and tagging and tagging.classes != "total":
         raise SettingError(f"data.tag_releases: tags by {tagging.classes} need a [stock] section.")
@@ -112,13 +123,27 @@ def build_fishery(
         assert stock is not None
         return Binning(key, kind, bins, stock, timeline, is_fixed=top is not None)
 
+    def by_sex(key: str, asked: bool | None, read: list[Table]) -> bool:
+        """Whether a source with these tables is by sex."""
+        sexed = [each for each in read if records.sex_of(each) is not None]
+        if sexed and asked is None and not (stock and stock.sexes):
+            raise InputError(
+                f"{sexed[0].source.at(None, 'sex')}: these data are by sex, but the stock has no sexes. Give "
+                f"stock.sexes; or to add the sexes together, set {key}.by_sex = false."
+            )
+        in_all = len(sexed) == sum(len(each.frame) > 0 for each in read)
+        if sexed and asked is None and not in_all:
+            warn(f"{sexed[0].source.at(None, 'sex')}: another table of {key} has no sexes, so they are added together.")
+        return in_all if asked is None else asked
+
     def read_compositions() -> dict[str, CompositionSeries]:
         series = {}
         for name, rows in records.composition_tables(tables["compositions"], sources, timeline).items():
             source = sources[name]
             binned = binning(f"compositions.{name}", source.type, source.bins).suited_to([(rows, "value")])
-            sources[name] = replace(source, bins=binned.bins)
-            series[name] = records.composition_series(rows, source, binned.edges, timeline)
+            source = replace(source, bins=binned.bins, by_sex=by_sex(f"compositions.{name}", source.by_sex, [rows]))
+            classes, sources[name] = Classes(source.type, binned.edges, source.minus_group, source.upper_edge), source
+            series[name] = records.composition_series(rows, source, classes, timeline)
         return series
 
     def read_tags() -> tuple[Tagging, TagSeries]:
@@ -129,11 +154,20 @@ def build_fishery(
             fish = [(table, tag_records.FISH[kind]) for kind, table in placed.items()]
             binned = binning("tagging", tagging.classes, bins).suited_to(fish)
             bins, edges = binned.bins, binned.edges
-        return replace(tagging, bins=bins), tag_records.tag_series(placed, tagging, edges, landed.sum(axis=1), timeline)
+        settled = replace(tagging, bins=bins, by_sex=by_sex("tagging", tagging.by_sex, list(placed.values())))
+        classes = Classes(tagging.classes, edges, tagging.minus_group, tagging.upper_edge)
+        return settled, tag_records.tag_series(placed, settled, classes, list(fleets), landed.sum(axis=1), timeline)
 
     indices = attempt("indices", lambda: records.index_series(tables["indices"], list(sections.indices), timeline), {})
     compositions = attempt("compositions", read_compositions, {})
     tagging, tags = attempt("tag_releases", read_tags, (tagging, None))
+    draws = attempt("draws", lambda: records.parameter_draws(tables["draws"]), {})
+    ageing_errors = {}
+    for name, source in sources.items():
+        if stock and (key := f"compositions.{name}.ageing_error") in tables:
+            ageing_errors[name] = attempt(key, partial(records.ageing_matrix, tables[key], stock.age_classes), None)
+        if source.by_sex is None:
+            sources[name] = replace(source, by_sex=bool(stock and stock.sexes))
     if problems:
         raise InputError(*problems)
     strengths = (
@@ -151,7 +185,7 @@ def build_fishery(
         )
     return Fishery(
         timeline,
-        Records(landed, iuu, strengths, indices, compositions, tags),
+        Records(landed, iuu, strengths, indices, compositions, tags, ageing_errors, draws),
         stock,
         fleets,
         sections.indices or {name: Index() for name in indices},
@@ -159,6 +193,7 @@ def build_fishery(
         tagging,
         sections.experiments,
         sections.implementation,
+        sections.areas,
     )
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from harvest_rules.rule import RULES, Rule
 from mse.errors import suggest, warn
-from mse.estimators.aspm.settings import Aspm
+from mse.estimators.aspm.estimator import Aspm
 from mse.estimators.data_limited import Chapman, CpueByArea
 from mse.estimators.estimator import ESTIMATORS, Estimator
 from mse.estimators.fitting.sampler import Sampled

@@ -4,14 +4,14 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from operating_models.support.settings import YEAR_PATTERN
+from operating_models.support.settings import SEXES, YEAR_PATTERN
 
 # Their tables have a `type`, but are settings to merge rather than a curve or a distribution.
 _TYPED_SECTIONS = ("compositions", "estimators")
 
 
 def merge(base: Mapping[str, Any], changes: Mapping[str, Any], path: tuple[str, ...] = ()) -> dict[str, Any]:
-    """Tables merge key by key. A schedule, distribution, curve, file or list is replaced whole."""
+    """Tables merge key by key. A schedule, distribution, curve, file, list or table by area is replaced whole."""
     merged = dict(base)
     for key, new in changes.items():
         old: Any = base.get(key)
@@ -21,13 +21,21 @@ def merge(base: Mapping[str, Any], changes: Mapping[str, Any], path: tuple[str, 
 
 
 def _merges(old: Any, new: dict[str, Any], path: tuple[str, ...]) -> bool:
-    if len(path) == 1 or (len(path) == 2 and path[0] in (*_TYPED_SECTIONS, "fleets", "indices", "procedures")):
+    if len(path) == 1 or (len(path) == 2 and path[0] in (*_TYPED_SECTIONS, "areas", "fleets", "indices", "procedures")):
         return True
+    if (len(path) == 3 and path[-1] in ("areas", "moves_to", "depredation")) or is_by_sex(old) != is_by_sex(new):
+        return False
     if path[-1] == "rule":
         return "type" not in new
-    if path == ("stock", "ssb0") and ("estimator" in old or "estimator" in new or {"depletion", "year"} <= set(new)):
+    if path == ("stock", "ssb0") and {"depletion", "year"} <= set(new):
         return False
+    if path == ("stock", "ssb0") and ("estimator" in old or "estimator" in new):
+        return "estimator" in old and set(new) == {"multiplier"}
     return not (is_whole(old) or is_whole(new))
+
+
+def is_by_sex(table: dict[str, Any]) -> bool:
+    return not set(table).isdisjoint(SEXES)
 
 
 def is_whole(table: dict[str, Any]) -> bool:

@@ -10,11 +10,14 @@ from mse.tables import Table
 from mse.tables.layout import UNNAMED_CLASS, end_of
 from mse.tables.problems import how_to_name
 from operating_models.observations import CompositionSeries, IndexSeries
+from operating_models.population.keys import Classes
 from operating_models.specification.sources import MAX_FISH, Composition
 from operating_models.support.compiled import Floats, Integers
+from operating_models.support.settings import MAX_AGE
 from operating_models.support.timeline import Timeline
 
 MOST_ROWS_LISTED = 10
+_SEXES = dict.fromkeys(("female", "females", "f"), 0) | dict.fromkeys(("male", "males", "m"), 1)
 MAX_TONNES = 1e12
 
 
@@ -158,11 +161,66 @@ def composition_tables(table: Table, compositions: dict[str, Composition], timel
     return parts
 
 
-def composition_series(table: Table, settings: Composition, edges: Floats, timeline: Timeline) -> CompositionSeries:
-    rows = table.frame
+def sex_of(table: Table) -> Integers | None:
+    """0 for each row of females and 1 for males; None if no row has a sex."""
+    written = table.frame.get("sex", pd.Series(dtype=str))
+    if written.isna().all():
+        return None
+    sex = written.str.casefold().map(_SEXES)
+    refuse(rows_where(table, written.isna(), "sex", "other rows have a sex, so this one needs one."))
+    refuse(
+        rows_where(table, sex.isna(), "sex", "'{sex}' is neither female nor male. Leave such fish out with `where`.")
+    )
+    return sex.to_numpy(np.int64)
+
+
+def class_of(table: Table, classes: Classes, fish: str, by_sex: bool) -> Integers:
+    """Each row's bin; by sex, the males' come after the females'."""
+    bins = np.zeros(len(table.frame), np.int64)
+    if classes.kind != "total":
+        values = table.frame[classes.kind]
+        outside = (values < (-np.inf if classes.minus_group else classes.edges[0])) | (
+            values >= (classes.upper_edge or np.inf)
+        )
+        message = "these fish are outside the bins, whose ends are closed by minus_group or upper_edge."
+        refuse(rows_where(table, outside & (table.frame[fish] > 0), classes.kind, message))
+        bins = bin_of(values, classes.edges)
+    sex = sex_of(table) if by_sex else 0
+    if sex is None and len(table.frame):
+        raise InputError(f"{table.source.at()}: these fish are recorded by sex, so the table needs a column 'sex'.")
+    return bins if sex is None else bins + sex * len(classes.edges)
+
+
+def ageing_matrix(table: Table, ages: Integers) -> Floats:
+    """(true age, age read from 0)."""
+    frame = (table := with_classes(table, "age")).frame
+    refuse(rows_where(table, frame["age"] > MAX_AGE, "age", "an age of {age:g} is too old."))
+    if missing := sorted(set(ages.tolist()) - set(frame["true_age"])):
+        raise InputError(f"{table.source.at()}: it has no row for a true_age of {missing[0]}, which the stock has.")
+    frame = frame[frame["true_age"].isin(ages)]
+    matrix = np.zeros((len(ages), int(frame["age"].max()) + 1))
+    matrix[frame["true_age"].to_numpy(int) - ages[0], frame["age"].to_numpy(int)] = frame["value"]
+    if len(wrong := np.flatnonzero(np.abs(matrix.sum(axis=1) - 1) > 0.02)):
+        raise InputError(
+            f"{table.source.at()}: the probabilities for a true_age of {ages[wrong[0]]} add to "
+            f"{matrix[wrong[0]].sum():.3g}, not 1."
+        )
+    return matrix
+
+
+def parameter_draws(table: Table) -> dict[str, Floats]:
+    wide = table.frame.pivot(index="draw", columns="parameter", values="value")
+    if wide.isna().any(axis=None):
+        draw, name = wide.isna().stack().idxmax()
+        raise InputError(f"{table.source.at()}: draw {draw:g} has no value of '{name}', which others have.")
+    return {str(name): values.to_numpy() for name, values in wide.items()}
+
+
+def composition_series(table: Table, settings: Composition, classes: Classes, timeline: Timeline) -> CompositionSeries:
+    rows, by_sex = table.frame, bool(settings.by_sex)
     years = rows["year"].to_numpy() - timeline.first_year
-    counts = np.zeros((timeline.history, len(edges)))
-    np.add.at(counts, (years, bin_of(rows[settings.type], edges)), rows["value"].to_numpy())
+    counts = np.zeros((timeline.history, (1 + by_sex) * len(classes.edges)))
+    np.add.at(counts, (years, class_of(table, classes, "value", by_sex)), rows["value"].to_numpy())
     totals = counts.sum(axis=1)
     sizes = _sample_sizes(table, settings, years, totals)
     refuse(
@@ -170,7 +228,8 @@ def composition_series(table: Table, settings: Composition, edges: Floats, timel
             table, sizes[years] > MAX_FISH, "value", f"the sample of {{year}} has over {MAX_FISH:,} fish, the limit."
         )
     )
-    return CompositionSeries(counts / np.maximum(totals, 1e-300)[:, None], sizes * (totals > 0))
+    proportions = (counts / np.maximum(totals, 1e-300)[:, None]).reshape(timeline.history, 1 + by_sex, -1)
+    return CompositionSeries(proportions.sum(axis=1), sizes * (totals > 0), proportions if by_sex else None)
 
 
 def _sample_sizes(table: Table, settings: Composition, years: Integers, totals: Floats) -> Floats:

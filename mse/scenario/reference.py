@@ -34,7 +34,7 @@ def descriptions(cls: type) -> dict[str, str]:
         body = ast.parse(inspect.getsource(base)).body[0].body  # type: ignore[attr-defined]
         for field, after in itertools.pairwise(body):
             if isinstance(field, ast.AnnAssign) and isinstance(after, ast.Expr):
-                found[ast.unparse(field.target)] = ast.literal_eval(after.value)
+                found[ast.unparse(field.target)] = " ".join(ast.literal_eval(after.value).split())
     return found
 
 
@@ -161,7 +161,7 @@ def _kind(annotation: Any, key: str, pending: dict[type, str]) -> str:
             words += [f"`{json.dumps(value)}`" for value in inner]
         elif origin is dict:
             each = "table" if get_origin(inner[1]) is dict else _kind(inner[1], f"{key}.NAME", pending)
-            words.append(f"by name: {each}")
+            words.append(f"by name: {each}" if inner[0] is str else "by sex")
         elif origin is tuple:
             words.append(f"{'list' if inner[-1] is ... else 'pair'} ({_kind(inner[0], key, pending)})")
         elif kind is Schedule or (inspect.isclass(kind) and issubclass(kind, Curve | Distribution)):

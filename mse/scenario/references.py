@@ -6,6 +6,9 @@ from typing import Any
 from harvest_rules.rule import RULES
 from mse.errors import suggest
 from mse.performance.statistics import METRICS
+from mse.scenario.merging import is_whole
+
+_CLASSES = ("type", "by", "bins", "by_sex", "minus_group", "upper_edge")
 
 
 def table(value: Any) -> dict[str, Any]:
@@ -26,6 +29,18 @@ def in_fishery(document: dict[str, Any]) -> Iterator[str]:
         if fleets or "stock" in document:
             yield from _refers(f"{key}.fleet", table(source).get("fleet"), fleets, "fleet")
         yield from _refers(f"{key}.index", table(source).get("index"), indices, "index")
+    areas = table(document.get("areas"))
+    by_area = {f"areas.{name}.moves_to": table(area).get("moves_to") for name, area in areas.items()}
+    by_area |= {f"indices.{name}.areas": table(index).get("areas") for name, index in indices.items()}
+    for name, fleet in fleets.items():
+        by_area[f"fleets.{name}.areas"] = table(fleet).get("areas")
+        if not is_whole(depredation := table(table(fleet).get("depredation"))):
+            by_area[f"fleets.{name}.depredation"] = depredation
+    for key, named in by_area.items():
+        yield from (problem for name in table(named) for problem in _refers(key, name, areas, "area"))
+    for key in ("released", "scanned"):
+        sample = table(table(document.get("tagging")).get(key))
+        yield from _refers(f"tagging.{key}.fleet", sample.get("fleet"), fleets, "fleet")
     estimator = table(table(document.get("stock")).get("ssb0")).get("estimator")
     yield from _refers("stock.ssb0.estimator", estimator, table(document.get("estimators")), "estimator")
 
@@ -63,11 +78,9 @@ def in_changes(changes: dict[str, Any], top: dict[str, Any]) -> Iterator[str]:
 
 def in_truth(changes: dict[str, Any]) -> Iterator[str]:
     """What an operating model cannot change, though a sensitivity can."""
-    fixed = {"stock": ("ages", "first_year"), "tagging": ("by", "bins"), "experiments": ("fleet", "series", "lines")}
+    fixed = {"stock": ("ages", "first_year"), "tagging": _CLASSES, "experiments": ("fleet", "series", "lines")}
     parts = {key: (table(changes.get(key)), names) for key, names in fixed.items()}
-    parts |= {
-        f"compositions.{name}": (table(c), ("type", "bins")) for name, c in table(changes.get("compositions")).items()
-    }
+    parts |= {f"compositions.{name}": (table(c), _CLASSES) for name, c in table(changes.get("compositions")).items()}
     for key, (changed, names) in parts.items():
         for name in set(changed) & set(names):
             yield f"{key}.{name}: the truth and the assessors must agree on this. Set it at the top level."

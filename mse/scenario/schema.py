@@ -7,6 +7,7 @@ from pydantic import Field
 
 from harvest_rules.limits import Limits
 from harvest_rules.precautionary import Criteria
+from operating_models.specification.areas import Area
 from operating_models.specification.fleets import Fleet, Implementation
 from operating_models.specification.sources import Composition, Experiments, Index, Tagging
 from operating_models.specification.stock import Stock
@@ -37,11 +38,12 @@ class Data:
     indices: TableName | None = None
     """`year, index, value, se`. `se`, the SD of the logarithm, is optional, or may be given as `cv`."""
     compositions: TableName | None = None
-    """`year, composition, age` or `length, value, sample_size`. Values are counts or proportions."""
+    """`year, composition, age` or `length, value, sample_size`, and optionally `sex`. Values are counts or proportions."""
     tag_releases: TableName | None = None
-    """`year, released`, and optionally `age` or `length`."""
+    """`year, released`, and optionally `age` or `length`, `sex`, `fleet` and `mortality`."""
     tag_recaptures: TableName | None = None
-    """`release_year, year, recaptured, within_first_year`, by `age` or `length` if the releases are."""
+    """`release_year, year, recaptured, within_first_year`, in the releases' classes, and optionally `weight` and
+    `reporting_rate`."""
     tag_scanned: TableName | None = None
     """`year, length, scanned`: the fish checked for tags, for tags by length."""
 
@@ -51,6 +53,7 @@ class FisherySections:
     """The sections that an operating model or a sensitivity may change."""
 
     stock: Stock | None = None
+    areas: dict[str, Area] = field(default_factory=dict)
     fleets: dict[str, Fleet] = field(default_factory=dict)
     indices: dict[str, Index] = field(default_factory=dict)
     compositions: dict[str, Composition] = field(default_factory=dict)

@@ -9,7 +9,9 @@ from mse.tables import Column, Layout, Source, Table, read_table
 from operating_models.support.files import TableFile
 
 _YEAR = Column("year", "year")
+_SEX = Column("sex", "name", required=False, may_be_missing=True)
 _CLASSES = (
+    _SEX,
     Column("age", "count", required=False, may_be_missing=True, classes=True),
     Column("length", "length", required=False, may_be_missing=True, sign="non_negative", classes=True),
 )
@@ -56,14 +58,20 @@ def layout(kind: str, names: Sequence[str] = ()) -> Layout:
                 Column("value", "number", sign="non_negative"),
                 optional("sample_size"),
             ),
-            ("year", "composition", "age", "length"),
+            ("year", "composition", "sex", "age", "length"),
             by_class="value",
             amounts=("value",),
         ),
         "tag_releases": Layout(
             "tag releases",
-            (_YEAR, Column("released", "count"), *_CLASSES),
-            ("year", "age", "length"),
+            (
+                _YEAR,
+                Column("released", "number", sign="non_negative"),
+                *_CLASSES,
+                Column("fleet", "name", required=False, may_be_missing=True),
+                optional("mortality"),
+            ),
+            ("year", "fleet", "sex", "age", "length"),
             by_class="released",
             amounts=("released",),
         ),
@@ -72,20 +80,42 @@ def layout(kind: str, names: Sequence[str] = ()) -> Layout:
             (
                 Column("release_year", "year"),
                 _YEAR,
-                Column("recaptured", "count"),
+                Column("recaptured", "number", sign="non_negative"),
                 optional("within_first_year", "count"),
                 *_CLASSES,
+                optional("weight"),
+                optional("reporting_rate"),
             ),
-            ("release_year", "year", "age", "length"),
+            ("release_year", "year", "sex", "age", "length"),
             by_class="recaptured",
             amounts=("recaptured", "within_first_year"),
         ),
         "tag_scanned": Layout(
             "fish scanned",
-            (_YEAR, Column("length", "length", sign="non_negative", classes=True), Column("scanned", "count")),
-            ("year", "length"),
+            (
+                _YEAR,
+                _SEX,
+                Column("length", "length", sign="non_negative", classes=True),
+                Column("scanned", "number", sign="non_negative"),
+            ),
+            ("year", "sex", "length"),
             by_class="scanned",
             amounts=("scanned",),
+        ),
+        "ageing_error": Layout(
+            "ageing error",
+            (
+                Column("true_age", "count"),
+                Column("age", "count", classes=True),
+                Column("value", "number", sign="non_negative"),
+            ),
+            ("true_age", "age"),
+            by_class="value",
+        ),
+        "draws": Layout(
+            "draws",
+            (Column("draw", "count"), Column("parameter", "name"), Column("value", "number", sign="non_negative")),
+            ("draw", "parameter"),
         ),
     }[kind]
 

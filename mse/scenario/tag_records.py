@@ -3,14 +3,16 @@
 from collections.abc import Iterator, Mapping
 
 import numpy as np
+import pandas as pd
 
 from mse.errors import InputError, warn
-from mse.scenario.records import bin_of, outside_history, refuse, rows_where, with_classes
+from mse.scenario.records import class_of, outside_history, refuse, rows_where, with_classes
 from mse.tables import Table
 from mse.tables.layout import UNNAMED_CLASS
 from mse.tables.problems import how_to_name
-from operating_models.observations import TagClasses, TagSeries
-from operating_models.specification.sources import MAX_FISH, Tagging
+from operating_models.observations import Release, TagDetails, TagSeries
+from operating_models.population.keys import Classes
+from operating_models.specification.sources import MAX_FISH, TagClasses, Tagging, TagSample
 from operating_models.support.compiled import Floats, Integers
 from operating_models.support.timeline import Timeline
 
@@ -43,7 +45,7 @@ def placed(tables: Mapping[str, Table], by: TagClasses, timeline: Timeline) -> d
 
 
 def tag_series(
-    tables: Mapping[str, Table], tagging: Tagging, edges: Floats, landed: Floats, timeline: Timeline
+    tables: Mapping[str, Table], tagging: Tagging, bins: Classes, fleets: list[str], landed: Floats, timeline: Timeline
 ) -> TagSeries:
     """`tables` has `tag_releases` and `tag_recaptures`, and for tags by length `tag_scanned`. `landed` is (year)."""
     releases, recaptures, scans = tables["tag_releases"], tables["tag_recaptures"], tables.get("tag_scanned")
@@ -53,12 +55,23 @@ def tag_series(
         return table.frame[column].to_numpy() - timeline.first_year
 
     def classes(table: Table) -> Integers:
-        return np.zeros(len(table.frame), np.int64) if by == "total" else bin_of(table.frame[by], edges)
+        return class_of(table, bins, next(fish for fish in FISH.values() if fish in table.frame), bool(tagging.by_sex))
 
+    width = len(bins.edges) * (2 if tagging.by_sex else 1)
     series = TagSeries(
-        np.zeros((years, len(edges))), np.zeros((years, years, len(edges))), np.zeros((years, len(edges))),
-        np.arange(years) <= places(recaptures).max(initial=-1),
-    )  # fmt: skip
+        released=np.zeros((years, width)),
+        recaptured=np.zeros((years, years, width)),
+        scanned=np.zeros((years, width)),
+        observed=np.arange(years) <= places(recaptures).max(initial=-1),
+        _details=TagDetails(
+            releases=tuple(_releases(releases, classes(releases), width, fleets, timeline)),
+            weight=_by_cohort_and_year(recaptures, "weight", 1.0, timeline),
+            reporting=_by_cohort_and_year(recaptures, "reporting_rate", np.nan, timeline),
+        ),
+    )
+    of_catch = releases.frame.get("fleet", pd.Series(np.nan, releases.frame.index)).isna() & (
+        tagging.released == TagSample()
+    )
     frame, cohort, year = recaptures.frame, places(recaptures, "release_year"), places(recaptures)
     returned = frame["recaptured"] + (frame["within_first_year"].fillna(0) if "within_first_year" in frame else 0)
     counted = returned if tagging.fit_within_first_year else frame["recaptured"]
@@ -97,7 +110,7 @@ def tag_series(
             ),
             *rows_where(
                 releases,
-                (releases.frame["released"] > 0) & (landed[places(releases)] <= 0),
+                of_catch & (releases.frame["released"] > 0) & (landed[places(releases)] <= 0),
                 "year",
                 "releases are spread over ages as the year's catch, but nothing was landed in {year}.",
             ),
@@ -112,7 +125,39 @@ def tag_series(
             f"{recaptures.source.path}: it has no rows, so recaptures are unobserved. A row with 0 says that none "
             "were seen."
         )
-    return series
+    return series._with_sexes_added() if tagging.by_sex else series
+
+
+def _releases(table: Table, classes: Integers, width: int, fleets: list[str], timeline: Timeline) -> Iterator[Release]:
+    """One for each year, fleet and mortality, if the table gives either of those."""
+    frame = table.frame.reindex(columns=["year", "fleet", "mortality", "released"]).assign(fish_class=classes)
+    if frame[["fleet", "mortality"]].isna().all(axis=None):
+        return
+    known = {name.casefold(): number for number, name in enumerate(fleets)}
+    unknown = frame["fleet"].notna() & ~frame["fleet"].astype(str).str.casefold().isin(known)
+    message = "there is no fleet '{fleet}'. To add up the fleets' releases, take this column out and set sum = true."
+    refuse(rows_where(table, unknown, "fleet", message))
+    refuse(rows_where(table, frame["mortality"] >= 1, "mortality", "this is a share below 1: 10% is 0.1."))
+    for (year, fleet, mortality), rows in frame.groupby(["year", "fleet", "mortality"], dropna=False):
+        yield Release(
+            year=int(year) - timeline.first_year,
+            fleet=None if pd.isna(fleet) else known[fleet.casefold()],
+            mortality=None if pd.isna(mortality) else float(mortality),
+            fish=np.bincount(rows["fish_class"], rows["released"], width).astype(np.float64),
+        )
+
+
+def _by_cohort_and_year(table: Table, column: str, otherwise: float, timeline: Timeline) -> Floats:
+    """A column of the recaptures that has one value for each release year and year."""
+    values, frame = np.full((timeline.history, timeline.history), otherwise), table.frame
+    if column in frame:
+        first = frame.groupby(["release_year", "year"])[column].transform("first")
+        message = "the recaptures of {release_year} in {year} have one value of this, and here it differs."
+        refuse(rows_where(table, frame[column].notna() & (frame[column] != first), column, message))
+        refuse(rows_where(table, (first > 1) & (column == "reporting_rate"), column, "this is a share: 90% is 0.9."))
+        given = frame[first.notna().to_numpy()]
+        values[given["release_year"] - timeline.first_year, given["year"] - timeline.first_year] = first.dropna()
+    return values
 
 
 def _unplaceable(table: Table, fish: str, by: TagClasses, timeline: Timeline) -> Iterator[str]:

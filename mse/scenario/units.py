@@ -33,12 +33,12 @@ _MULTIPLIER = "It is a multiplier: 120% is 1.2."
 _SPREAD = "It is a CV, or the SD of a logarithm: 20% is 0.2."
 _RATE = "It is a rate per year: 13% is about 0.13."
 CEILINGS = (
-    Ceiling(r"fleets\..+\.depredation", 3, _RATIO),
+    Ceiling(r"fleets\..+\.depredation(\..+)?", 3, _RATIO),
     Ceiling(r"fleets\..+\.future_iuu", 20, f"{_RATIO} For tonnes, use future_iuu_tonnes."),
     Ceiling(r"fleets\..+\.past_iuu_multiplier|tagging\.mixing\[\d+\]", 20, _MULTIPLIER),
     Ceiling(r"implementation\.(catch|no_agreement)_ratio|rule\.(fmsy_)?fraction", 5, _MULTIPLIER),
     Ceiling(r"stock\.recruitment\.mean", 10, _MULTIPLIER),
-    Ceiling(r"(\w+_)?sigma|reference_cv|process_error\..+|(priors|bounds)\.length_cv", 3, _SPREAD),
+    Ceiling(r"(\w+_)?sigma|reference_cv|(priors|bounds)\.length_cv", 3, _SPREAD),
     Ceiling(r"tagging\.shedding|decline|(priors|bounds)\.natural_mortality", 3, _RATE),
     Ceiling(r"growth\.k|priors\.r", 5, _RATE),
     Ceiling(r"tagging\.growth_retardation", 5, "It is in years, not months or days."),
@@ -62,16 +62,22 @@ def unit_problems(settings: Mapping[str, Any], fishery: Fishery) -> Iterator[str
             yield from _schedule(key, value, fishery.timeline)
         elif _YEARS.fullmatch(key) and 0 < value < min(FIRST_YEAR, fishery.timeline.first_year):
             yield f"{key}: {value} is not a year of this fishery. Write calendar years in full, such as 2020."
-        size = _size(key, value)
+        size, for_either_sex = _size(key, value), re.sub(r"\.(fe)?male\b|(?<=\.)(fe)?male_", "", key)
         for ceiling in CEILINGS:
-            if re.fullmatch(rf"(.*\.)?({ceiling.keys})", key) and ceiling.most < size < ceiling.unbounded:
+            if re.fullmatch(rf"(.*\.)?({ceiling.keys})", for_either_sex) and ceiling.most < size < ceiling.unbounded:
                 yield f"{key}: {size:g} is too large to be meant; the most is {ceiling.most:g}. {ceiling.unit}"
         if _DIVISORS.fullmatch(key) and size < _LEAST_DIVISOR:
             yield f"{key}: {size:g} is too small; the least is {_LEAST_DIVISOR:g}."
-        if _PRIOR_AGES.fullmatch(key) and fishery.stock and size > fishery.stock.ages[1]:
+        if ".process_error." in key and key.partition(".process_error.")[2] in fishery.indices and size > 3:
+            yield f"{key}: {size:g} is too large to be meant; the most is 3. {_SPREAD}"
+        if _PRIOR_AGES.fullmatch(key) and fishery.stock and size > fishery.stock.ages[1] and not _by_length(fishery):
             yield f"{key}: it is all above the plus group, {fishery.stock.ages[1]}. Curves are of age, not length."
         if isinstance(value, Lognormal) and value.log_sd > 3 and ".priors." not in key:
             yield f"{key}.log_sd: {value.log_sd:g} is too large to be meant; the most is 3. {_SPREAD}"
+
+
+def _by_length(fishery: Fishery) -> bool:
+    return any(piece.grid for row in fishery.biology.pieces for piece in row)
 
 
 def evaluation_problems(file: ScenarioFile, procedures: Mapping[str, Any], fishery: Fishery) -> Iterator[str]:
@@ -127,6 +133,8 @@ def _schedule(key: str, schedule: Schedule, timeline: Timeline) -> Iterator[str]
         yield (
             f"{key}: the keys of a schedule are calendar years, and {odd} cannot be one in a fishery of {span}. "
             "It cannot give values by age, or by years from the start."
+            + " For M by age, give a list with a value for each age."
+            * ("natural_mortality" in key)
         )
     elif schedule.years[-1] <= years[0] or schedule.years[0] > years[-1]:
         warn(f"{key}: the schedule's years are outside {span}, so it is {by_year(schedule, years)[0]:g} throughout.")

@@ -16,6 +16,8 @@ _PHRASES = {
     "stock.recruitment.autocorrelation": "the correlation of one year class with the next",
     "stock.recruitment.strengths": "the table of past year classes",
     "stock.recruitment.resample": "the span of years from which future year classes are drawn",
+    "stock.ssb0.multiplier": "SSB0, as a multiple of the fit's,",
+    "areas.*.recruits": "the share of recruits that settles in '*'",
     "fleets.*.selectivity": "the selectivity of '*'",
     "fleets.*.depredation": "the loss to whales in '*', as a ratio to its catch,",
     "fleets.*.future_iuu": "future IUU catch in '*', as a ratio to its landings,",
@@ -42,7 +44,7 @@ def in_words(changes: Mapping[str, Any], path: tuple[str, ...] = ()) -> Iterator
 
 
 def _phrase(path: tuple[str, ...]) -> str:
-    named = path[0] in ("fleets", "indices", "compositions", "estimators") and len(path) > 2
+    named = path[0] in ("areas", "fleets", "indices", "compositions", "estimators") and len(path) > 2
     key, rest = ".".join((path[0], "*", *path[2:]) if named else path), path[2 if named else 1 :]
     spelt = " ".join(rest).replace("_", " ").replace("iuu", "IUU")
     return _PHRASES.get(key, f"the {spelt} of " + ("'*'" if named else f"the {path[0]}")).replace(

@@ -1,314 +1,314 @@
-"""One year of an age-structured stock: recruit, fish, spawn, survive. Each step has its reverse beside it.
+"""The population's year, written once: recruit, fish, spawn, survive.
 
-A reverse step takes `d_population` and `d`, shaped like the population and the trajectory, which hold an
-objective's derivatives by the step's results, and adds those by its inputs. Years and ages count from 0.
-A gear is a fleet, or a survey that takes nothing.
+The state is numbers N by cell, a cell being an age of a group, and a group a sex in an area. The steps read rate
+tables, and know nothing of how those were made. They run on floats, for one history, or on lanes, for eight at once.
+Years count from 0. Equation numbers are those of Brandão and Butterworth (2018).
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from operating_models.support.compiled import Floats, Integers, kernel, subroutine
+from operating_models.support.lanes import where, zeros
 
 CAP = 0.9
 TINY = 1e-30  # Keeps an exhausted stock's exploitation rate finite.
 SSB0, R0 = 0, 1
-RECRUIT, FISH, SPAWN = range(3)
+CATCH, SPAWNING, YEAR_END = range(3)  # The moments of every year. Those of the data follow them.
+UNFISHED, FISHED = 0, 1
+MATURITY = -1  # The last gear.
+NUMBERS = -1  # The last row of the weights, which is all ones.
 
 
 class Population(NamedTuple):
-    natural_mortality: Floats  # (year)
-    steepness: Floats  # (year)
-    weight: Floats  # (year, age), tonnes a fish
-    maturity: Floats  # (year, age)
-    selectivity: Floats  # (curve, age)
-    curve: Integers  # (year, gear): the row of `selectivity`
-    before: float
-    during: float
-    spawning: float
-    recruit_age: int
+    """Rate tables. An epoch is a run of years with the same biology, and a gear is anything that selects fish."""
+
+    epoch: Integers  # (year)
+    # (epoch, moment, 2, cell): the share alive at a moment is UNFISHED + FISHED × (1 − the exploitation rate).
+    survival: Floats
+    weight: Floats  # (epoch, moment + 1, cell), tonnes a fish
+    steepness: Floats  # (epoch)
+    moving: Floats  # (epoch, route, age): the share of survivors that takes each route
+    curves: Floats  # (row, cell)
+    row: Integers  # (year, gear): its curve. The fleets come first
+    removing: Integers  # (fleet): the gear of its removals, which is its own unless depredation differs by area
+    whole: Integers  # (fleet): the gear that has its curve in every area alike
+    follows_fishing: Integers  # (moment): whether it has a FISHED part
+    routes: Integers  # (route, 2): from one group to another
+    recruit_shares: Floats  # (group)
+    ages: int
+    recruit_lag: int  # Years from spawning to recruitment.
 
 
 class Trajectory(NamedTuple):
     # What drives the stock.
     strengths: Floats  # (year), multipliers of recruitment
-    removals: Floats  # (year, gear), tonnes asked for
-    tag_deaths: Floats  # (year, gear), fish killed by tagging
+    removals: Floats  # (year, fleet), tonnes sought
+    tag_deaths: Floats  # (year, fleet), fish killed by tagging
     # What follows.
     unfished: Floats  # SSB0 and R0
-    numbers: Floats  # (year + 1, age), at the start of the year
+    per_recruit: Floats  # (cell), unfished
+    numbers: Floats  # (year + 1, cell), at the start of the year, with the year's recruits
     ssb: Floats  # (year), tonnes
-    exploitable: Floats  # (year, gear), tonnes
-    rate: Floats  # (year, gear)
-    asked: Floats  # (year, age), the part of the age class asked for
-    taken: Floats  # (year, age), that part after the cap
-    realised: Floats  # (year, gear), the part of its removals that a gear got
+    exploitable: Floats  # (year, fleet), tonnes
+    rate: Floats  # (year, fleet)
+    uncapped: Floats  # (year, cell), the exploitation rate before the cap
+    exploitation: Floats  # (year, cell), and after it
+    realised: Floats  # (year, fleet), the share of its removals that a fleet got
 
 
-def new_trajectory(years: int, ages: int, gears: int) -> Trajectory:
+def new_trajectory(years: int, cells: int, fleets: int, dtype: Any = float) -> Trajectory:
     """An unfished trajectory at mean recruitment, not yet run."""
-    by_gear, by_age, zeros = (years, gears), (years, ages), np.zeros
-    return Trajectory(
-        np.ones(years), zeros(by_gear), zeros(by_gear), zeros(2), zeros((years + 1, ages)), zeros(years),
-        zeros(by_gear), zeros(by_gear), zeros(by_age), zeros(by_age), zeros(by_gear),
-    )  # fmt: skip
+    trajectory = Trajectory(
+        strengths=zeros(years, dtype),
+        removals=zeros((years, fleets), dtype),
+        tag_deaths=np.zeros((years, fleets)),
+        unfished=zeros(2, dtype),
+        per_recruit=zeros(cells, dtype),
+        numbers=zeros((years + 1, cells), dtype),
+        ssb=zeros(years, dtype),
+        exploitable=zeros((years, fleets), dtype),
+        rate=zeros((years, fleets), dtype),
+        uncapped=zeros((years, cells), dtype),
+        exploitation=zeros((years, cells), dtype),
+        realised=zeros((years, fleets), dtype),
+    )
+    trajectory.strengths[:] = 1.0
+    return trajectory
+
+
+@kernel
+def project(population: Population, trajectory: Trajectory, first: int, end: int, ssb0: float) -> None:
+    """As `run_years`, from Python. An `ssb0` above 0 first puts the stock at unfished equilibrium."""
+    if ssb0 > 0:
+        start(population, trajectory, ssb0)
+    run_years(population, trajectory, first, end)
+
+
+def run_from_unfished(population: Population, trajectory: Trajectory, ssb0: float, years: int) -> None:
+    project(population, trajectory, 0, years, float(ssb0))
+
+
+@subroutine
+def run_years(population: Population, trajectory: Trajectory, first: int, end: int) -> None:
+    """Run the years from `first` up to, but not including, `end`."""
+    for year in range(first, end):
+        until_fishing(population, trajectory, year)
+        from_fishing(population, trajectory, year)
+
+
+@subroutine
+def until_fishing(population: Population, trajectory: Trajectory, year: int) -> None:
+    """Recruits come first, unless this year's own spawning makes them: then they come straight after it."""
+    if not population.follows_fishing[SPAWNING] and population.recruit_lag == 0:
+        spawn(population, trajectory, year)
+    if not population.follows_fishing[SPAWNING] or population.recruit_lag > 0:
+        recruit(population, trajectory, year)
+    for fleet in range(trajectory.rate.shape[1]):
+        trajectory.exploitable[year, fleet] = biomass(population, trajectory, year, fleet, CATCH, CATCH)
+
+
+@subroutine
+def from_fishing(population: Population, trajectory: Trajectory, year: int) -> None:
+    fish(population, trajectory, year)
+    if population.follows_fishing[SPAWNING] or population.recruit_lag > 0:
+        spawn(population, trajectory, year)
+    if population.follows_fishing[SPAWNING] and population.recruit_lag == 0:
+        recruit(population, trajectory, year)
+    survive(population, year, trajectory.numbers[year], trajectory.exploitation[year], trajectory.numbers[year + 1])
+
+
+@subroutine
+def biomass(population: Population, trajectory: Trajectory, year: int, gear: int, moment: int, weighed: int) -> float:
+    """B = Σ w s N × the share alive at `moment` (A1.23). The weights are those of the moment `weighed`, or NUMBERS."""
+    survival, weight = population.survival[population.epoch[year], moment], population.weight[population.epoch[year]]
+    curve, numbers = population.curves[population.row[year, gear]], trajectory.numbers[year]
+    total = 0.0
+    if population.follows_fishing[moment]:
+        for cell in range(len(numbers)):
+            alive = survival[UNFISHED, cell] + survival[FISHED, cell] * (1 - trajectory.exploitation[year, cell])
+            total += weight[weighed, cell] * curve[cell] * alive * numbers[cell]
+    else:
+        for cell in range(len(numbers)):
+            total += weight[weighed, cell] * curve[cell] * survival[UNFISHED, cell] * numbers[cell]
+    return total
+
+
+def biomass_by_year(
+    population: Population, trajectory: Trajectory, view: tuple[int, int, int], first: int, end: int
+) -> Floats:
+    """`biomass` from year `first` to before `end`, for a gear, a moment and its weights."""
+    values = np.empty(max(end - first, 0))
+    _fill_biomass(population, trajectory, *view, first, values)
+    return values
+
+
+@kernel
+def _fill_biomass(
+    population: Population, trajectory: Trajectory, gear: int, moment: int, weighed: int, first: int, values: Floats
+) -> None:
+    for ahead in range(len(values)):
+        values[ahead] = biomass(population, trajectory, first + ahead, gear, moment, weighed)
+
+
+@subroutine
+def stock_biomass(population: Population, trajectory: Trajectory, year: int, shares: Floats) -> float:
+    """The whole stock's exploitable biomass, wherever the fleets fish, with the fleets weighted by `shares`."""
+    total = 0.0
+    for fleet in range(len(shares)):
+        total += shares[fleet] * biomass(population, trajectory, year, population.whole[fleet], CATCH, CATCH)
+    return total
 
 
 @subroutine
 def beverton_holt(depletion: float, steepness: float) -> float:
-    """R/R0 = 4hx / (1 − h + (5h − 1)x). At h = 1 it does not depend on x, even at x = 0."""
-    if steepness >= 1:
-        return 1.0
-    return 4 * steepness * depletion / (1 - steepness + (5 * steepness - 1) * depletion)
-
-
-@subroutine
-def capped(asked: float) -> float:
-    """U up to 0.9, then 1 − 0.1 exp(−10(U − 0.9))."""
-    return asked if asked <= CAP else 1 - (1 - CAP) * math.exp(-10 * (asked - CAP))
-
-
-@subroutine
-def to_midseason(population: Population) -> float:
-    """The share of a year's natural mortality that comes before the catch."""
-    return population.before + population.during / 2
-
-
-@subroutine
-def start(population: Population, trajectory: Trajectory, ssb0: float) -> None:
-    """Unfished equilibrium in the first year."""
-    numbers = trajectory.numbers[0]
-    mortality = population.natural_mortality[0]
-    survival, per_recruit, mature = math.exp(-mortality), 1.0, 0.0
-    for age in range(len(numbers)):
-        numbers[age] = per_recruit if age < len(numbers) - 1 else per_recruit / (1 - survival)
-        mature += numbers[age] * population.weight[0, age] * population.maturity[0, age]
-        per_recruit *= survival
-    in_season = 1 - population.spawning + population.spawning * math.exp(-mortality * population.during)
-    r0 = ssb0 / (mature * math.exp(-mortality * population.before) * in_season)
-    for age in range(len(numbers)):
-        numbers[age] *= r0
-    trajectory.unfished[SSB0], trajectory.unfished[R0] = ssb0, r0
-
-
-@subroutine
-def start_reverse(population: Population, trajectory: Trajectory, d_population: Population, d: Trajectory) -> float:
-    """Returns the derivative by ln SSB0."""
-    numbers = trajectory.numbers[0]
-    mortality = population.natural_mortality[0]
-    d_log_r0, d_mortality, mature, mature_slope = d.unfished[R0] * trajectory.unfished[R0], 0.0, 0.0, 0.0
-    for age in range(len(numbers)):
-        # The first age's row now holds the year's recruits, whose derivative `recruit_reverse` has taken.
-        number = numbers[age] if age else trajectory.unfished[R0]
-        log_slope = -age - (1 / math.expm1(mortality) if age == len(numbers) - 1 else 0.0)
-        d_log_r0 += d.numbers[0, age] * number
-        d_mortality += d.numbers[0, age] * number * log_slope
-        mature += number * population.weight[0, age] * population.maturity[0, age]
-        mature_slope += number * population.weight[0, age] * population.maturity[0, age] * log_slope
-    late = population.spawning * math.exp(-mortality * population.during)
-    season_slope = -population.before - population.during * late / (1 - population.spawning + late)
-    d_population.natural_mortality[0] += d_mortality - d_log_r0 * (mature_slope / mature + season_slope)
-    return d_log_r0 + d.unfished[SSB0] * trajectory.unfished[SSB0]
+    """R/R0 = 4hx / (1 − h + (5h − 1)x) (A1.15). At h = 1 it does not depend on x, even at x = 0."""
+    return where(steepness >= 1, 1.0, 4 * steepness * depletion / (1 - steepness + (5 * steepness - 1) * depletion))
 
 
 @subroutine
 def recruit(population: Population, trajectory: Trajectory, year: int) -> None:
-    parents = year - population.recruit_age
+    """R = R0 × Beverton–Holt × the year's strength (A1.35), shared among the groups. Earlier years had SSB0."""
+    parents = year - population.recruit_lag
     depletion = trajectory.ssb[parents] / trajectory.unfished[SSB0] if parents >= 0 else 1.0
-    expected = trajectory.unfished[R0] * beverton_holt(depletion, population.steepness[year])
-    trajectory.numbers[year, 0] = expected * trajectory.strengths[year]
-
-
-@subroutine
-def recruit_reverse(population: Population, trajectory: Trajectory, d: Trajectory, year: int) -> None:
-    parents, steepness = year - population.recruit_age, population.steepness[year]
-    ssb0, r0 = trajectory.unfished[SSB0], trajectory.unfished[R0]
-    depletion = trajectory.ssb[parents] / ssb0 if parents >= 0 else 1.0
-    d_recruits = d.numbers[year, 0]
-    d.numbers[year, 0] = 0.0
-    d.strengths[year] += d_recruits * r0 * beverton_holt(depletion, steepness)
-    d.unfished[R0] += d_recruits * trajectory.numbers[year, 0] / r0
-    if parents >= 0 and steepness < 1:
-        slope = 4 * steepness * (1 - steepness) / (1 - steepness + (5 * steepness - 1) * depletion) ** 2
-        d_depletion = d_recruits * r0 * trajectory.strengths[year] * slope
-        d.ssb[parents] += d_depletion / ssb0
-        d.unfished[SSB0] -= d_depletion * depletion / ssb0
-
-
-@subroutine
-def fish(population: Population, trajectory: Trajectory, year: int) -> None:
-    """All gears fish the same numbers at once, each at its removals over its exploitable biomass."""
-    numbers, weight = trajectory.numbers[year], population.weight[year]
-    asked, taken = trajectory.asked[year], trajectory.taken[year]
-    alive = math.exp(-population.natural_mortality[year] * to_midseason(population))
-    for age in range(len(numbers)):
-        asked[age] = 0.0
-    total_rate = 0.0
-    for gear in range(population.curve.shape[1]):
-        selectivity = population.selectivity[population.curve[year, gear]]
-        biomass = count = 0.0
-        for age in range(len(numbers)):
-            count += selectivity[age] * numbers[age]
-            biomass += selectivity[age] * numbers[age] * weight[age]
-        rate = trajectory.removals[year, gear] / max(alive * biomass, TINY)
-        rate += trajectory.tag_deaths[year, gear] / max(alive * count, TINY)
-        trajectory.exploitable[year, gear], trajectory.rate[year, gear] = alive * biomass, rate
-        trajectory.realised[year, gear] = 1.0
-        total_rate += rate
-        for age in range(len(numbers)):
-            asked[age] += rate * selectivity[age]
-    for age in range(len(numbers)):
-        taken[age] = asked[age]
-    if total_rate <= CAP:
-        return
-    for age in range(len(numbers)):
-        taken[age] = capped(asked[age])
-    for gear in range(population.curve.shape[1]):
-        selectivity = population.selectivity[population.curve[year, gear]]
-        got = 0.0
-        for age in range(len(numbers)):
-            got += selectivity[age] * numbers[age] * weight[age] * (taken[age] / asked[age] if asked[age] > CAP else 1)
-        trajectory.realised[year, gear] = min(alive * got / max(trajectory.exploitable[year, gear], TINY), 1.0)
-
-
-@subroutine
-def fish_reverse(
-    population: Population, trajectory: Trajectory, d_population: Population, d: Trajectory, year: int
-) -> None:
-    numbers, weight, d_numbers, d_asked = (
-        trajectory.numbers[year], population.weight[year], d.numbers[year], d.asked[year]
-    )  # fmt: skip
-    alive = math.exp(-population.natural_mortality[year] * to_midseason(population))
-    for age in range(len(numbers)):
-        slope = 1.0 if trajectory.asked[year, age] <= CAP else 10 * (1 - trajectory.taken[year, age])
-        d_asked[age] += d.taken[year, age] * slope
-    for gear in range(population.curve.shape[1]):
-        selectivity = population.selectivity[population.curve[year, gear]]
-        d_selectivity = d_population.selectivity[population.curve[year, gear]]
-        d_rate = count = 0.0
-        for age in range(len(numbers)):
-            d_rate += d_asked[age] * selectivity[age]
-            count += selectivity[age] * numbers[age]
-        biomass, count = max(trajectory.exploitable[year, gear], TINY), max(alive * count, TINY)
-        d.removals[year, gear] += d_rate / biomass
-        d_biomass = d.exploitable[year, gear] - d_rate * trajectory.removals[year, gear] / biomass**2
-        d_count = -d_rate * trajectory.tag_deaths[year, gear] / count**2
-        rate = trajectory.rate[year, gear]
-        for age in range(len(numbers)):
-            d_selected = alive * (d_biomass * weight[age] + d_count)
-            d_numbers[age] += d_selected * selectivity[age]
-            d_selectivity[age] += d_selected * numbers[age] + d_asked[age] * rate
-        d_population.natural_mortality[year] -= to_midseason(population) * (d_biomass * biomass + d_count * count)
+    expected = trajectory.unfished[R0] * beverton_holt(depletion, population.steepness[population.epoch[year]])
+    for group in range(len(population.recruit_shares)):
+        share = population.recruit_shares[group]
+        trajectory.numbers[year, group * population.ages] = expected * trajectory.strengths[year] * share
 
 
 @subroutine
 def spawn(population: Population, trajectory: Trajectory, year: int) -> None:
-    """SSB = Σ w × maturity × N exp(−M before) × (1 − spawning + spawning × exp(−M during)(1 − U))."""
-    mortality = population.natural_mortality[year]
-    numbers, taken = trajectory.numbers[year], trajectory.taken[year]
-    weight, maturity = population.weight[year], population.maturity[year]
-    early, late = 1 - population.spawning, population.spawning * math.exp(-mortality * population.during)
-    ssb = 0.0
-    for age in range(len(numbers)):
-        left = 1 - taken[age] if late > 0 else 0.0  # Spawning may come before this year's `taken` is known.
-        ssb += weight[age] * maturity[age] * numbers[age] * (early + late * left)
-    trajectory.ssb[year] = ssb * math.exp(-mortality * population.before)
+    """SSB = Σ w × maturity × N × the share alive at spawning (A1.14)."""
+    trajectory.ssb[year] = biomass(population, trajectory, year, MATURITY, SPAWNING, SPAWNING)
 
 
 @subroutine
-def spawn_reverse(
-    population: Population, trajectory: Trajectory, d_population: Population, d: Trajectory, year: int
-) -> None:
-    mortality = population.natural_mortality[year]
-    numbers, taken, d_numbers, d_taken = (
-        trajectory.numbers[year],
-        trajectory.taken[year],
-        d.numbers[year],
-        d.taken[year],
-    )
-    early, late = 1 - population.spawning, population.spawning * math.exp(-mortality * population.during)
-    d_sum, d_late = d.ssb[year] * math.exp(-mortality * population.before), 0.0
-    for age in range(len(numbers)):
-        d_spawners = d_sum * population.weight[year, age] * population.maturity[year, age]
-        d_numbers[age] += d_spawners * (early + late * (1 - taken[age]))
-        d_taken[age] -= d_spawners * numbers[age] * late
-        d_late += d_spawners * numbers[age] * (1 - taken[age])
-    d_population.natural_mortality[year] -= (
-        population.before * d.ssb[year] * trajectory.ssb[year] + population.during * late * d_late
-    )
+def fish(population: Population, trajectory: Trajectory, year: int) -> None:
+    """All fleets fish the same numbers at once, each at the rate of its removals over its exploitable biomass (A1.9).
+
+    Fish killed by tagging add their number over the exploitable number.
+    """
+    for fleet in range(trajectory.rate.shape[1]):
+        rate = trajectory.removals[year, fleet] / max(trajectory.exploitable[year, fleet], TINY)
+        if trajectory.tag_deaths[year, fleet] > 0:
+            count = biomass(population, trajectory, year, fleet, CATCH, NUMBERS)
+            rate += trajectory.tag_deaths[year, fleet] / max(count, TINY)
+        trajectory.rate[year, fleet] = rate
+        trajectory.realised[year, fleet] = where(trajectory.exploitable[year, fleet] > 0, 1.0, 0.0)
+    if exploit(population, trajectory, year):
+        _fall_short(population, trajectory, year)
 
 
 @subroutine
-def survive(numbers: Floats, taken: Floats, survival: float, next_year: Floats) -> None:
-    """N exp(−M)(1 − U), a year older, into the plus group. The first age is left to recruitment."""
-    oldest = len(numbers) - 1
-    next_year[0] = 0.0
-    for age in range(oldest):
-        next_year[age + 1] = numbers[age] * survival * (1 - taken[age])
-    next_year[oldest] += numbers[oldest] * survival * (1 - taken[oldest])
+def exploit(population: Population, trajectory: Trajectory, year: int) -> bool:
+    """U = Σ rate × s over the fleets (A1.5), and above 0.9, 1 − 0.1 exp(−10(U − 0.9)) (A1.12). True if that binds."""
+    uncapped, exploitation = trajectory.uncapped[year], trajectory.exploitation[year]
+    for cell in range(len(uncapped)):
+        uncapped[cell] = 0.0
+    for fleet in range(trajectory.rate.shape[1]):
+        rate, curve = trajectory.rate[year, fleet], population.curves[population.row[year, population.removing[fleet]]]
+        for cell in range(len(uncapped)):
+            uncapped[cell] += rate * curve[cell]
+    excess = 0.0
+    for cell in range(len(uncapped)):
+        exploitation[cell] = uncapped[cell]
+        excess += where(uncapped[cell] > CAP, 1.0, 0.0)
+    if not excess > 0:
+        return False
+    for cell in range(len(uncapped)):
+        if uncapped[cell] > CAP:
+            capped = 1 - (1 - CAP) * math.exp(-10 * (uncapped[cell] - CAP))
+            exploitation[cell] = where(uncapped[cell] > CAP, capped, uncapped[cell])
+    return True
 
 
 @subroutine
-def survive_reverse(
-    numbers: Floats, taken: Floats, survival: float, d_next_year: Floats, d_numbers: Floats, d_taken: Floats
-) -> float:
-    """Returns the derivative by ln survival."""
-    oldest, d_log_survival = len(numbers) - 1, 0.0
-    for age in range(oldest + 1):
-        d_survivors = d_next_year[min(age + 1, oldest)] * survival
-        d_numbers[age] += d_survivors * (1 - taken[age])
-        d_taken[age] -= d_survivors * numbers[age]
-        d_log_survival += d_survivors * numbers[age] * (1 - taken[age])
-    return d_log_survival
+def _fall_short(population: Population, trajectory: Trajectory, year: int) -> None:
+    """The share of its removals that each fleet gets under the cap (A1.11)."""
+    survival, weight = population.survival[population.epoch[year]], population.weight[population.epoch[year]]
+    for fleet in range(trajectory.rate.shape[1]):
+        curve, got, sought = population.curves[population.row[year, fleet]], 0.0, 0.0
+        for cell in range(len(curve)):
+            uncapped, alive = trajectory.uncapped[year, cell], survival[CATCH, UNFISHED, cell]
+            selected = curve[cell] * weight[CATCH, cell] * alive * trajectory.numbers[year, cell]
+            got += selected * where(uncapped > CAP, trajectory.exploitation[year, cell] / uncapped, 1.0)
+            sought += selected
+        trajectory.realised[year, fleet] = got / max(sought, TINY)
 
 
 @subroutine
-def first_step(population: Population) -> int:
-    """Recruits come first, unless they are of age 0: then they come straight after the spawning that made them."""
-    if population.recruit_age > 0:
-        return RECRUIT
-    return FISH if population.spawning > 0 else SPAWN
+def survive(population: Population, year: int, numbers: Floats, exploitation: Floats, next_year: Floats) -> None:
+    """N exp(−M)(1 − U) moves, and then is a year older (A1.2), gathering in the plus group (A1.3).
 
-
-@kernel
-def project(population: Population, trajectory: Trajectory, first: int, end: int) -> None:
-    """Run the years from `first` up to, but not including, `end`."""
-    for year in range(first, end):
-        for turn in range(3):
-            step = (first_step(population) + turn) % 3
-            if step == RECRUIT:
-                recruit(population, trajectory, year)
-            elif step == FISH:
-                fish(population, trajectory, year)
-            else:
-                spawn(population, trajectory, year)
-        survival = math.exp(-population.natural_mortality[year])
-        survive(trajectory.numbers[year], trajectory.taken[year], survival, trajectory.numbers[year + 1])
-
-
-@kernel
-def run_from_unfished(population: Population, trajectory: Trajectory, ssb0: float, years: int) -> None:
-    start(population, trajectory, ssb0)
-    project(population, trajectory, np.int64(0), years)  # type: ignore[arg-type]  # A literal would compile it again.
+    Each array is (cell). The first age is left to recruitment.
+    """
+    epoch, ages = population.epoch[year], population.ages
+    survival = population.survival[epoch, YEAR_END, FISHED]
+    for cell in range(len(numbers) - 1):
+        next_year[cell + 1] = numbers[cell] * survival[cell] * (1 - exploitation[cell])
+    for group in range(len(population.recruit_shares)):
+        oldest = (group + 1) * ages - 1
+        next_year[oldest] += numbers[oldest] * survival[oldest] * (1 - exploitation[oldest])
+        next_year[group * ages] = 0.0
+    for route in range(len(population.routes)):
+        origin, destination = population.routes[route, 0] * ages, population.routes[route, 1] * ages
+        for age in range(ages):
+            cell, older = origin + age, min(age + 1, ages - 1)
+            moved = numbers[cell] * survival[cell] * (1 - exploitation[cell]) * population.moving[epoch, route, age]
+            next_year[origin + older] -= moved
+            next_year[destination + older] += moved
 
 
 @subroutine
-def project_reverse(
-    population: Population, trajectory: Trajectory, d_population: Population, d: Trajectory, end: int
-) -> None:
-    for year in range(end - 1, -1, -1):
-        survival = math.exp(-population.natural_mortality[year])
-        d_population.natural_mortality[year] -= survive_reverse(
-            trajectory.numbers[year], trajectory.taken[year], survival,
-            d.numbers[year + 1], d.numbers[year], d.taken[year],
-        )  # fmt: skip
-        for turn in range(2, -1, -1):
-            step = (first_step(population) + turn) % 3
-            if step == RECRUIT:
-                recruit_reverse(population, trajectory, d, year)
-            elif step == FISH:
-                fish_reverse(population, trajectory, d_population, d, year)
-            else:
-                spawn_reverse(population, trajectory, d_population, d, year)
+def start(population: Population, trajectory: Trajectory, ssb0: float) -> None:
+    """Unfished equilibrium in the first year: R0 = SSB0 ÷ SSB per recruit (A1.21), and N = R0 × N per recruit."""
+    numbers, per_recruit = trajectory.numbers[0], trajectory.per_recruit
+    for cell in range(len(numbers)):
+        trajectory.exploitation[0, cell] = 0.0
+    settle(population, trajectory.exploitation[0], numbers)
+    r0 = ssb0 / biomass(population, trajectory, 0, MATURITY, SPAWNING, SPAWNING)
+    for cell in range(len(numbers)):
+        per_recruit[cell] = numbers[cell]
+        numbers[cell] *= r0
+    trajectory.unfished[SSB0] = ssb0
+    trajectory.unfished[R0] = r0
+
+
+@subroutine
+def settle(population: Population, exploitation: Floats, numbers: Floats) -> None:
+    """Numbers per recruit (cell) that `survive` leaves unchanged, under the first year's tables (A1.22)."""
+    epoch, ages, routes = population.epoch[0], population.ages, population.routes
+    survival, moving = population.survival[epoch, YEAR_END, FISHED], population.moving[epoch]
+    groups = len(population.recruit_shares)
+    for group in range(groups):
+        numbers[group * ages] = population.recruit_shares[group]
+    for age in range(ages - 1):
+        for cell in range(age, len(numbers), ages):
+            numbers[cell + 1] = numbers[cell] * survival[cell] * (1 - exploitation[cell])
+        for route in range(len(routes)):
+            cell = routes[route, 0] * ages + age
+            moved = numbers[cell] * survival[cell] * (1 - exploitation[cell]) * moving[route, age]
+            numbers[cell + 1] -= moved
+            numbers[routes[route, 1] * ages + age + 1] += moved
+    # A plus group is what enters it over 1 − the share that stays. Those that feed each other take several rounds.
+    for _ in range(10_000 if len(routes) else 1):
+        change = 0.0
+        for group in range(groups):
+            oldest = (group + 1) * ages - 1
+            entering, staying, arriving = 1.0, 1.0, 0.0
+            for route in range(len(routes)):
+                if routes[route, 0] == group:
+                    entering -= moving[route, ages - 2]
+                    staying -= moving[route, ages - 1]
+                for age in range(ages - 2, ages if routes[route, 1] == group else 0):
+                    cell = routes[route, 0] * ages + age
+                    arriving += numbers[cell] * survival[cell] * (1 - exploitation[cell]) * moving[route, age]
+            entering *= numbers[oldest - 1] * survival[oldest - 1] * (1 - exploitation[oldest - 1])
+            settled = (entering + arriving) / (1 - staying * survival[oldest] * (1 - exploitation[oldest]))
+            change += abs(settled - numbers[oldest])
+            numbers[oldest] = settled
+        if not change > 1e-15:
+            break

@@ -1,54 +1,99 @@
-"""Keys: the chance that a fish of each age is recorded in each age or length bin."""
+"""Keys: the probability that a fish of each sex and age, once selected, is recorded in each bin of age or length."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from operating_models.support.compiled import Floats, Integers, kernel
+from operating_models.population.gears import Piece, runs
+from operating_models.population.lengths import FAR, Grid, Lengths
+from operating_models.population.tables import Biology
+from operating_models.specification.curves import curve_at
+from operating_models.support.compiled import Floats, Integers
+
+
+@dataclass(frozen=True)
+class Classes:
+    """How a source records its fish."""
+
+    kind: str  # "total", "age" or "length"
+    edges: Floats  # (bin), lower edges
+    minus_group: bool = True
+    upper_edge: float | None = None
+
+    @property
+    def bounds(self) -> Floats:
+        """(bin + 1). An age read is rounded to the nearest year."""
+        bounds = np.r_[-FAR if self.minus_group else self.edges[0], self.edges[1:], self.upper_edge or FAR]
+        return bounds - 0.5 * (self.kind == "age")
+
+    @property
+    def are_open(self) -> bool:
+        return self.minus_group and self.upper_edge is None
+
+    def bin_of(self, values: Floats) -> Integers:
+        """−1 for a value that is left out."""
+        bins = np.searchsorted(self.bounds, values, side="right") - 1
+        return np.where(bins < len(self.edges), bins, -1)
+
+
+@dataclass(frozen=True)
+class LengthPiece:
+    """What one sex's part of one row of a length key is made from."""
+
+    row: int
+    piece: Piece
+    lengths: Lengths
+    grid: Grid
 
 
 @dataclass(frozen=True)
 class Key:
-    """Normal about `means` with a constant CV. Tails go to the end bins."""
-
-    edges: Floats  # (bin), lower edges
-    means: Floats  # (row, age): one row for each distinct growth curve
+    classes: Classes
+    probabilities: Floats  # (row, sex, bin, age)
     row: Integers  # (year)
-    cv: float
-    is_length: bool = False
+    pieces: tuple[LengthPiece, ...] = ()
 
-    def probabilities(self) -> Floats:
-        """(row, bin, age)."""
-        table = np.empty((len(self.means), len(self.edges), self.means.shape[1]))
-        slopes = np.empty(table.shape[1:])
-        for means, key in zip(self.means, table, strict=True):
-            fill_key(self.edges, means, self.cv, key, slopes)
-        return table
+    def classify(self, at_age: Floats, year: int) -> Floats:
+        """Numbers (sex, age) as (sex, bin)."""
+        return (self.probabilities[self.row[year]] * at_age[:, None]).sum(axis=-1)
 
-
-def age_key(edges: Floats, ages: Integers, cv: float, years: int) -> Key:
-    # A reading is rounded to the nearest year.
-    return Key(edges - 0.5, ages[None].astype(np.float64), np.zeros(years, dtype=np.int64), cv)
+    def by_cell(self, year: int, areas: int, by_sex: bool) -> Floats:
+        """(cell, class). By sex, the classes are the females' bins and then the males'."""
+        table = self.probabilities[self.row[year]].transpose(0, 2, 1)
+        if by_sex:
+            table = table[:, :, None] * np.eye(2)[:, None, :, None]
+        table = table.reshape(table.shape[0] * table.shape[1], -1)
+        return table if areas == 1 else np.tile(table, (areas, 1))
 
 
-def length_key(edges: Floats, lengths: Floats, cv: float) -> Key:
-    """`lengths` is the mean length, (year, age)."""
-    means, row = np.unique(lengths, axis=0, return_inverse=True)
-    return Key(edges, means, row.ravel().astype(np.int64), cv, is_length=True)
+def age_key(biology: Biology, gear: int, classes: Classes, cv: float = 0.0, misread: Floats | None = None) -> Key:
+    """Ages are read with a normal error of this `cv`, or by `misread` (true age, age read from 0)."""
+    calendar = biology.gear_tables.calendar
+    age_class = calendar.age_class(biology.gears[gear].step)
+    if misread is None:
+        ages = calendar.stock.age_classes[age_class].astype(np.float64)
+        table = Lengths(ages, np.full(len(ages), cv)).between(classes.bounds).T
+    else:
+        in_bin = classes.bin_of(np.arange(misread.shape[1] + 0.0)) == np.arange(len(classes.edges))[:, None]
+        table = in_bin @ misread[age_class].T
+    rows = np.zeros(len(biology.population.epoch), dtype=np.int64)
+    return Key(classes, np.tile(table, (1, len(biology.cells.sexes), 1, 1)), rows)
 
 
-@kernel
-def fill_key(edges: Floats, means: Floats, cv: float, key: Floats, slopes: Floats) -> None:
-    """Fill `key` (bin, age), and `slopes` with its derivatives by ln cv."""
-    for age in range(len(means)):
-        spread = max(cv * means[age], 1e-9)
-        below = below_slope = 0.0
-        for place in range(len(edges)):
-            above, above_slope = 1.0, 0.0
-            if place + 1 < len(edges):
-                z = (edges[place + 1] - means[age]) / spread
-                above = 0.5 * math.erfc(-z / math.sqrt(2.0))
-                above_slope = -z * math.exp(-z * z / 2) / math.sqrt(2 * math.pi)
-            key[place, age], slopes[place, age] = above - below, above_slope - below_slope
-            below, below_slope = above, above_slope
+def length_key(biology: Biology, gear: int, classes: Classes, years_lost: float = 0.0) -> Key:
+    """Normal length at age (A1.29), of fish that have lost some growth, weighted by any curve that acts on length."""
+    tables, curve_row, step = biology.gear_tables, biology.population.row[:, gear], biology.gears[gear].step
+    by_length = np.array([any(piece.acts_on_length for piece in pieces) for pieces in biology.pieces])
+    row, first_years = runs(tables.growth_by_year, np.where(by_length[curve_row], curve_row, -1))
+    probabilities = np.zeros((len(first_years), len(tables.sexes), len(classes.edges), biology.cells.ages))
+    made_from = []
+    for number, year in enumerate(first_years.tolist()):
+        for piece in biology.pieces[curve_row[year]]:
+            lengths = tables.lengths(tables.sexes[piece.sex], year, step, years_lost)
+            block = piece.block if piece.acts_on_length else None
+            grid = lengths.grid(block and block.curve, block.values[year, 0] if block else 0.0, classes.bounds)
+            selected = grid.spread * (curve_at(block.curve.kind, block.values[year], grid.points) if block else 1.0)
+            in_bin = classes.bin_of(grid.points) == np.arange(len(classes.edges))[:, None]
+            probabilities[number, piece.sex] = in_bin @ selected.T / np.maximum(selected.sum(axis=1), 1e-300)
+            made_from.append(LengthPiece(number, piece, lengths, grid))
+    return Key(classes, probabilities, row, tuple(made_from))

@@ -1,11 +1,8 @@
 """Age and length compositions."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from operating_models.observations import CompositionSeries
-from operating_models.population.keys import Key
 from operating_models.support.compiled import Floats
 from operating_models.world import World
 
@@ -16,10 +13,15 @@ class CompositionSampler:
     def __init__(self, world: World, name: str, afresh: bool = False) -> None:
         fishery = world.fishery
         self.world, self.name, self.settings = world, name, fishery.compositions[name]
-        self.lag, self.gear = self.settings.lag, fishery.gear_of(self.settings)
-        self.key = true_key(fishery.composition_key(name), world)
-        self.probabilities = self.key.probabilities()
-        self.proportions = np.zeros((fishery.timeline.length, len(self.key.edges)))
+        self.lag, self.view, self.key = (
+            self.settings.lag,
+            fishery.views.compositions[name],
+            fishery.composition_keys[name],
+        )
+        of_catch = not (self.settings.index or self.settings.selectivity is not None)
+        self.fleet = fishery.fleet_of(self.settings) if of_catch else None
+        self.proportions = np.zeros((fishery.timeline.length, len(self.key.classes.edges)))
+        self.by_sex = np.stack([self.proportions] * 2, axis=1) if self.settings.by_sex else None
         self.sample_size = np.zeros(fishery.timeline.length)
         real, size, past = fishery.records.compositions.get(name), self.settings.sample_size, fishery.timeline.history
         if real and not size:
@@ -31,25 +33,29 @@ class CompositionSampler:
             self.planned_size[:past] = np.ceil(real.sample_size)
         elif real:
             self.proportions[:past], self.sample_size[:past] = real.proportions, real.sample_size
+            if self.by_sex is not None:
+                self.by_sex[:past] = real.by_sex
 
     def until(self, end: int) -> CompositionSeries:
         for year in range(self.done, end):
             self._sample(year)
         self.done = max(self.done, end)
-        return CompositionSeries(self.proportions[:end], self.sample_size[:end])
+        return CompositionSeries(self.proportions, self.sample_size, self.by_sex).until(end)
 
     def _sample(self, year: int) -> None:
-        world, population = self.world, self.world.population
-        is_fleet, size = self.gear < len(world.fishery.fleets), int(self.planned_size[year])
-        if not size or (is_fleet and world.catches.landed[year, self.gear] <= 0):
+        world, size = self.world, int(self.planned_size[year])
+        if not size or (self.fleet is not None and world.catches.landed[year, self.fleet] <= 0):
             return
-        selected = world.trajectory.numbers[year] * population.selectivity[population.curve[year, self.gear]]
-        expected = (self.probabilities[self.key.row[year]] * selected).sum(axis=1)
+        by_sex = self.key.classify(world.fishery.biology.cells.over_areas(world.selected(self.view, year)), year)
+        expected = by_sex.sum(axis=0) if self.by_sex is None else by_sex.ravel()
         if expected.sum() <= 0:
             return
         generator = world.streams.generator(f"composition/{self.name}/{year}")
-        counts = draw_counts(generator, size, expected / expected.sum(), self.settings.overdispersion)
-        self.proportions[year], self.sample_size[year] = counts / size, size
+        proportions = draw_counts(generator, size, expected / expected.sum(), self.settings.overdispersion) / size
+        if self.by_sex is not None:
+            self.by_sex[year] = proportions.reshape(2, -1)
+            proportions = self.by_sex[year].sum(axis=0)
+        self.proportions[year], self.sample_size[year] = proportions, size
 
 
 def draw_counts(generator: np.random.Generator, size: int, proportions: Floats, overdispersion: float) -> np.ndarray:
@@ -57,8 +63,3 @@ def draw_counts(generator: np.random.Generator, size: int, proportions: Floats, 
         concentration = max(size - overdispersion, 1e-3) / (overdispersion - 1)
         proportions = generator.dirichlet(concentration * proportions)
     return generator.multinomial(size, proportions)
-
-
-def true_key(key: Key, world: World) -> Key:
-    """`key` with this world's spread of length at age, which a fit may have set."""
-    return replace(key, cv=world.length_cv) if key.is_length else key

@@ -12,7 +12,7 @@ class ExperimentSampler:
         fishery = world.fishery
         assert fishery.experiments is not None
         self.world, self.settings, self.lag = world, fishery.experiments, fishery.experiments.lag
-        self.fleet = fishery.gear_of(self.settings)
+        self.fleet = fishery.fleet_of(self.settings)
         self.sampled = self.settings.sampled(fishery.timeline, world.streams, "experiments")
         self.catch = np.full((fishery.timeline.length, self.settings.series, self.settings.lines), np.nan)
         self.done = 0
@@ -36,7 +36,7 @@ class ExperimentSampler:
         hooked = np.minimum(
             design.catchability * by_patch * mean_one(generator.standard_normal(shape), design.sigma), 1
         )
-        depredation = world.pressure.depredation[year, self.fleet]
+        depredation = (world.pressure.depredation + world.fishery.local_depredation)[year, self.fleet]
         # Whales take their yearly share from the lines that they attend, and attend more if those are not enough.
         attended = max(design.whale_lines, depredation / (1 + depredation))
         lost = (generator.random(shape) < attended) * depredation / (1 + depredation) / attended

@@ -7,7 +7,7 @@ from operating_models.observations import IndexSeries
 from operating_models.support.compiled import Floats
 from operating_models.support.quantities import central
 from operating_models.support.streams import autocorrelate
-from operating_models.world import World, unfished_exploitable
+from operating_models.world import World
 
 
 class IndexSampler:
@@ -17,15 +17,16 @@ class IndexSampler:
         fishery, timeline = world.fishery, world.fishery.timeline
         index, design, real = fishery.indices[name], fishery.index_designs[name], fishery.records.indices.get(name)
         self.lag, self.power = index.lag, central(index.abundance_power)
-        if index.age is None:
-            self.abundance = world.trajectory.exploitable[:, design.gear]
-        else:
-            self.abundance = world.trajectory.numbers[:-1, index.age - world.population.recruit_age]
+        self.world, self.view = world, fishery.views.indices[name]
+        # CPUE follows the density where its fleet fishes, and a survey counts what it covers.
+        coverage = np.ones(timeline.length) if index.is_survey else fishery.coverage[:, fishery.fleet_of(index)]
         depredation = world.pressure.depredation
         as_expected = depredation is fishery.fishing.expected.depredation
         per_q = design.trend / (design.whale_factor if as_expected else fishery.whale_factor(name, depredation))
-        if self.power != 1:
-            per_q = per_q * self._unfished(world, name) ** (1 - self.power)
+        if self.power != 1:  # A hyperstable index equals a proportional one at the unfished abundance.
+            per_q = per_q * (world.unfished(self.view, 0) / coverage[0]) ** (1 - self.power)
+        if fishery.areas:
+            per_q = per_q / np.where(coverage > 1e-200, coverage, np.nan) ** self.power
 
         self.se = np.zeros(timeline.length)
         q, sigma = (design.q, design.sigma) if real is None else self._calibrate(real, per_q, design.sigma)
@@ -42,25 +43,17 @@ class IndexSampler:
         self.real = np.zeros(0) if real is None or afresh else real.values * correction[: timeline.history]
 
     def until(self, end: int) -> IndexSeries:
-        values = self.factor[:end] * self.abundance[:end] ** self.power
+        values = self.factor[:end] * self.world.abundance(self.view, 0, end) ** self.power
         values[: len(self.real)] = self.real[:end]
         return IndexSeries(values, self.se[:end])
 
     def _calibrate(self, real: IndexSeries, per_q: Floats, sigma: Floats | None) -> tuple[float, Floats]:
         """q and the error's SD (year), from the real values' residuals about this replicate's past."""
         seen = np.flatnonzero(~np.isnan(real.values))
-        residuals = np.log(real.values[seen] / (per_q[seen] * self.abundance[seen] ** self.power))
+        abundance = self.world.abundance(self.view, 0, len(real.values))
+        residuals = np.log(real.values[seen] / (per_q[seen] * abundance[seen] ** self.power))
         se_squared = np.mean(real.se[seen] ** 2)
         self.se[:] = np.sqrt(se_squared)
         self.se[: len(real.se)] = real.se
         extra = max(residuals.var() - se_squared, 0.0) if sigma is None else sigma**2
         return float(np.exp(residuals.mean())), np.sqrt(self.se**2 + extra)
-
-    @staticmethod
-    def _unfished(world: World, name: str) -> float:
-        """The abundance at which a hyperstable index equals a proportional one."""
-        index, population = world.fishery.indices[name], world.population
-        if index.age is None:
-            return unfished_exploitable(population, world.ssb0, 0)[world.fishery.gear_of(index)]
-        _, r0 = world.trajectory.unfished
-        return r0 * np.exp(-population.natural_mortality[0] * (index.age - population.recruit_age))

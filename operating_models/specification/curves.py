@@ -1,43 +1,59 @@
-"""Maturity and selectivity at age."""
+"""Maturity and selectivity, at age or at length."""
 
 import math
 from typing import Annotated, ClassVar, Literal
 
 import numpy as np
+from pydantic import Field
 
-from operating_models.support.compiled import Floats, Integers, kernel
-from operating_models.support.quantities import NonNegativeQuantity, PositiveQuantity, Quantity, Schedule, by_year
-from operating_models.support.settings import Choice, Fraction, Number, Year, settings
+from operating_models.specification.sexes import BySex
+from operating_models.support.compiled import Floats, Integers, kernel, subroutine
+from operating_models.support.lanes import where
+from operating_models.support.quantities import NonNegativeQuantity, PositiveQuantity, Quantity, by_year
+from operating_models.support.settings import Choice, Count, Fraction, Number, Year, settings
 
-KNIFE_EDGE, LOGISTIC, DOUBLE_NORMAL = range(3)
-CURVE_PARAMETERS = 4
+FLAT, KNIFE_EDGE, LOGISTIC, LOGISTIC_TO_95, DOUBLE_NORMAL, DOUBLE_EXPONENTIAL = range(6)
+SCALE = 6  # Where every curve has its scale, after its own parameters.
+CURVE_PARAMETERS = SCALE + 1
+_UNSET = {"scale": 1.0, "decline_from": 1e9}
 
 
 @settings
 class Curve:
     code: ClassVar[int]
-    parameters: ClassVar[tuple[str, ...]]
     from_year: Year | None = None
     """In a list of curves, the year from which this one holds."""
+    by: Literal["age", "length"] = "age"
+    """Whether x is age, or length in cm. An age then has the curve's mean over its lengths."""
+    scale: PositiveQuantity | None = None
+    """Multiplies the curve."""
+    intervals: Annotated[Count, Field(le=20)] | None = None
+    """By length, as in Casal2: take that mean at so many quantiles, and select the fish of an age alike."""
+
+    def __post_init__(self) -> None:
+        if self.intervals and self.by == "age":
+            raise ValueError('intervals is for a curve with by = "length".')
+
+    @property
+    def kind(self) -> int:
+        return self.code
+
+    @property
+    def parameters(self) -> dict[str, int]:
+        """Their names, and where each is among `values`. The first says where the curve lies."""
+        raise NotImplementedError
 
     def values(self, years: Integers) -> Floats:
-        """The parameters, (1, 4), or (year, 4) if any is a schedule."""
-        quantities = [getattr(self, name) or 0.0 for name in self.parameters]
-        if not any(isinstance(quantity, Schedule) for quantity in quantities):
-            years = years[:1]
+        """The parameters, (year, 7)."""
         values = np.zeros((len(years), CURVE_PARAMETERS))
-        for place, quantity in enumerate(quantities):
-            values[:, place] = by_year(quantity, years)
+        for name, slot in self.parameters.items():
+            quantity = getattr(self, name)
+            values[:, slot] = _UNSET.get(name, 0.0) if quantity is None else by_year(quantity, years)
         return values
 
-    def at_age(self, ages: Integers, years: Integers) -> Floats:
-        """The curve, (1, age), or (year, age) if any parameter is a schedule."""
-        values = self.values(years)
-        table = np.empty((len(values), len(ages)))
-        slopes = np.empty((CURVE_PARAMETERS, len(ages)))
-        for row, parameters in zip(table, values, strict=True):
-            evaluate_curve(self.code, parameters, int(ages[0]), row, slopes)
-        return table
+
+def _slots(*names: str) -> dict[str, int]:
+    return {name: slot for slot, name in enumerate(names)} | {"scale": SCALE}
 
 
 @settings
@@ -45,50 +61,101 @@ class KnifeEdge(Curve):
     """0 below an age, and 1 from it on."""
 
     code = KNIFE_EDGE
-    parameters = ("age",)
     type: Literal["knife_edge"] = "knife_edge"
     age: NonNegativeQuantity
-    """The first age at 1."""
+    """The first age, or length, at 1."""
+
+    @property
+    def parameters(self) -> dict[str, int]:
+        return _slots("age")
 
 
 @settings
 class Logistic(Curve):
-    """1 / (1 + exp(−(a − a50)/delta)), times exp(−decline (a − decline_from)) above `decline_from`."""
+    """1 / (1 + exp(−(x − a50)/delta)), times exp(−decline (x − decline_from)) above `decline_from`."""
 
-    code = LOGISTIC
-    parameters = ("a50", "delta", "decline", "decline_from")
     type: Literal["logistic"] = "logistic"
     a50: Quantity
-    """The age at one half."""
-    delta: PositiveQuantity
-    """The width of the rise, in years."""
+    """The age, or length, at one half."""
+    delta: PositiveQuantity | None = None
+    """The width of the rise."""
+    ato95: PositiveQuantity | None = None
+    """Instead, the distance from a50 to 95%, which is delta × ln 19."""
     decline: NonNegativeQuantity = 0.0
-    """The rate of decline, per year of age."""
+    """The rate of decline, per year of age or per cm."""
     decline_from: Number | None = None
-    """The age above which the curve declines."""
+    """The age, or length, above which the curve declines."""
 
     def __post_init__(self) -> None:
+        super().__post_init__()
+        if (self.delta is None) == (self.ato95 is None):
+            raise ValueError("give the width of the rise as either delta or ato95.")
         if self.decline != 0 and self.decline_from is None:
             raise ValueError("a decline needs decline_from, the age at which it starts.")
+
+    @property
+    def kind(self) -> int:
+        return LOGISTIC if self.ato95 is None else LOGISTIC_TO_95
+
+    @property
+    def parameters(self) -> dict[str, int]:
+        return _slots("a50", "delta" if self.ato95 is None else "ato95", "decline", "decline_from")
 
 
 @settings
 class DoubleNormal(Curve):
-    """2^(−((a − peak)/width)²), as in Casal2."""
+    """2^(−((x − peak)/width)²), as in Casal2."""
 
     code = DOUBLE_NORMAL
-    parameters = ("peak", "left", "right")
     type: Literal["double_normal"] = "double_normal"
     peak: Quantity
-    """The age at 1."""
+    """The age, or length, at which it reaches 1."""
     left: PositiveQuantity
-    """The width below the peak, in years."""
+    """The width below the peak."""
     right: PositiveQuantity
-    """The width above the peak, in years."""
+    """The width above the peak."""
+    plateau: NonNegativeQuantity | None = None
+    """It stays at 1 this far beyond the peak."""
+
+    @property
+    def parameters(self) -> dict[str, int]:
+        return _slots("peak", "left", "right", "plateau")
 
 
-OneCurve = Annotated[KnifeEdge | Logistic | DoubleNormal, Choice()]
-Ogive = Annotated[tuple[Fraction, ...] | KnifeEdge | Logistic | DoubleNormal | tuple[OneCurve, ...], Choice()]
+@settings
+class DoubleExponential(Curve):
+    """y0 (y1/y0)^((x − x0)/(x1 − x0)) up to x0, and the same with x2 and y2 above it, as in Casal2."""
+
+    code = DOUBLE_EXPONENTIAL
+    type: Literal["double_exponential"] = "double_exponential"
+    x0: Quantity
+    """The age, or length, at which the two parts meet."""
+    y0: PositiveQuantity
+    """The value there."""
+    y1: PositiveQuantity
+    """The value at x1."""
+    y2: PositiveQuantity
+    """The value at x2."""
+    x1: Number
+    """An age, or length, below x0."""
+    x2: Number
+    """One above it."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if isinstance(self.x0, float) and not self.x1 < self.x0 < self.x2:
+            raise ValueError("x0 must lie between x1 and x2.")
+
+    @property
+    def parameters(self) -> dict[str, int]:
+        return _slots("x0", "y0", "y1", "y2", "x1", "x2")
+
+
+_Curves = KnifeEdge | Logistic | DoubleNormal | DoubleExponential
+OneCurve = Annotated[_Curves, Choice()]
+_Ogives = tuple[Fraction, ...] | _Curves | tuple[OneCurve, ...]
+Ogive = Annotated[_Ogives, Choice()]
+OgiveBySex = Annotated[_Ogives | BySex[Ogive], Choice()]
 
 
 def curves_of(ogive: Ogive) -> list[Curve]:
@@ -96,41 +163,54 @@ def curves_of(ogive: Ogive) -> list[Curve]:
     return [part for part in (ogive if isinstance(ogive, tuple) else (ogive,)) if isinstance(part, Curve)]
 
 
-def tabulate(ogive: Ogive, ages: Integers, years: Integers) -> tuple[Floats, Integers, list[int]]:
-    """The distinct curves (row, age), each year's row, and the first row of each of `curves_of(ogive)`."""
-    row_of_year = np.zeros(len(years), dtype=np.int64)
-    if not (curves := curves_of(ogive)):
-        return np.array([ogive], dtype=np.float64), row_of_year, []
-    tables: list[Floats] = []
-    first_rows = []
-    for curve in curves:
-        first_rows.append(sum(map(len, tables)))
-        tables.append(curve.at_age(ages, years))
-        holds = years >= (curve.from_year or 0) if len(tables) > 1 else np.ones(len(years), dtype=bool)
-        row_of_year[holds] = first_rows[-1] + (np.flatnonzero(holds) if len(tables[-1]) > 1 else 0)
-    return np.concatenate(tables), row_of_year, first_rows
+def curve_at(kind: int, parameters: Floats, points: Floats) -> Floats:
+    """The curve at these ages or lengths."""
+    values = np.empty(len(points))
+    _fill(kind, parameters, np.ascontiguousarray(points, dtype=np.float64), values, np.empty(CURVE_PARAMETERS))
+    return values
 
 
 @kernel
-def evaluate_curve(code: int, parameters: Floats, first_age: int, curve: Floats, slopes: Floats) -> None:
-    """Fill `curve` (age), and `slopes` (parameter, age) with its derivatives by the first three parameters."""
-    for place in range(len(curve)):
-        age = first_age + place
-        slopes[0, place] = slopes[1, place] = slopes[2, place] = 0.0
-        if code == KNIFE_EDGE:
-            curve[place] = 1.0 if age >= parameters[0] else 0.0
-        elif code == LOGISTIC:
-            distance = (age - parameters[0]) / parameters[1]
-            tail = math.exp(-abs(distance))  # Never overflows, however narrow the rise.
-            rise = (1.0 if distance >= 0 else tail) / (1 + tail)
-            beyond = max(age - parameters[3], 0.0)
-            curve[place] = rise * math.exp(-parameters[2] * beyond)
-            slopes[0, place] = -curve[place] * (1 - rise) / parameters[1]
-            slopes[1, place] = slopes[0, place] * distance
-            slopes[2, place] = -curve[place] * beyond
-        else:
-            side = 1 if age <= parameters[0] else 2
-            distance = (age - parameters[0]) / parameters[side]
-            curve[place] = math.exp(-math.log(2.0) * distance**2)
-            slopes[0, place] = curve[place] * 2 * math.log(2.0) * distance / parameters[side]
-            slopes[side, place] = slopes[0, place] * distance
+def _fill(kind: int, parameters: Floats, points: Floats, values: Floats, slopes: Floats) -> None:
+    for point in range(len(points)):
+        values[point] = evaluate_curve(kind, parameters, points[point], slopes)
+
+
+@subroutine
+def evaluate_curve(kind: int, parameters: Floats, x: float, log_slopes: Floats) -> float:
+    """The curve at `x`. `log_slopes` is filled with the derivatives of its logarithm by each estimable parameter."""
+    for slot in range(SCALE):
+        log_slopes[slot] = 0.0
+    log_slopes[SCALE] = 1 / parameters[SCALE]
+    value = parameters[SCALE]
+    if kind == KNIFE_EDGE:
+        value *= where(x >= parameters[0], 1.0, 0.0)
+    elif LOGISTIC <= kind <= LOGISTIC_TO_95:
+        steepness = (math.log(19.0) if kind == LOGISTIC_TO_95 else 1.0) / parameters[1]
+        distance = (x - parameters[0]) * steepness
+        tail = math.exp(-abs(distance))  # Never overflows, however narrow the rise.
+        rise = where(distance >= 0, 1.0, tail) / (1 + tail)
+        value *= rise
+        log_slopes[0] = -(1 - rise) * steepness
+        log_slopes[1] = -(1 - rise) * distance / parameters[1]
+        if x > parameters[3]:
+            value *= math.exp(-parameters[2] * (x - parameters[3]))
+            log_slopes[2] = parameters[3] - x
+    elif kind == DOUBLE_NORMAL:
+        below = min(x - parameters[0], 0.0) / parameters[1]
+        above = max(x - parameters[0] - parameters[3], 0.0) / parameters[2]
+        value *= math.exp(-math.log(2.0) * (below * below + above * above))
+        log_slopes[3] = 2 * math.log(2.0) * above / parameters[2]
+        log_slopes[2] = log_slopes[3] * above
+        log_slopes[1] = 2 * math.log(2.0) * below * below / parameters[1]
+        log_slopes[0] = 2 * math.log(2.0) * below / parameters[1] + log_slopes[3]
+    elif kind == DOUBLE_EXPONENTIAL:
+        is_below = x <= parameters[0]
+        end_x, end_y = where(is_below, parameters[4], parameters[5]), where(is_below, parameters[2], parameters[3])
+        way, log_ratio = (x - parameters[0]) / (end_x - parameters[0]), math.log(end_y / parameters[1])
+        value *= parameters[1] * math.exp(way * log_ratio)
+        log_slopes[0] = log_ratio * (way - 1) / (end_x - parameters[0])
+        log_slopes[1] = (1 - way) / parameters[1]
+        log_slopes[2] = where(is_below, way / end_y, 0.0)
+        log_slopes[3] = where(is_below, 0.0, way / end_y)
+    return value

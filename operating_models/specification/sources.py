@@ -5,9 +5,11 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from operating_models.observations import TagClasses
-from operating_models.specification.curves import Ogive
+from operating_models.specification.areas import Intensities
+from operating_models.specification.curves import OgiveBySex
+from operating_models.specification.steps import When
 from operating_models.support.compiled import Floats, Integers
+from operating_models.support.files import TableName
 from operating_models.support.quantities import (
     Drawn,
     FractionQuantity,
@@ -37,6 +39,7 @@ from operating_models.support.settings import (
 from operating_models.support.streams import Streams
 from operating_models.support.timeline import Timeline
 
+TagClasses = Literal["total", "age", "length"]
 MAX_BINS = 500
 MAX_FISH = 10**12
 
@@ -80,7 +83,7 @@ class Index(Source):
 
     fleet: str | None = None
     """The fleet whose exploitable biomass it follows; a lone fleet by default."""
-    selectivity: Ogive | None = None
+    selectivity: OgiveBySex | None = None
     """A survey's own selectivity."""
     age: Age | None = None
     """For a recruit index: it follows the numbers of this age at the start of the year."""
@@ -96,15 +99,27 @@ class Index(Source):
     """The yearly rise in catchability, from `from_year`: 0.02 is 2% a year."""
     whale_corrected: Flag = False
     """True if depredation does not lower it. Surveys and recruit indices always are."""
+    units: Literal["biomass", "numbers"] = "biomass"
+    """Whether it follows tonnes or fish. A recruit index always follows fish."""
+    when: When | None = None
+    """When it is taken; by default as the catch is, just before the fishing."""
+    areas: Intensities | None = None
+    """For a survey or a recruit index: how fully it covers each area. An area left out is not covered."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if sum(target is not None for target in (self.fleet, self.selectivity, self.age)) > 1:
             raise ValueError("give only one of fleet, selectivity and age.")
+        if self.areas is not None and not self.is_survey:
+            raise ValueError("areas is for a survey with its own selectivity or age. CPUE follows its fleet's areas.")
+
+    @property
+    def is_survey(self) -> bool:
+        return self.selectivity is not None or self.age is not None
 
     @property
     def meets_whales(self) -> bool:
-        return not self.whale_corrected and self.selectivity is None and self.age is None
+        return not self.whale_corrected and not self.is_survey
 
     def trend(self, timeline: Timeline) -> Floats:
         """Catchability (year), relative to the first year's."""
@@ -146,9 +161,11 @@ def bin_edges(kind: TagClasses, bins: Bins | None, ages: Integers) -> Floats:
     return lower_edges(bins or LENGTH_BINS) if bins or kind == "length" else ages.astype(np.float64)
 
 
-def _check_bins(bins: Bins | None) -> None:
+def _check_bins(bins: Bins | None, upper_edge: float | None) -> None:
     if bins is not None and (np.diff(lower_edges(bins)) <= 0).any():
         raise ValueError("bins are lower edges, and must rise.")
+    if bins is not None and upper_edge is not None and upper_edge <= lower_edges(bins)[-1]:
+        raise ValueError("upper_edge must be above the lower edge of the last bin.")
 
 
 @settings
@@ -161,40 +178,74 @@ class Composition(Source):
     """The fleet sampled; a lone fleet by default. A year in which it lands nothing has no sample."""
     index: str | None = None
     """Instead, the survey sampled."""
+    selectivity: OgiveBySex | None = None
+    """Or the selectivity of a sample that belongs to neither."""
+    when: When | None = None
+    """When it is taken; by default as its survey is, or as the catch."""
+    by_sex: Flag | None = None
+    """Whether each fish's sex is recorded. By default as in the table, or else if the top level has sexes."""
     sample_size: Annotated[Count, Field(le=MAX_FISH)] | None = None
     """Fish a year. For real data, the table's `sample_size` comes first, and the sum of its counts last."""
     bins: Bins | None = None
     """Lower edges in years or cm; the end bins are open. By default the table's, each age, or 5 cm from 30 to 180."""
     ageing_cv: Fraction = 0.0
     """Ageing error: normal about the true age, with this CV."""
+    ageing_error: TableName | None = None
+    """Instead, a table of the probability of each age read: `true_age, age, value`."""
+    minus_group: Flag = True
+    """Whether the first bin holds the fish below it. If not, they are left out of the sample."""
+    upper_edge: Positive | None = None
+    """Where the last bin ends. Fish from there on are left out of the sample."""
     overdispersion: Dispersion = 1.0
     """The variance of a proportion over a multinomial's."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _check_bins(self.bins)
-        if self.fleet and self.index:
-            raise ValueError("give only one of fleet and index.")
-        if self.ageing_cv and self.type == "length":
-            raise ValueError("ageing_cv is for ages; the spread of lengths is stock.growth.cv.")
+        _check_bins(self.bins, self.upper_edge)
+        if sum(target is not None for target in (self.fleet, self.index, self.selectivity)) > 1:
+            raise ValueError("give only one of fleet, index and selectivity.")
+        if (self.ageing_cv or self.ageing_error) and self.type == "length":
+            raise ValueError("ageing_cv and ageing_error are for ages; the spread of lengths is stock.growth.cv.")
+        if self.ageing_cv and self.ageing_error:
+            raise ValueError("give only one of ageing_cv and ageing_error.")
         if self.sample_size and self.overdispersion > 1 and self.overdispersion >= self.sample_size:
             raise ValueError("overdispersion must be below sample_size.")
+
+
+@settings
+class TagSample:
+    """The fish that tags are put on, or looked for in, where those are not simply the landed catch."""
+
+    fleet: str | None = None
+    """They are selected as by this fleet alone."""
+    selectivity: OgiveBySex | None = None
+    """Or by a selectivity of their own."""
+    when: When | None = None
+    """By default as the catch is, just before the fishing."""
+
+    def __post_init__(self) -> None:
+        if self.fleet and self.selectivity is not None:
+            raise ValueError("give only one of fleet and selectivity.")
 
 
 @settings
 class Tagging(Source):
     """Releases are spread over ages as the year's landed catch. A year that is not simulated has no releases."""
 
-    per_tonne: Annotated[Quantity, Within(0, 10_000)] | None = None
+    per_tonne: Annotated[Quantity, Within(0, 1_000_000)] | None = None
     """Fish released for each tonne landed."""
     reporting_rate: FractionQuantity = 1.0
     """The share of tags in the landed catch that are detected and reported."""
     initial_mortality: Annotated[Drawn, Within(0, 0.99)] = 0.0
-    """The share of fish killed by tagging. They leave the stock."""
+    """The share of fish killed by tagging, where the table of releases does not give it."""
     initial_loss: Annotated[Drawn, Within(0, 0.99)] = 0.0
     """The share of tags lost at once from fish that live."""
-    shedding: Annotated[Drawn, Within(0, 5)] = 0.0
-    """The rate of tag loss, per year."""
+    shedding: Annotated[Quantity, Within(0, 5)] = 0.0
+    """The rate of tag loss, per year. A schedule gives it by year of release."""
+    double_tagged: Flag = False
+    """Each fish has two tags, each shed at that rate, and counts until it has lost both."""
+    deaths_leave_stock: Flag = True
+    """Whether fish killed by tagging leave the stock. In Casal2 they stay, untagged."""
     overdispersion: Dispersion = 1.0
     """The variance of recaptures over a Poisson's. It divides their log-likelihood."""
     mixing: tuple[NonNegative, ...] = ()
@@ -203,6 +254,16 @@ class Tagging(Source):
     """Whether fish are counted in `total`, by `age` or by `length`. By default as in the tables, or in total."""
     bins: Bins | None = None
     """Lower edges in years or cm. By default the tables', each age, or 5 cm from 30 to 180."""
+    minus_group: Flag = True
+    """Whether the first bin holds the fish below it. If not, they are neither tagged nor scanned."""
+    upper_edge: Positive | None = None
+    """Where the last bin ends. Fish from there on are neither tagged nor scanned."""
+    by_sex: Flag | None = None
+    """Whether each fish's sex is recorded, at release too. By default as in the tables, or else not."""
+    released: TagSample = TagSample()
+    """The fish that are tagged, where the table of releases names no fleet."""
+    scanned: TagSample = TagSample()
+    """For tags by length: the fish that the `aspm` takes those scanned to be a sample of."""
     growth_retardation: NonNegative = 0.0
     """Years of growth that a tagged fish loses, for tags by length."""
     fit_within_first_year: Flag = True
@@ -210,15 +271,16 @@ class Tagging(Source):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _check_bins(self.bins)
+        _check_bins(self.bins, self.upper_edge)
 
     @property
     def classes(self) -> TagClasses:
         return self.by or "total"
 
-    @property
-    def initial_retention(self) -> float:
-        return (1 - central(self.initial_mortality)) * (1 - central(self.initial_loss))
+    def still_tagged(self, release_year: int | Integers, years_at_large: Floats) -> Floats:
+        """The share of fish not yet lost through shedding: exp(−rate t), or with two tags 1 − (1 − exp(−rate t))²."""
+        one = np.exp(-by_year(self.shedding, np.atleast_1d(release_year)) * years_at_large)
+        return np.maximum(one * (2 - one) if self.double_tagged else one, 1e-300)
 
     def mixing_by_liberty(self, years: int) -> Floats:
         """The multiplier of the chance of capture, by years since release."""

@@ -55,8 +55,22 @@ def kernel(function: Function) -> Function:
 
 def subroutine(function: Function) -> Function:
     """A part of kernels. It compiles faster than a `kernel`, having no way in from Python, where it runs uncompiled."""
+    return _part(function, forceinline=True)
+
+
+def routine(function: Function) -> Function:
+    """A subroutine that is too large to be copied into each of its callers."""
+    return _part(function, forceinline=False)
+
+
+def _part(function: Function, forceinline: bool) -> Function:
     cast(Any, function).py_func = function
-    return cast(Function, register_jitable(forceinline=True, pipeline_class=_Unfinished, **_OPTIONS)(function))
+    return cast(Function, register_jitable(forceinline=forceinline, pipeline_class=_Unfinished, **_OPTIONS)(function))
+
+
+def record_type(**fields: type) -> np.dtype:
+    """For a table with a row for each thing, whose fields a kernel reads by name."""
+    return np.dtype(list(fields.items()), align=True)
 
 
 class _Unfinished(Compiler):
@@ -137,12 +151,13 @@ def _source_digest(module_name: str) -> str:
     module = sys.modules[module_name]
     digest = hashlib.sha256(Path(str(module.__file__)).read_bytes())
     # Numba freezes constants into the code, whichever file they come from.
-    digest.update(repr([item for item in vars(module).items() if isinstance(item[1], int | float)]).encode())
+    digest.update(repr([item for item in vars(module).items() if isinstance(item[1], int | float | np.dtype)]).encode())
     imported = {
         value.__module__
         for value in vars(module).values()
         if value is kernel
         or value is subroutine
+        or getattr(value, "__module__", "").endswith(".lanes")
         or hasattr(value, "py_func")
         or (isinstance(value, type) and issubclass(value, tuple))
     }

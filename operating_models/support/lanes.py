@@ -5,9 +5,10 @@ gives lanes whatever vector instructions the processor has. A comparison counts 
 `where` picks lane by lane.
 """
 
+import itertools
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,8 @@ from numba.extending import lower_builtin, lower_cast, models, overload, registe
 
 WIDTH = 8
 LANES = np.dtype([("lanes", np.float64, WIDTH)])
-_VECTOR, _MASK = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(ir.IntType(1), WIDTH)
+_DOUBLE = ir.DoubleType()
+_VECTOR, _MASK = ir.VectorType(_DOUBLE, WIDTH), ir.VectorType(ir.IntType(1), WIDTH)
 _FAST = ("contract", "nsz")
 
 
@@ -33,8 +35,19 @@ def zeros(shape: int | tuple[int, ...], dtype: Any = LANES) -> np.ndarray:
     return memory[-memory.ctypes.data % 64 // 8 :][:size].view(LANES).reshape(shape)
 
 
-def spread(array: np.ndarray) -> np.ndarray:
-    """The same array in every lane."""
+def carved(shapes: Sequence[tuple[int, ...]], dtype: Any) -> tuple[np.ndarray, list[np.ndarray]]:
+    """One block of zeros, and arrays of these shapes within it."""
+    ends = list(itertools.accumulate(map(math.prod, shapes)))
+    memory = zeros(ends[-1], dtype)
+    return memory, [
+        memory[end - math.prod(shape) : end].reshape(shape) for shape, end in zip(shapes, ends, strict=True)
+    ]
+
+
+def filled(array: np.ndarray, dtype: Any = LANES) -> np.ndarray:
+    """The same array in every lane, or with `dtype = float` a plain copy."""
+    if dtype != LANES:
+        return array.copy()
     lanes = zeros(array.shape)
     lanes["lanes"] = array[..., None]
     return lanes
@@ -58,16 +71,24 @@ def where(condition: Any, if_true: Any, if_false: Any) -> Any:
     return if_true if condition else if_false
 
 
-class _Lanes(types.Type):
+class _Wide(types.Type):
+    """A variable that starts as a plain value, such as a sum from 0.0, widens to this."""
+
+    plain: type
+
     def unify(self, context: Any, other: Any) -> Any:
-        return self if isinstance(other, types.Float) else None
+        return self if isinstance(other, self.plain) else None
 
     def can_convert_from(self, context: Any, other: Any) -> Any:
-        return Conversion.safe if isinstance(other, types.Float) else None
+        return Conversion.safe if isinstance(other, self.plain) else None
 
 
-class _Mask(types.Type):
-    pass
+class _Lanes(_Wide):
+    plain = types.Float
+
+
+class _Mask(_Wide):
+    plain = types.Boolean
 
 
 _lanes, _mask = _Lanes("lanes"), _Mask("lane_mask")
@@ -97,14 +118,15 @@ _typeof_array = typeof_impl.dispatch(np.ndarray)
 @typeof_impl.register(np.ndarray)
 def _typeof(array: np.ndarray, context: Any) -> Any:
     kind = _typeof_array(array, context)
-    return kind.copy(dtype=_lanes) if array.dtype == LANES else kind
+    return types.Array(_lanes, kind.ndim, kind.layout, readonly=not kind.mutable) if array.dtype == LANES else kind
 
 
 @lower_cast(types.Number, _Lanes)
+@lower_cast(types.Boolean, _Mask)
 def _broadcast(context: Any, builder: Any, source: Any, target: Any, value: Any) -> Any:
-    first = builder.insert_element(
-        _VECTOR(ir.Undefined), context.cast(builder, value, source, types.float64), ir.IntType(32)(0)
-    )
+    vector = _MASK if target == _mask else _VECTOR
+    value = context.cast(builder, value, source, types.boolean if target == _mask else types.float64)
+    first = builder.insert_element(vector(ir.Undefined), value, ir.IntType(32)(0))
     return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
 
 
@@ -136,6 +158,16 @@ def _llvm(name: str) -> Callable[..., Any]:
     return call
 
 
+def _each_lane(name: str) -> Callable[..., Any]:
+    def call(builder: Any, value: Any) -> Any:
+        function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(_DOUBLE, [_DOUBLE]), name)
+        for lane in map(ir.IntType(32), range(WIDTH)):
+            value = builder.insert_element(value, builder.call(function, [builder.extract_element(value, lane)]), lane)
+        return value
+
+    return call
+
+
 for _name, _instruction in (("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv")):
     _define(
         (getattr(operator, _name), getattr(operator, f"i{_name}")),
@@ -143,10 +175,13 @@ for _name, _instruction in (("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), (
     )
 for _function, _sign in ((operator.lt, "<"), (operator.le, "<="), (operator.gt, ">"), (operator.ge, ">=")):
     _define((_function,), lambda builder, a, b, sign=_sign: builder.fcmp_ordered(sign, a, b), _mask)
-for _function, _sign in ((max, ">"), (min, "<")):
-    _define((_function,), lambda builder, a, b, sign=_sign: builder.select(builder.fcmp_ordered(sign, a, b), a, b))
-for _function, _name in ((math.exp, "exp"), (math.log, "log"), (math.sqrt, "sqrt"), (abs, "fabs")):
-    _define((_function,), _llvm(_name))
+_define((max,), lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+_define((min,), lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+_define((abs,), _llvm("fabs"))
+_define((math.exp,), _llvm("exp"))
+_define((math.log,), _llvm("log"))
+_define((math.erfc,), _each_lane("erfc"))
+_define((math.log1p,), _each_lane("log1p"))
 _define((operator.neg,), lambda builder, a: builder.fneg(a))
 _define((where,), lambda builder, mask, a, b: builder.select(mask, a, b))
 _define(

@@ -112,6 +112,37 @@ class Lognormal(Distribution):
         return math.exp(_truncated(NormalDist(math.log(self.median), self.log_sd), low, high, probability))
 
 
+@settings
+class Beta(Distribution):
+    """Between two ends, as in Casal2."""
+
+    type: Literal["beta"] = "beta"
+    mean: Number
+    """The mean."""
+    sd: Positive
+    """The standard deviation."""
+    min: Number
+    """The lowest value."""
+    max: Number
+    """The highest value."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if min(self.shapes) <= 0:
+            raise ValueError("the mean must be between min and max, and sd² below (mean − min)(max − mean).")
+
+    @property
+    def shapes(self) -> tuple[float, float]:
+        size = (self.mean - self.min) * (self.max - self.mean) / self.sd**2 - 1
+        way = (self.mean - self.min) / (self.max - self.min)
+        return size * way, size * (1 - way)
+
+    def quantile(self, probability: float) -> float:
+        from scipy.special import betaincinv
+
+        return self.min + (self.max - self.min) * float(betaincinv(*self.shapes, probability))
+
+
 def _truncated(normal: NormalDist, low: float | None, high: float | None, probability: float) -> float:
     below = 0.0 if low is None else normal.cdf(low)
     above = 1.0 if high is None else normal.cdf(high)
@@ -120,7 +151,7 @@ def _truncated(normal: NormalDist, low: float | None, high: float | None, probab
     return normal.inv_cdf(min(max(below + probability * (above - below), 1e-16), 1 - 1e-16))
 
 
-AnyDistribution = Uniform | LogUniform | Normal | Lognormal
+AnyDistribution = Uniform | LogUniform | Normal | Lognormal | Beta
 
 
 @dataclasses.dataclass(frozen=True)
@@ -136,13 +167,15 @@ class Within:
 
     def __str__(self) -> str:
         low = f"above {self.low:g}" if self.open_low else f"at least {self.low:g}"
-        return low + (f" and at most {self.high:g}" if self.high < math.inf else "")
+        return low + (f" and at most {self.high:,.15g}" if self.high < math.inf else "")
 
     def check(self, quantity: Any) -> Any:
         if isinstance(quantity, Distribution):
             values = [end for end in (quantity.min, quantity.max) if end is not None] + [quantity.quantile(0.5)]
+        elif isinstance(quantity, Schedule | tuple):
+            values = list(quantity.values if isinstance(quantity, Schedule) else quantity)
         else:
-            values = [quantity] if isinstance(quantity, float) else list(getattr(quantity, "values", ()))
+            values = [quantity] if isinstance(quantity, float) else []
         for value in values:
             if not self.low <= value <= self.high or (self.open_low and value == self.low):
                 raise ValueError(f"must be {self}, not {value:g}.")
@@ -198,3 +231,10 @@ def drawn(tree: Tree, probability: Callable[[str], float], path: str = "") -> Tr
         node = new if isinstance(node, dict) else tuple(new.values())
         return node
     return dataclasses.replace(node, **new)
+
+
+def is_scheduled(tree: Any) -> bool:
+    """Whether any of these settings changes with the year."""
+    if isinstance(tree, dict | tuple | list):
+        return any(map(is_scheduled, tree.values() if isinstance(tree, dict) else tree))
+    return isinstance(tree, Schedule) or (hasattr(tree, "__pydantic_config__") and is_scheduled(vars(tree)))

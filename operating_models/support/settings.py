@@ -13,6 +13,7 @@ Class = TypeVar("Class", bound=type)
 
 MAX_AGE = 200
 MAX_YEARS = 500
+SEXES = ("female", "male")
 YEAR_PATTERN = r"^\d{1,4}$"
 
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
@@ -73,7 +74,7 @@ def pick(members: tuple[Any, ...], value: Any) -> Any:
             raise ValueError(f"there is no type '{value['type']}' here. {suggest(str(value['type']), typed)}")
         return typed[value["type"]]
     form = _written_form(value)
-    if form == "a table" and form in by_form:
+    if form == "a table" and len(by_form.get(form, ())) > 1:
         return max(by_form[form], key=lambda member: len(set(value) & {f.name for f in dataclasses.fields(member)}))
     if form in by_form:
         return by_form[form][0]
@@ -89,6 +90,8 @@ def form_of(member: Any) -> str:
     member = bare(member)
     if get_origin(member) is tuple:
         return "a list of numbers" if bare(get_args(member)[0]) in (int, float) else "a list of tables"
+    if get_origin(member) is dict:
+        return "a table" if get_args(member)[0] is str else "a value by sex"
     if member in (int, float):
         return "a number"
     if not dataclasses.is_dataclass(member):
@@ -97,6 +100,8 @@ def form_of(member: Any) -> str:
 
 
 def _written_form(value: Any) -> str:
+    if isinstance(value, dict) and set(value) & set(SEXES):
+        return "a value by sex"
     if isinstance(value, dict):
         return "a schedule" if any(re.match(YEAR_PATTERN, str(key)) for key in value) else "a table"
     if isinstance(value, list | tuple):

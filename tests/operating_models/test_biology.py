@@ -6,10 +6,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import mse
-from operating_models.specification.curves import DoubleNormal, KnifeEdge, Logistic
+from operating_models.specification.curves import DoubleNormal, KnifeEdge, Logistic, curve_at
 from tests.fishery import CPUE
 from tests.operating_models.plain import AGES, LENGTH, PAST_CATCH, WEIGHT, logistic, small_stock
-from tests.operating_models.worlds import STEADY, TWO_CATCHES, TWO_FLEETS, worlds
+from tests.operating_models.worlds import STEADY, TWO_CATCHES, TWO_FLEETS, mortality_of, worlds
 
 pytestmark = pytest.mark.filterwarnings("ignore::mse.InputWarning")
 
@@ -30,7 +30,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::mse.InputWarning")
     ],
 )
 def test_curves_follow_their_formulas_and_are_not_rescaled(curve, expected):
-    assert_allclose(curve.at_age(AGES, np.array([2000]))[0], expected, rtol=1e-12)
+    assert_allclose(curve_at(curve.kind, curve.values(np.array([2000]))[0], AGES), expected, rtol=1e-12)
 
 
 @pytest.mark.parametrize(
@@ -44,7 +44,7 @@ def test_curves_follow_their_formulas_and_are_not_rescaled(curve, expected):
     ],
 )
 def test_weights_are_in_tonnes_with_casal2s_options_off_by_default(scenario, stock, expected):
-    assert_allclose(worlds(scenario(stock=stock), 1)[0].population.weight[3], expected)
+    assert_allclose(worlds(scenario(stock=stock), 1)[0].population.weight[0, 0], expected)
 
 
 def test_schedules_are_linear_between_their_years_and_flat_beyond(scenario):
@@ -75,8 +75,8 @@ def test_fish_of_age_0_are_not_mature_nor_fished_before_they_are_spawned(scenari
     some = [0.04] + [1.0] * 25
     stock = {"ages": [0, 25], "maturity": some, "season": {"during": 0.5, "spawning": spawning}}
     population = worlds(scenario(stock=stock, fleets={"longline": {"selectivity": some}}), 1)[0].population
-    assert population.maturity[0, 0] == 0
-    assert population.selectivity[0, 0] == (0 if spawning else 0.04)
+    assert population.curves[population.row[0, -1], 0] == 0
+    assert population.curves[0, 0] == (0 if spawning else 0.04)
 
 
 @pytest.mark.parametrize(
@@ -114,10 +114,10 @@ def test_each_uncertain_setting_reaches_the_world_with_its_own_draw(scenario):
     shares = np.array(
         [
             (
-                (world.population.natural_mortality[0] - 0.1) / 0.1,
+                (mortality_of(world) - 0.1) / 0.1,
                 world.ssb0 / 1e5 - 1,
-                (152 * (world.population.weight[0, 5] / WEIGHT[5]) ** (1 / 2.8) - 140) / 20,
-                (1 + 0.8 * np.log(1 / world.population.selectivity[0, 6] - 1)) / 2,
+                (152 * (world.population.weight[0, 0, 5] / WEIGHT[5]) ** (1 / 2.8) - 140) / 20,
+                (1 + 0.8 * np.log(1 / world.population.curves[0, 6] - 1)) / 2,
                 world.fishery.index_designs["cpue"].q - 1,
             )
             for world in worlds(loaded, 300)
@@ -140,7 +140,7 @@ def test_operating_models_share_their_draws(scenario):
         operating_models={"base": {}, "other": other},
     )
     for one, two in zip(*(worlds(loaded, 5, operating_model=name) for name in ("base", "other")), strict=True):
-        assert_allclose(two.population.natural_mortality, one.population.natural_mortality + 0.1)
+        assert_allclose(mortality_of(two), mortality_of(one) + 0.1)
         assert_allclose(np.log(two.trajectory.strengths) + 0.5, 2 * (np.log(one.trajectory.strengths) + 0.125))
         assert_allclose(two.pressure.depredation, 2 * one.pressure.depredation)
         assert_array_equal(two.pressure.landed_per_limit, one.pressure.landed_per_limit)

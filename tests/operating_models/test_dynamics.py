@@ -10,7 +10,9 @@ from numpy.testing import assert_allclose
 
 from operating_models.population.dynamics import Population, new_trajectory, project, run_from_unfished
 from operating_models.population.equilibrium import maximum_yield
-from operating_models.population.projection import Ensemble, Projection, biology_at, epochs, past_depletion
+from operating_models.population.projection import Ensemble, Projection, Starts, Tables
+from operating_models.population.tables import window
+from operating_models.support.lanes import packed
 from tests.operating_models.plain import PlainStock, small_stock
 
 SEASONS = [(0.0, 0.0, 0.0), (0.4, 0.0, 0.0), (5 / 12, 4 / 12, 0.5), (0.0, 1.0, 1.0), (0.3, 0.5, 0.0), (0.2, 0.0, 1.0)]
@@ -32,12 +34,29 @@ def invented(seed, season=SEASONS[2], first_age=1, fleets=2, ages=11, steepness=
 
 
 def population_of(stock):
-    years, fleets, ages = stock.selectivity.shape
+    """Its rate tables, with an epoch for each year."""
+    (years, fleets, ages), (before, during, spawning) = stock.selectivity.shape, stock.season
+    survival, mortality = np.zeros((years, 3, 2, ages)), np.array(stock.mortality)[:, None]
+    survival[:, 0, 0] = np.exp(-mortality * (before + during / 2))
+    survival[:, 1, 0] = (1 - spawning) * np.exp(-mortality * before)
+    survival[:, 1, 1] = spawning * np.exp(-mortality * (before + during))
+    survival[:, 2, 1] = np.exp(-mortality)
     return Population(
-        np.array(stock.mortality), np.full(years, stock.steepness), np.array(stock.weight), np.array(stock.maturity),
-        stock.selectivity.reshape(-1, ages).copy(), np.arange(years * fleets).reshape(years, fleets),
-        *stock.season, stock.first_age,
-    )  # fmt: skip
+        epoch=np.arange(years),
+        survival=survival,
+        weight=np.stack([stock.weight] * 3 + [np.ones((years, ages))], axis=1),
+        steepness=np.full(years, stock.steepness),
+        moving=np.zeros((years, 0, ages)),
+        curves=np.concatenate([stock.selectivity, stock.maturity[:, None]], axis=1).reshape(-1, ages),
+        row=np.arange(years * (fleets + 1)).reshape(years, -1),
+        removing=np.arange(fleets),
+        whole=np.arange(fleets),
+        follows_fishing=np.array([0, int(spawning > 0), 1]),
+        routes=np.zeros((0, 2), np.int64),
+        recruit_shares=np.ones(1),
+        ages=ages,
+        recruit_lag=stock.first_age,
+    )
 
 
 def run(stock, strengths, removals):
@@ -73,7 +92,7 @@ def test_running_a_year_at_a_time_changes_nothing():
     whole, parts = (run(stock, np.ones(PAST + AHEAD), removals * scale) for scale in (1, 0))
     parts.removals[:] = removals
     for year in range(PAST + AHEAD):
-        project(population_of(stock), parts, year, year + 1)
+        project(population_of(stock), parts, year, year + 1, 0.0)
     assert_allclose(parts.ssb, whole.ssb, rtol=1e-14)
 
 
@@ -81,7 +100,7 @@ def test_the_cap_takes_what_the_formula_says():
     stock = replace(invented(5, SEASONS[0], fleets=1), selectivity=np.ones((PAST + AHEAD, 1, 11)))
     biomass = stock.unfished() @ stock.weight[0]
     got = run(stock, np.ones(1), np.array([[1.1 * biomass]]))
-    assert_allclose(got.taken, 1 - 0.1 * np.exp(-2))
+    assert_allclose(got.exploitation, 1 - 0.1 * np.exp(-2))
     assert_allclose(got.realised, (1 - 0.1 * np.exp(-2)) / 1.1)
 
 
@@ -91,7 +110,7 @@ def test_fish_killed_by_tagging_are_spread_as_the_catch():
     killed.tag_deaths[:] = 200
     run_from_unfished(population_of(stock), killed, stock.ssb0, 1)
     caught = stock.project([1.0], removals).caught[0, 0]
-    assert_allclose(killed.taken, without.taken * (1 + 200 / caught.sum()))
+    assert_allclose(killed.exploitation, without.exploitation * (1 + 200 / caught.sum()))
 
 
 def projection_of(stocks, strengths, past_removals, fixed, per_limit, shares):
@@ -101,18 +120,16 @@ def projection_of(stocks, strengths, past_removals, fixed, per_limit, shares):
         stock.project(row[: PAST + 1], np.r_[past_removals, past_removals[:1]])
         for stock, row in zip(each, strengths, strict=True)
     ]
-    population = population_of(stocks[0])
-    epoch, first_years = epochs(population, PAST, AHEAD)
-    biology = [biology_at(population_of(stock), first_years, len(shares)) for stock in stocks]
-    ensemble = Ensemble(
-        population,
-        np.array([stock.ssb0 for stock in each]),
-        np.array([past.numbers[PAST] for past in pasts]),
-        past_depletion(np.array([past.ssb[:PAST] / stocks[0].ssb0 for past in pasts]), population.recruit_age),
-        np.array([stock.unfished()[0] for stock in each])[:, None] * strengths[:, PAST:],
-        epoch,
-        **{name: np.concatenate([draw[name] for draw in biology]) for name in biology[0]},
+    lag, fleets = stocks[0].first_age, np.arange(len(shares))
+    populations = [window(population_of(stock), PAST - lag, PAST + AHEAD, fleets) for stock in stocks]
+    starts = Starts(
+        unfished=packed(np.array([[stock.ssb0, stock.unfished()[0]] for stock in each])),
+        numbers=packed(np.array([past.numbers[PAST] for past in pasts])),
+        past_ssb=packed(np.array([np.r_[[1000.0] * lag, past.ssb[:PAST]][PAST:] for past in pasts])),
+        strengths=packed(strengths[:, PAST:]),
     )
+    tables = Tables.of_draws(populations) if len(stocks) > 1 else Tables.shared(populations[0])
+    ensemble = Ensemble(populations[0], fleets, tables, starts, len(strengths))
     return Projection(ensemble, fixed, per_limit, shares), each
 
 
@@ -140,12 +157,12 @@ def test_the_lanes_follow_the_plain_year(season, first_age, limit):
 
 
 @pytest.mark.parametrize("own_biology", [False, True])
-@pytest.mark.parametrize(("draws", "fleets", "ages"), [(1, 1, 2), (63, 3, 8), (64, 1, 9), (65, 2, 10), (130, 3, 11)])
+@pytest.mark.parametrize(("draws", "fleets", "ages"), [(1, 1, 2), (7, 3, 8), (16, 1, 9), (17, 2, 10), (35, 3, 11)])
 def test_the_lanes_hold_for_any_number_of_draws_fleets_and_ages(draws, fleets, ages, own_biology):
     steepness = np.linspace(0.5, 1, draws if own_biology else 1)
     stocks = [invented(seed, fleets=fleets, ages=ages, steepness=h) for seed, h in enumerate(steepness)]
     capped = check_lanes(stocks, draws, 500 / fleets, removals_differ=True)
-    assert draws == 1 or 0 < capped.mean() < 1
+    assert draws < 8 or 0 < capped.mean() < 1
 
 
 @pytest.mark.parametrize("season", SEASONS)
@@ -200,12 +217,12 @@ def test_any_stock_stays_finite_and_balances(seed, season, first_age, ages, stee
     removals = tonnes * random.random((years, 2)) * (random.random((years, 2)) < 0.8)
     got = run(stock, strengths, removals)
     assert all(np.isfinite(part).all() and (part >= 0).all() for part in got)
-    assert got.realised.max() <= 1 and got.taken.max() <= 1
+    assert got.realised.max() <= 1 and got.exploitation.max() <= 1
 
     # The dead, in the order in which they die.
     numbers, mortality, to_catch = got.numbers[:-1], stock.mortality[:, None], season[0] + season[1] / 2
     early = numbers * -np.expm1(-mortality * to_catch)
-    caught = (numbers - early) * got.taken
+    caught = (numbers - early) * got.exploitation
     late = (numbers - early - caught) * -np.expm1(-mortality * (1 - to_catch))
     scale = 1e-9 * got.unfished[1]
     assert_allclose(got.numbers[1:, 1:].sum(axis=1), (numbers - early - caught - late).sum(axis=1), atol=scale)
@@ -228,7 +245,7 @@ def test_msy_is_where_long_projections_end(season, steepness):
     stock = small_stock(season=season, steepness=steepness)
     population, unfished = population_of(stock), np.array([stock.ssb0, stock.unfished()[0]])
     best = maximum_yield(population, unfished, 0, ALONE, ALONE)
-    assert_allclose([best.removals, best.ssb, best.exploitable], settle(stock, best.rate), rtol=1e-5)
+    assert_allclose([best.removals, best.ssb, best.removals / best.rate], settle(stock, best.rate), rtol=1e-5)
     assert max(settle(stock, best.rate * change)[0] for change in (0.99, 1.01)) < best.removals
 
 
@@ -236,4 +253,4 @@ def test_msy_after_a_change_of_biology_keeps_the_old_recruitment_curve():
     stock = small_stock(mortality=np.r_[0.13, np.full(399, 0.17)])
     population = population_of(stock)
     best = maximum_yield(population, np.array([stock.ssb0, 0.8 * stock.unfished()[0]]), 5, ALONE, ALONE)
-    assert_allclose([best.removals, best.ssb, best.exploitable], settle(stock, best.rate, 0.8), rtol=1e-5)
+    assert_allclose([best.removals, best.ssb, best.removals / best.rate], settle(stock, best.rate, 0.8), rtol=1e-5)

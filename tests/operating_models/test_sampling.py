@@ -8,7 +8,7 @@ from scipy.stats import norm
 from operating_models.observations import SOURCES
 from operating_models.sampling.observer import Observer
 from tests.fishery import CPUE
-from tests.operating_models.plain import AGES, LENGTH, PAST_CATCH, logistic, small_stock
+from tests.operating_models.plain import AGES, LENGTH, PAST_CATCH, WEIGHT, logistic, small_stock
 from tests.operating_models.worlds import HISTORY, STEADY, TWO_CATCHES, TWO_FLEETS, lagged_correlation, observed, worlds
 
 pytestmark = pytest.mark.filterwarnings("ignore::mse.InputWarning")
@@ -66,7 +66,8 @@ def test_true_whales_lower_an_index_and_believed_whales_raise_it(scenario):
         operating_models={"more": {"fleets": {"longline": {"depredation": 0.3, "depredation_sigma": 0.2}}}},
     )
     ((world, seen),) = observed(loaded, operating_model="more")
-    true, (fleet, survey) = world.catches.depredation / world.catches.landed, world.trajectory.exploitable.T
+    true, fleet = world.catches.depredation / world.catches.landed, world.trajectory.exploitable[:, 0]
+    survey = world.trajectory.numbers[:-1] @ (WEIGHT * logistic(3.0, 0.5))
     expected = [fleet * 1.1 / (1 + true[:, 0]), fleet, survey, world.trajectory.numbers[:-1, 0]]
     assert_allclose([seen.indices[name].values / 2 for name in indices], expected)
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from operating_models.conditioning import OperatingModel
 from operating_models.observations import SOURCES
+from operating_models.population.dynamics import FISHED, YEAR_END
 from operating_models.sampling.observer import Observer
 from operating_models.support.streams import Streams
 
@@ -38,6 +39,11 @@ def observed(loaded, count=1, limit=2000, operating_model=None):
         (world, Observer(world, belief, SOURCES).observe(world.fishery.timeline.length, 1))
         for world in worlds(loaded, count, limit, operating_model)
     ]
+
+
+def mortality_of(world):
+    """In the first year, as the rate tables have it."""
+    return float(-np.log(world.population.survival[0, YEAR_END, FISHED, -1]))
 
 
 def lagged_correlation(series, lag=1):

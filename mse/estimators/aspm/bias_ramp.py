@@ -7,7 +7,7 @@ the posterior variance of that log strength. That is 0 for a year class not seen
 
 import numpy as np
 
-from mse.estimators.aspm.assembly import Assembled
+from mse.estimators.aspm.data import Assembled
 from mse.estimators.fitting.optimiser import Optimum
 from mse.estimators.fitting.parameters import WORKING_MEAN, WORKING_PRECISION
 from operating_models.support.compiled import Floats, Integers
@@ -15,7 +15,7 @@ from operating_models.support.compiled import Floats, Integers
 
 def prior_means(assembled: Assembled, optimum: Optimum, year_classes: Integers) -> Floats:
     """For these parameters, from the Hessian at `optimum`."""
-    sigma_squared = 1 / assembled.problem.priors[year_classes, WORKING_PRECISION]
+    sigma_squared = 1 / assembled.data.penalties.priors[year_classes, WORKING_PRECISION]
     variance = (optimum.root_covariance[year_classes] ** 2).sum(axis=1)
     return -(sigma_squared - np.minimum(variance, sigma_squared)) / 2
 
@@ -27,8 +27,8 @@ def carried_over(previous: Floats, count: int) -> Floats:
 
 
 def current(assembled: Assembled, year_classes: Integers) -> Floats:
-    return assembled.problem.priors[year_classes, WORKING_MEAN]
+    return assembled.data.penalties.priors[year_classes, WORKING_MEAN]
 
 
 def apply(assembled: Assembled, year_classes: Integers, means: Floats) -> None:
-    assembled.problem.priors[year_classes, WORKING_MEAN] = means
+    assembled.data.penalties.priors[year_classes, WORKING_MEAN] = means

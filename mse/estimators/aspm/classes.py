@@ -1,74 +1,78 @@
-"""Keys from true ages to the classes that are recorded, stacked for the likelihoods."""
+"""From numbers by cell to numbers in the classes that are recorded, through a stack of keys."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from operating_models.population.keys import Key, fill_key
-from operating_models.support.compiled import Floats, Integers, subroutine
+from mse.estimators.aspm.likelihoods import SMALLEST
+from operating_models.population.keys import Key
+from operating_models.support.compiled import Floats, Integers, record_type, subroutine
 
-IDENTITY, FIXED, BY_LENGTH = range(3)
-SMALLEST = 1e-12  # No class is impossible, so no observation has an infinite cost.
+KEY = record_type(bins=int, by_sex=bool, is_identity=bool, is_length=bool)
 
 
 class Keys(NamedTuple):
-    kind: Integers  # (key)
-    bins: Integers  # (key)
-    edges: Floats  # (key, bin)
-    means: Floats  # (key, age)
-    probabilities: Floats  # (key, bin, age)
-    slopes: Floats  # (key, bin, age), by ln cv; 0 unless that is estimated
+    """By sex, the classes are the females' bins and then the males'."""
+
+    rows: np.ndarray  # (key) of KEY
+    probabilities: Floats  # (key, sex, bin, age)
 
 
-def stack_keys(keys: Sequence[Key], ages: int) -> tuple[Keys, list[Integers]]:
-    """The keys in one stack, and for each its place in the stack by year."""
-    rows, width = sum(len(key.means) for key in keys), max((len(key.edges) for key in keys), default=1)
-    stack = Keys(
-        np.zeros(rows, np.int64), np.zeros(rows, np.int64), np.zeros((rows, width)), np.zeros((rows, ages)),
-        np.zeros((rows, width, ages)), np.zeros((rows, width, ages)),
-    )  # fmt: skip
-    places, first = [], 0
-    for key in keys:
-        here, bins, table = slice(first, first + len(key.means)), len(key.edges), key.probabilities()
-        stack.kind[here] = BY_LENGTH if key.is_length else IDENTITY if np.array_equal(table[0], np.eye(ages)) else FIXED
-        stack.bins[here], stack.edges[here, :bins], stack.means[here] = bins, key.edges, key.means
-        stack.probabilities[here, :bins] = table
-        places.append(first + key.row)
+def stack_keys(keys: Sequence[tuple[Key, bool]], sexes: int, ages: int) -> tuple[Keys, list[Integers]]:
+    """Each key comes with whether it is by sex. Returns one stack, and each one's row in it by year."""
+    count, width = (
+        sum(len(key.probabilities) for key, _ in keys),
+        max((len(key.classes.edges) for key, _ in keys), default=1),
+    )
+    stack, rows, first = Keys(np.zeros(count, KEY), np.zeros((count, sexes, width, ages))), [], 0
+    for key, by_sex in keys:
+        here, bins, is_length = slice(first, first + len(key.probabilities)), len(key.classes.edges), bool(key.pieces)
+        is_identity = not is_length and np.array_equal(key.probabilities[0, 0], np.eye(ages))
+        stack.rows[here] = bins, by_sex, is_identity, is_length
+        stack.probabilities[here, :, :bins] = key.probabilities + SMALLEST
+        rows.append(first + key.row)
         first = here.stop
-    return stack, places
+    return stack, rows
 
 
 @subroutine
-def set_length_cv(keys: Keys, cv: float) -> None:
-    for key in range(len(keys.kind)):
-        if keys.kind[key] == BY_LENGTH:
-            fill_key(keys.edges[key][: keys.bins[key]], keys.means[key], cv, keys.probabilities[key], keys.slopes[key])
+def classify(keys: Keys, key: int, fish: Floats, in_class: Floats) -> None:
+    """Add to `in_class` the key times `fish` (cell) (A1.29)."""
+    row, (_, sexes, _, ages) = keys.rows[key], keys.probabilities.shape
+    for sex in range(sexes):
+        of_sex, classes = fish[sex * ages :], in_class[sex * row.bins * row.by_sex :]
+        for age in range(ages if row.is_identity else 0):
+            classes[age] += of_sex[age]
+        for each in range(0 if row.is_identity else row.bins):
+            total = 0.0
+            for age in range(ages):
+                total += keys.probabilities[key, sex, each, age] * of_sex[age]
+            classes[each] += total
 
 
 @subroutine
-def classify(keys: Keys, key: int, at_age: Floats, in_class: Floats) -> None:
-    for place in range(keys.bins[key]):
-        if keys.kind[key] == IDENTITY:
-            in_class[place] = at_age[place]
-        else:
-            chances, total = keys.probabilities[key, place], 0.0
-            for age in range(len(at_age)):
-                total += (chances[age] + SMALLEST) * at_age[age]
-            in_class[place] = total
+def unclassify(keys: Keys, key: int, by_class: Floats, by_cell: Floats) -> None:
+    """Fill `by_cell` with the key, transposed, times `by_class`. This is also the reverse of `classify`."""
+    row, (_, sexes, _, ages) = keys.rows[key], keys.probabilities.shape
+    for sex in range(sexes):
+        of_sex, classes = by_cell[sex * ages :], by_class[sex * row.bins * row.by_sex :]
+        for age in range(ages):
+            of_sex[age] = classes[age] if row.is_identity else 0.0
+        for each in range(0 if row.is_identity else row.bins):
+            value = classes[each]
+            for age in range(ages):
+                of_sex[age] += keys.probabilities[key, sex, each, age] * value
 
 
 @subroutine
-def classify_reverse(keys: Keys, key: int, at_age: Floats, d_in_class: Floats, d_at_age: Floats) -> float:
-    """Fills `d_at_age`, and returns the derivative by ln cv."""
-    for age in range(len(at_age)):
-        d_at_age[age] = d_in_class[age] if keys.kind[key] == IDENTITY else 0.0
-    d_log_cv = 0.0
-    for place in range(0 if keys.kind[key] == IDENTITY else keys.bins[key]):
-        chances, slopes, d_class = keys.probabilities[key, place], keys.slopes[key, place], d_in_class[place]
-        for age in range(len(at_age)):
-            d_at_age[age] += (chances[age] + SMALLEST) * d_class
-        if keys.kind[key] == BY_LENGTH:
-            for age in range(len(at_age)):
-                d_log_cv += slopes[age] * at_age[age] * d_class
-    return d_log_cv
+def key_reverse(keys: Keys, key: int, by_class: Floats, by_cell: Floats, d_keys: Floats | None) -> None:
+    """Add the derivatives of `by_class` × the key × `by_cell` by the key, if any key is estimated."""
+    if d_keys is not None:
+        row, (_, sexes, _, ages) = keys.rows[key], keys.probabilities.shape
+        for sex in range(sexes if len(d_keys) and row.is_length else 0):
+            for each in range(row.bins):
+                for age in range(ages):
+                    d_keys[key, sex, each, age] += (
+                        by_class[sex * row.bins * row.by_sex + each] * by_cell[sex * ages + age]
+                    )

@@ -2,29 +2,27 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from harvest_rules.knowledge import Estimate
 from mse.estimators.aspm import bias_ramp, francis
-from mse.estimators.aspm.assembly import Assembled, Assembler
-from mse.estimators.aspm.objective import DERIVED, log_density, search_mode
-from mse.estimators.aspm.result import AspmFit, evaluate
+from mse.estimators.aspm.data import Assembled, Assembler
+from mse.estimators.aspm.objective import DERIVED, log_density
+from mse.estimators.aspm.result import AspmFit
+from mse.estimators.aspm.search import evaluate, mode_from, scattered_starts
+from mse.estimators.aspm.settings import AspmSettings
 from mse.estimators.estimator import failed
 from mse.estimators.fitting.chains import examine
 from mse.estimators.fitting.fit import NoData, at_bounds
-from mse.estimators.fitting.optimiser import CONVERGED, REASONS, Optimum, best_of, carried_over, find_mode
+from mse.estimators.fitting.optimiser import CONVERGED, REASONS, Optimum, best_of, carried_over
 from mse.estimators.fitting.parameters import WORKING_PRECISION, prior_penalty
 from mse.estimators.fitting.sampler import sample
 from operating_models.conditioning import MAX_SHORTFALL, shortfall_shares
 from operating_models.fishery import Fishery
 from operating_models.observations import Observations
 from operating_models.population.dynamics import CAP
-from operating_models.support.compiled import Floats, Integers
-
-if TYPE_CHECKING:
-    from mse.estimators.aspm.settings import Aspm
+from operating_models.support.compiled import Integers
 
 PROFILE_DROP = 1.92  # Half the 95% point of χ² with one degree of freedom.
 WIDE = 0.25  # A standard error of ln SSB0 from which a refit in the loop checks the profile again.
@@ -35,7 +33,7 @@ RAMP_TOLERANCE, CARRIED_RAMP_TOLERANCE = 0.002, 0.01  # On any year class's prio
 
 
 class AspmFitter:
-    def __init__(self, aspm: "Aspm", belief: Fishery) -> None:
+    def __init__(self, aspm: AspmSettings, belief: Fishery) -> None:
         self.aspm, self.belief, self.assembler = aspm, belief, Assembler(aspm, belief)
 
     def __call__(
@@ -56,7 +54,8 @@ class AspmFitter:
     ) -> AspmFit:
         """From `previous` if that converges, and otherwise from the best of `starts` fresh ones."""
         scales = dict(previous.sample_scales) if previous else {}
-        assembled = self.assembler.assemble(observations, scales)
+        assembled = self.assembler.assemble(observations)
+        assembled.scale_samples(scales)
         ramped = self._ramped(assembled)
         if previous and len(previous.ramp):
             bias_ramp.apply(assembled, ramped, bias_ramp.carried_over(previous.ramp, len(ramped)))
@@ -69,7 +68,7 @@ class AspmFitter:
         best = best_of(modes)
         rivals = _rivals(modes, best)
         tolerance = CARRIED_RAMP_TOLERANCE if previous else RAMP_TOLERANCE
-        assembled, best, reason = self._settled(observations, assembled, best, scales, tolerance)
+        best, reason = self._settled(assembled, best, scales, tolerance)
         reason = _fault(assembled, best, fresh) or reason
         held = [assembled.parameters.all[place].name for place in np.flatnonzero(best.search.free == 0) if place]
         fit = AspmFit(
@@ -97,18 +96,12 @@ class AspmFitter:
         """The parameters that the bias ramp acts on. MCMC needs none, and a prior of the user's own is left alone."""
         aspm = self.aspm
         wanted = aspm.bias_adjustment == "ramp" and aspm.method == "mode" and "recruitment" not in aspm.priors
-        places = assembled.problem.model.places.strength
-        places = places[places >= 0].tolist() if wanted else []
+        places = assembled.layout.builders.strength[assembled.layout.year_classes].tolist() if wanted else []
         return np.array([p for p in places if assembled.parameters.all[p].name not in aspm.priors], dtype=np.int64)
 
     def _settled(
-        self,
-        observations: Observations,
-        assembled: Assembled,
-        best: Optimum,
-        scales: dict[str, float],
-        tolerance: float,
-    ) -> tuple[Assembled, Optimum, str]:
+        self, assembled: Assembled, best: Optimum, scales: dict[str, float], tolerance: float
+    ) -> tuple[Optimum, str]:
         """Refit until the Francis weights, which are updated in `scales`, and the bias ramp follow from the fit."""
         ramped, unsettled = self._ramped(assembled), ""
         for refit in range(REFITS):
@@ -118,16 +111,16 @@ class AspmFitter:
             if any(abs(scale / scales.get(name, 1.0) - 1) >= FRANCIS_TOLERANCE for name, scale in wanted.items()):
                 unsettled = "the Francis weights"
                 scales.update(wanted)
-                assembled = self.assembler.assemble(observations, scales)
+                assembled.scale_samples(scales)
             elif np.abs(means - used).max(initial=0) >= tolerance:
                 unsettled = "the bias ramp"
             else:
                 scales.update({name: scales.get(name, 1.0) for name in wanted})
-                return assembled, best, ""
+                return best, ""
             # Ever shorter steps stop a ramp that swings between two fits.
             bias_ramp.apply(assembled, ramped, used + (means - used) / max(refit - 3, 1))
             best = mode_from(assembled, best.x, best.search.hessian)
-        return assembled, best, f"{unsettled} did not settle"
+        return best, f"{unsettled} did not settle"
 
     def _francis_scales(self, assembled: Assembled, best: Optimum, scales: dict[str, float]) -> dict[str, float]:
         evaluate(assembled, best.x)
@@ -140,7 +133,7 @@ class AspmFitter:
         """What a reader of this fit should know, beyond its own warnings."""
         if self.aspm.francis_weighting:
             yield from francis.cautions(fit.assembled)
-        if (capped := (fit.model_at(fit.x).trajectory.asked[: fit.years] > CAP).any(axis=1)).any():
+        if (capped := (fit.model_at(fit.x).trajectory.uncapped[: fit.years] > CAP).any(axis=1)).any():
             years = ", ".join(map(str, self.belief.timeline.years[: fit.years][capped]))
             yield (
                 f"the stock rests against the cap on exploitation: in {years}, the catch asks for over {CAP:.0%} of an "
@@ -160,36 +153,6 @@ class AspmFitter:
         return replace(fit, posterior=posterior, chains=chains, reason=chains.failure, warnings=chains.warnings)
 
 
-def mode_from(assembled: Assembled, start: Floats, hessian: Floats | None = None, ssb0: float | None = None) -> Optimum:
-    """The mode nearest `start`; with `ssb0`, the best fit that has that value."""
-    lower, upper = assembled.parameters.lower.copy(), assembled.parameters.upper.copy()
-    if ssb0 is not None:
-        lower[0] = upper[0] = np.log(ssb0)
-    return find_mode(search_mode, assembled.problem, start, lower, upper, len(DERIVED), hessian)
-
-
-def scattered_starts(assembled: Assembled, generator: np.random.Generator, count: int) -> list[Floats]:
-    """The best SSB0 on a grid, then others around the smallest that gives the catch, with all else scattered.
-
-    A stock smaller than that can still be the best fit, given a few strong year classes.
-    """
-    parameters = assembled.parameters
-    grid = np.tile(parameters.start, (40, 1))
-    grid[:, 0] = np.linspace(parameters.lower[0], parameters.upper[0], len(grid))
-    values, feasible = [], []
-    for x in grid:
-        values.append(evaluate(assembled, x))
-        feasible.append(
-            assembled.problem.model.trajectory.realised[: len(assembled.problem.model.known_removals)].min() == 1
-        )
-    starts = [grid[np.argmin(np.nan_to_num(values, nan=np.inf))]]
-    spread = np.where(parameters.priors[:, WORKING_PRECISION] > 0, 1.0, 0.3)
-    for multiple in np.geomspace(10, 0.2, count - 1):
-        starts.append(parameters.start + spread * generator.standard_normal(len(spread)))
-        starts[-1][0] = grid[np.argmax(feasible), 0] + np.log(multiple)
-    return starts
-
-
 def _fault(assembled: Assembled, best: Optimum, fresh: bool) -> str:
     """Why this is no estimate, in words; empty if it is one."""
     parameters, problem = assembled.parameters, assembled.problem
@@ -198,7 +161,7 @@ def _fault(assembled: Assembled, best: Optimum, fresh: bool) -> str:
     if best.x[0] <= parameters.lower[0]:
         return "SSB0 is at its lower bound"
     if fresh or best.status != CONVERGED or best.standard_errors(best.search.jacobian)[0] > WIDE:
-        largest = mode_from(assembled, best.x, ssb0=parameters.all[0].upper)
+        largest = mode_from(assembled, best.x, held={0: parameters.upper[0]})
         drop = _without_ssb0_prior(assembled, largest) - _without_ssb0_prior(assembled, best)
         if drop < PROFILE_DROP:
             how = "better" if drop < -1e-3 else "nearly as well"
@@ -206,10 +169,11 @@ def _fault(assembled: Assembled, best: Optimum, fresh: bool) -> str:
     if best.status != CONVERGED:
         return REASONS[best.status]
     evaluate(assembled, best.x)
-    if shortfall_shares(problem.model.trajectory, len(problem.model.known_removals)).max() > MAX_SHORTFALL:
+    if shortfall_shares(problem.model.trajectory, assembled.years).max() > MAX_SHORTFALL:
         return "the fitted stock could not have given the catch"
-    if ((problem.indices.variance.max(axis=1, initial=0) + problem.indices.extra_variance < 2e-6)
-            & (problem.indices.estimates_variance > 0)).any() and len(best.x) > 1:  # fmt: skip
+    indices = assembled.data.indices
+    is_exact = indices.known_variance.max(axis=1, initial=0) + problem.indices.extra_variance < 2e-6
+    if (is_exact & indices.sources["finds_variance"]).any() and len(best.x) > 1:
         return "the model passes through every value of an index whose sigma it estimates. Give that index a sigma"
     return ""
 

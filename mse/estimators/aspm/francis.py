@@ -1,16 +1,13 @@
 """Francis's method TA1.8 for weighting compositions."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mse.estimators.aspm.assembly import Assembled
+from mse.estimators.aspm.data import Assembled
+from mse.estimators.aspm.settings import AspmSettings
 from operating_models.fishery import Fishery
 from operating_models.support.compiled import Floats
-
-if TYPE_CHECKING:
-    from mse.estimators.aspm.settings import Aspm
 
 FEWEST_YEARS, ENOUGH_YEARS = 3, 5
 
@@ -24,33 +21,30 @@ def mean_residuals(observed: Floats, expected: Floats, sample_size: Floats, valu
 
 def multipliers(assembled: Assembled) -> dict[str, float]:
     """For each multinomial source of three years or more, 1 / the variance of those residuals, as last evaluated."""
-    data, keys, found = assembled.problem.compositions, assembled.problem.keys, {}
-    for source, name in enumerate(assembled.composition_names):
-        rows = slice(data.first_row[source], data.first_row[source + 1])
-        if not data.lognormal[source] and rows.stop - rows.start >= FEWEST_YEARS:
-            key = data.key[rows.start]
-            bins = keys.bins[key]
-            residuals = mean_residuals(
-                data.observed[rows, :bins], data.expected[rows, :bins], data.weight[rows], keys.edges[key, :bins]
-            )
+    data, belief, found = assembled.data.compositions, assembled.layout.belief, {}
+    for name, source in zip(assembled.composition_names, data.sources, strict=True):
+        if not source["is_lognormal"] and source["end"] - source["first"] >= FEWEST_YEARS:
+            here = slice(source["first"], source["end"]), slice(source["classes"])
+            values = np.resize(
+                belief.composition_keys[name].classes.edges, source["classes"]
+            )  # For each sex, if by sex.
+            expected = assembled.problem.compositions.expected[here]
+            residuals = mean_residuals(data.observed[here], expected, data.samples["weight"][here[0]], values)
             found[name] = 1 / max(float(residuals.var(ddof=1)), 1e-6)
     return found
 
 
 def cautions(assembled: Assembled) -> Iterator[str]:
-    data = assembled.problem.compositions
-    for name, years, lognormal in zip(
-        assembled.composition_names, np.diff(data.first_row), data.lognormal, strict=True
-    ):
-        yield from _cautions(name, years, lognormal)
+    for name, source in zip(assembled.composition_names, assembled.data.compositions.sources, strict=True):
+        yield from _cautions(name, source["end"] - source["first"], source["is_lognormal"])
 
 
-def cautions_in_loop(aspm: "Aspm", belief: Fishery) -> Iterator[str]:
+def cautions_in_loop(aspm: AspmSettings, belief: Fishery) -> Iterator[str]:
     """Those of the first assessment, which has the fewest years."""
     for name in aspm.composition_names(belief) if aspm.francis_weighting else ():
         source, real = belief.compositions[name], belief.records.compositions.get(name)
         sampled = real.sample_size > 0 if real else source.planned(belief.timeline)[: belief.timeline.history]
-        lognormal = source.type == "length" and aspm.length_likelihood == "lognormal"
+        lognormal = aspm.is_lognormal(name, belief)
         yield from (f"in the first assessment, {words}" for words in _cautions(name, sampled.sum(), lognormal))
 
 

@@ -1,117 +1,242 @@
-"""Which parameters an `aspm` estimates, and where each goes in the model."""
+"""Where each parameter goes: the builders that put values into the rate tables, the keys and the penalties."""
 
-import math
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Sequence, Set
+from dataclasses import dataclass
 
 import numpy as np
 
-from mse.estimators.fitting.parameters import Parameter, Parameters
+from mse.estimators.aspm.curves import ENTRY, Entries
+from mse.estimators.aspm.model import Builders
+from mse.estimators.aspm.parameters import blocks_of, by_sex, candidates, is_estimated
+from mse.estimators.aspm.penalties import SUM_OF_SQUARES, Penalties
+from mse.estimators.aspm.settings import AspmSettings
+from mse.estimators.fitting.parameters import Parameters
 from operating_models.fishery import Fishery
-from operating_models.population.biology import Block
-from operating_models.specification.curves import CURVE_PARAMETERS, Logistic
+from operating_models.population.gears import Block, Fitted, Piece
+from operating_models.population.keys import Key
+from operating_models.population.lengths import Grid, Lengths
+from operating_models.specification.curves import CURVE_PARAMETERS, FLAT, SCALE
 from operating_models.support.compiled import Floats, Integers
-from operating_models.support.quantities import Lognormal
-
-if TYPE_CHECKING:
-    from mse.estimators.aspm.settings import Aspm
-
-NOT_ESTIMATED = -1
-STRENGTH_BOUNDS = (0.001, 20.0)  # The annex's, as are the widths'.
-CURVE_BOUNDS = {"delta": (0.02, 20.0), "left": (0.05, 50.0), "right": (0.05, 500.0)}
+from operating_models.support.quantities import central
 
 
-class Places(NamedTuple):
-    """Places in the parameter vector, whose first is ln SSB0."""
-
-    strength: Integers  # (year)
-    mortality: Integers  # (year of the whole timeline)
-    unreported: Integers  # (year)
-    curve: Integers  # (block, 3)
-    length_cv: int
-    standardise: bool
-    unreported_gear: int
-    unit: Floats  # (parameter): 0 where it is a logarithm
-    curve_code: Integers  # (block)
-    curve_row: Integers  # (block)
-    curve_values: Floats  # (block, 4)
+@dataclass(frozen=True)
+class _Entry:
+    row: int
+    piece: Piece
+    block: Block | None
+    grid: Grid
+    lengths: Lengths | None = None  # None for a curve by age.
+    bins: Integers | None = None
 
 
-def estimable_blocks(aspm: "Aspm", belief: Fishery) -> list[Block]:
-    """The selectivity curves of the gears whose compositions are fitted."""
-    gears = {belief.gear_of(belief.compositions[name]) for name in aspm.composition_names(belief)}
-    return [block for block in belief.biology.blocks if block.gear in gears]
+class Layout:
+    """For a fit to `years` of data. `keys` has each with its row, by year, in the stack."""
 
+    def __init__(
+        self,
+        aspm: AspmSettings,
+        belief: Fishery,
+        keys: Sequence[tuple[Key, Integers]],
+        years: int,
+        sampled: Set[str],
+        catch: float,
+    ) -> None:
+        self.aspm, self.belief, self.calendar = aspm, belief, belief.timeline.years[:years].tolist()
+        listed = candidates(aspm, belief, years, sampled, catch)
+        self.parameters = Parameters([each.parameter for each in listed if is_estimated(aspm, each)])
+        self._values = self.parameters.natural(self.parameters.start).tolist()
+        # Of all that can differ from what is believed.
+        self.slot = dict(self.parameters.place)
+        starts = {each.name: each.parameter.start for each in listed}
+        self.slot |= {name: self._constant(value) for name, value in aspm.fixed.items() if name in starts}
+        for name, other in aspm.same.items():
+            if name in starts:
+                self.slot[name] = self._slot(other, starts.get(other, starts[name]))
+        strength = self._by_year("recruitment", None)
+        self.year_classes = strength < len(self.parameters.all)  # (year): whether its strength is estimated
+        self._cvs = by_sex("length_cv", belief.age_structured.growth, belief.biology.cells.sexes)
+        mortality, self._usual_mortality = self._mortality()
+        hazards = belief.biology.hazards
+        per_unit = np.repeat(1 / self._usual_mortality, belief.biology.cells.ages, axis=1)[:, None]
+        self.builders = Builders(
+            unit=self.parameters.unit,
+            strength=strength,
+            standardised=self._standardised(),
+            unreported=self._by_year("unreported_catch", self._constant(0.0)),
+            unreported_fleet=list(belief.fleets).index(aspm.unreported_catch_fleet)
+            if aspm.unreported_catch_fleet
+            else 0,
+            mortality=mortality,
+            hazards=hazards._replace(hazard=hazards.hazard[: len(mortality)] * per_unit),
+            curves=self._entries(self._curve_entries()),
+        )
+        self.key_entries = self._entries(self._key_entries(keys))
+        self.points = max(entries.points.shape[1] for entries in (self.builders.curves, self.key_entries))
+        self.penalties = self._penalties()
+        self.values = np.array(self._values)
 
-def curve_names(block: Block, belief: Fishery) -> dict[str, str]:
-    """Each estimated parameter of a curve, and its full name."""
-    several = sum(other.gear == block.gear for other in belief.biology.blocks) > 1
-    year = f"_{block.curve.from_year}" if several and block.curve.from_year else ""
-    flat = isinstance(block.curve, Logistic) and block.curve.decline_from is None
-    return {
-        kind: f"{belief.biology.gears[block.gear]}{year}_{kind}" for kind in block.curve.parameters[: 2 if flat else 3]
-    }
+    def values_at(self, x: Floats, constants: Floats) -> Floats:
+        """`x` is (..., parameter). `constants` are `values`, as one fit has them."""
+        values = np.tile(constants, (*x.shape[:-1], 1))
+        values[..., : x.shape[-1]] = self.parameters.natural(x)
+        return values
 
+    def strengths(self, values: Floats) -> Floats:
+        """(..., year), as `build_strengths` has them."""
+        strengths, standardised = values[..., self.builders.strength], self.builders.standardised
+        if standardised.any():
+            strengths[..., standardised] /= strengths[..., standardised].mean(axis=-1, keepdims=True)
+        return strengths
 
-def list_parameters(
-    aspm: "Aspm", belief: Fishery, years: int, blocks: Sequence[Block], largest_catch: float
-) -> list[tuple[str, Parameter]]:
-    """Each parameter with its kind, for a fit to `years` of data. The year classes come last."""
-    estimated, biology, calendar = aspm.estimated(belief), belief.biology, belief.timeline.years[:years].tolist()
-    mortality, oldest = biology.population.natural_mortality, belief.age_structured.ages[1]
-    listed = [("ssb0", Parameter("ssb0", 30 * largest_catch, 0.05 * largest_catch, 1e4 * largest_catch))]
-    if "natural_mortality" in estimated:
-        listed.append(("natural_mortality", Parameter("natural_mortality", mortality[0], 0.01, 1.5)))
-    if "length_cv" in estimated:
-        listed.append(("length_cv", Parameter("length_cv", biology.length_cv, 0.01, 0.5)))
-    for block in blocks:
-        values = block.curve.values(belief.timeline.years)[0]
-        for value, (kind, name) in zip(values, curve_names(block, belief).items(), strict=False):
-            ends = (0.0, 2.0) if kind == "decline" else CURVE_BOUNDS.get(kind, (0.1, float(oldest)))
-            listed.append((kind, Parameter(name, value, *ends, unit=0.1 if kind == "decline" else None)))
-    for place, year in enumerate(calendar):
-        if year in aspm.separate_mortality_years:
-            listed.append(("separate_mortality", Parameter(f"natural_mortality_{year}", mortality[place], 0.01, 3.0)))
-        if year in aspm.unreported_catch_years:
-            parameter = Parameter(f"unreported_catch_{year}", 0.0, 0.0, 20 * largest_catch, unit=largest_catch)
-            listed.append(("unreported_catch", parameter))
-    for place, year in enumerate(calendar[: max(years - aspm.recent_years, 0)] if "recruitment" in estimated else []):
-        sigma = belief.year_classes.sigma[place]
-        if year >= (aspm.first_recruitment_year or 0) and (sigma > 0 or "recruitment" in aspm.priors):
-            # A strength of exp(ε − σ²/2) with the penalty ε²/2σ².
-            prior = Lognormal(median=math.exp(-(sigma**2) / 2), log_sd=sigma)
-            listed.append(("recruitment", Parameter(f"recruitment_{year}", 1.0, *STRENGTH_BOUNDS, prior)))
+    def fitted(self, values: Floats) -> Fitted | None:
+        """What these values change of the settings that the rate tables are made from."""
+        biology, mortality = self.belief.biology, self.builders.mortality
+        fitted = Fitted(
+            curves={key: values[self._slots[key]] for key in self._slots},
+            mortality=(values[mortality] / self._usual_mortality)[biology.population.epoch] if len(mortality) else None,
+            length_cv={
+                sex: values[self.slot[name]]
+                for sex, name in zip(biology.cells.sexes, self._cvs, strict=True)
+                if name in self.slot
+            },
+        )
+        return fitted if fitted.curves or fitted.length_cv or len(mortality) else None
 
-    def constrained(kind: str, parameter: Parameter) -> Parameter:
-        bounds, prior = aspm.bounds.get(parameter.name, aspm.bounds.get(kind)), aspm.priors.get(parameter.name)
-        return parameter.constrained(bounds, prior or aspm.priors.get(kind))
+    def _constant(self, value: float) -> int:
+        self._values.append(float(value))
+        return len(self._values) - 1
 
-    return [(kind, constrained(kind, parameter)) for kind, parameter in listed]
+    def _slot(self, name: str, otherwise: float) -> int:
+        return self.slot[name] if name in self.slot else self._constant(otherwise)
 
+    def _by_year(self, kind: str, otherwise: int | None) -> Integers:
+        """With no slot for `otherwise`, each other year has a 1 of its own."""
+        names = [f"{kind}_{year}" for year in self.calendar]
+        return np.array(
+            [self._slot(name, 1.0) if otherwise is None else self.slot.get(name, otherwise) for name in names]
+        )
 
-def lay_out(
-    aspm: "Aspm", belief: Fishery, years: int, blocks: Sequence[Block], largest_catch: float
-) -> tuple[Parameters, Places]:
-    parameters = Parameters([parameter for _, parameter in list_parameters(aspm, belief, years, blocks, largest_catch)])
-    calendar = belief.timeline.years.tolist()
+    def _standardised(self) -> np.ndarray:
+        """The years given move on with the data, so that new year classes join them."""
+        if not self.aspm.standardise_years:
+            return self.year_classes & self.aspm.standardise_strengths
+        first, last = self.aspm.standardise_years
+        years = np.array(self.calendar)
+        return (years >= first) & (years <= last + len(years) - self.belief.timeline.history)
 
-    def by_year(prefix: str, count: int, otherwise: int = NOT_ESTIMATED) -> Integers:
-        return np.array([parameters.place.get(f"{prefix}_{year}", otherwise) for year in calendar[:count]], np.int64)
+    def _mortality(self) -> tuple[Integers, Floats]:
+        """The slots (epoch, sex), and the M in each that would leave the tables as they are."""
+        biology, stock = self.belief.biology, self.belief.age_structured
+        sexes, epoch = biology.cells.sexes, biology.population.epoch
+        years = self.belief.timeline.years[np.unique(epoch, return_index=True)[1]]
+        usual = np.column_stack([stock.mortality(sex, years)[:, -1] for sex in sexes])
+        names = np.tile(np.array(by_sex("natural_mortality", stock.natural_mortality, sexes), object), (len(years), 1))
+        for number, year in enumerate(years.tolist()):
+            if year in self.aspm.separate_mortality_years and year in self.calendar:
+                names[number], usual[number] = f"natural_mortality_{year}", usual[number, 0]
+        count = len(years) * any(name in self.slot for name in names.ravel())
+        slots = [self._slot(name, m) for name, m in zip(names[:count].ravel(), usual[:count].ravel(), strict=True)]
+        return np.array(slots, dtype=np.int64).reshape(count, len(sexes)), usual[:count]
 
-    curve, values = np.full((len(blocks), 3), NOT_ESTIMATED, np.int64), np.zeros((len(blocks), CURVE_PARAMETERS))
-    for row, block in enumerate(blocks):
-        places = [parameters.place[name] for name in curve_names(block, belief).values()]
-        curve[row, : len(places)], values[row] = places, block.curve.values(belief.timeline.years)[0]
-    return parameters, Places(
-        strength=by_year("recruitment", years),
-        mortality=by_year("natural_mortality", len(calendar), parameters.place.get("natural_mortality", NOT_ESTIMATED)),
-        unreported=by_year("unreported_catch", years),
-        curve=curve,
-        length_cv=parameters.place.get("length_cv", NOT_ESTIMATED),
-        standardise=aspm.standardise_strengths,
-        unreported_gear=list(belief.fleets).index(aspm.unreported_catch_fleet) if aspm.unreported_catch_fleet else 0,
-        unit=parameters.unit,
-        curve_code=np.array([block.curve.code for block in blocks], np.int64),
-        curve_row=np.array([block.row for block in blocks], np.int64),
-        curve_values=values,
-    )
+    def _curve_entries(self) -> list[_Entry]:
+        biology, entries = self.belief.biology, []
+        self._slots: dict[str, Integers] = {}
+        for key, block in blocks_of(self.belief).items():
+            names = {slot: f"{block.name}_{kind}" for kind, slot in block.curve.parameters.items()}
+            if any(name in self.slot for name in names.values()):
+                self._slots[key] = np.array([self._slot(names.get(s, ""), v) for s, v in enumerate(block.values[0])])
+        for number, gear in enumerate(biology.gears):
+            ages = self.belief.age_structured.age_classes[self.belief.calendar.age_class(gear.step)].astype(np.float64)
+            for row, piece in biology.pieces_of(number):
+                if piece.block and self._varies(piece, piece.block, piece.acts_on_length):
+                    sex = biology.cells.sexes[piece.sex]
+                    lengths = biology.gear_tables.lengths(sex, piece.year, gear.step) if piece.grid else None
+                    entries.append(
+                        _Entry(row, piece, piece.block, piece.grid or Grid(ages, np.eye(len(ages))), lengths)
+                    )
+        return entries
+
+    def _key_entries(self, keys: Sequence[tuple[Key, Integers]]) -> list[_Entry]:
+        return [
+            _Entry(
+                int(rows[0]) + part.row,
+                part.piece,
+                block,
+                part.grid,
+                part.lengths,
+                key.classes.bin_of(part.grid.points),
+            )
+            for key, rows in keys
+            for part in key.pieces
+            if self._varies(part.piece, block := part.piece.block if part.piece.acts_on_length else None, True)
+        ]
+
+    def _varies(self, piece: Piece, block: Block | None, has_spread: bool) -> bool:
+        return bool(block and block.key in self._slots) or (has_spread and self._cvs[piece.sex] in self.slot)
+
+    def _entries(self, listed: list[_Entry]) -> Entries:
+        stock, cells = self.belief.age_structured, self.belief.biology.cells
+        count, points = len(listed), max((len(entry.grid.points) for entry in listed), default=0)
+        entries = Entries(
+            rows=np.zeros(count, ENTRY),
+            slots=np.zeros((count, CURVE_PARAMETERS), np.int64),
+            selects=np.zeros((count, cells.ages)),
+            points=np.zeros((count, points)),
+            bin=np.zeros((count, points), np.int64),
+            spread=np.zeros((count, cells.ages, points * any(entry.lengths for entry in listed))),
+            edges=np.zeros((count, points + 1)),
+            mean=np.zeros((count, cells.ages)),
+            sd_per_cv=np.zeros((count, cells.ages)),
+        )
+        for number, entry in enumerate(listed):
+            block, grid, lengths, size = entry.block, entry.grid, entry.lengths, len(entry.grid.points)
+            cv = -1 if grid.edges is None else self.slot.get(self._cvs[entry.piece.sex], -1)
+            kind = block.curve.kind if block else FLAT
+            entries.rows[number] = (
+                entry.row,
+                entry.piece.sex,
+                kind,
+                size,
+                bool(lengths),
+                cv,
+                bool(lengths and lengths.as_casal),
+            )
+            if block and block.key in self._slots:
+                entries.slots[number] = self._slots[block.key]
+            else:
+                known = block.values[entry.piece.year] if block else np.arange(CURVE_PARAMETERS) == SCALE
+                entries.slots[number] = [self._constant(value) for value in known]
+            entries.selects[number], entries.points[number, :size] = entry.piece.selects, grid.points
+            if entry.bins is not None:
+                entries.bin[number, :size] = entry.bins
+            if lengths:
+                entries.spread[number, :, :size] = grid.spread
+            if lengths and cv >= 0:
+                entries.edges[number, : size + 1], entries.mean[number] = grid.edges, lengths.mean
+                entries.sd_per_cv[number] = (
+                    lengths.mean * lengths.cv / central(stock.growth_of(cells.sexes[entry.piece.sex]).cv)
+                )
+        return entries
+
+    def _penalties(self) -> Penalties:
+        aspm, years, builders = self.aspm, np.array(self.calendar), self.builders
+        squares, coefficients = [], []
+        if average := aspm.strength_average:
+            squares.append((average.multiplier, average.target, False))
+            coefficients.append(np.full(len(years), 1 / len(years)))
+        if smoothing := aspm.strength_smoothing:
+            first, last = smoothing.years or (years[0], years[-1])
+            differences = np.diff(np.eye(len(years))[(years >= first) & (years <= last)], smoothing.order, axis=0)
+            squares += [(smoothing.multiplier, 0.0, smoothing.in_logs)] * len(differences)
+            coefficients += list(differences)
+        after_standardising = np.zeros(len(self.parameters.all), dtype=bool)
+        if aspm.strength_priors == "standardised":
+            after_standardising[builders.strength[builders.standardised & self.year_classes]] = True
+        self.parameters.take_modes_in_logs(after_standardising)
+        return Penalties(
+            priors=self.parameters.priors,
+            after_standardising=after_standardising,
+            squares=np.array(squares, SUM_OF_SQUARES),
+            coefficients=np.array(coefficients).reshape(len(squares), len(years)),
+        )

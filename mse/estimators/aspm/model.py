@@ -1,141 +1,198 @@
-"""From a parameter vector to a stock's history, and back."""
+"""From parameters to rate tables and a stock's history, and back.
+
+`values` holds the parameters on their natural scale, and after them the constants that a builder may need in place
+of one. A slot is an index into it. The first is SSB0.
+"""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from mse.estimators.aspm.layout import Places
-from operating_models.population.dynamics import (
-    R0,
-    SSB0,
-    Population,
-    Trajectory,
-    project_reverse,
-    run_from_unfished,
-    start_reverse,
-)
-from operating_models.specification.curves import evaluate_curve
+import numpy as np
+
+from mse.estimators.aspm.curves import CurveWork, Entries, build_curves, build_curves_reverse
+from operating_models.population.dynamics import R0, SSB0, Population, Trajectory, new_trajectory, run_years, start
+from operating_models.population.projection import Starts
+from operating_models.population.reverse import Derivatives, run_years_reverse, start_reverse
+from operating_models.population.tables import Hazards
+from operating_models.specification.curves import CURVE_PARAMETERS
 from operating_models.support.compiled import Floats, Integers, kernel, subroutine
+from operating_models.support.lanes import filled, zeros
+
+
+class Builders(NamedTuple):
+    unit: Floats  # (parameter): 0 where it is searched for as its logarithm
+    strength: Integers  # (year), slots
+    standardised: np.ndarray  # (year): whether the strength is divided by the mean of those that are
+    unreported: Integers  # (year), slots
+    unreported_fleet: int
+    mortality: Integers  # (epoch, sex), slots; with no epochs if M is known
+    hazards: Hazards  # For an M of 1 in those slots.
+    curves: Entries
 
 
 class Model(NamedTuple):
     population: Population  # Over the whole timeline, with its own copy of what is estimated.
-    trajectory: Trajectory
-    places: Places
-    known_removals: Floats  # (year), of the gear that takes any unreported catch
-    curve_values: Floats  # (block, 4), work space
-    curve_slopes: Floats  # (block, 4, age), work space
+    trajectory: Trajectory  # One year more than the data, for the status that follows the last catch.
+    builders: Builders
+    values: Floats
+    known_removals: Floats  # (year), of the fleet that takes any unreported catch
+    work: CurveWork
 
 
-@kernel
-def set_strengths(x: Floats, places: Places, strengths: Floats) -> None:
-    total = count = 0.0
-    for year in range(len(places.strength)):
-        if places.strength[year] >= 0:
-            strengths[year] = math.exp(x[places.strength[year]])
-            total, count = total + strengths[year], count + 1
-    for year in range(len(places.strength) if places.standardise else 0):
-        if places.strength[year] >= 0:
-            strengths[year] *= count / total
-
-
-@subroutine
-def set_strengths_reverse(places: Places, strengths: Floats, d_strengths: Floats, gradient: Floats) -> None:
-    through_mean = count = 0.0
-    for year in range(len(places.strength) if places.standardise else 0):
-        if places.strength[year] >= 0:
-            through_mean, count = through_mean + d_strengths[year] * strengths[year], count + 1
-    for year in range(len(places.strength)):
-        if places.strength[year] >= 0:
-            gradient[places.strength[year]] += strengths[year] * (d_strengths[year] - through_mean / max(count, 1.0))
-
-
-@kernel
-def run(x: Floats, model: Model, years: int) -> None:
-    """Put every parameter but the strengths into the model, and run its first `years`."""
-    population, places = model.population, model.places
-    for year in range(len(places.mortality)):
-        if places.mortality[year] >= 0:
-            population.natural_mortality[year] = math.exp(x[places.mortality[year]])
-    for year in range(len(places.unreported)):
-        place = places.unreported[year]
-        if place >= 0:
-            unreported = x[place] * places.unit[place]
-            model.trajectory.removals[year, places.unreported_gear] = model.known_removals[year] + unreported
-    for block in range(len(places.curve)):
-        values, slopes = model.curve_values[block], model.curve_slopes[block]
-        for slot in range(3):
-            place = places.curve[block, slot]
-            if place >= 0:
-                values[slot] = x[place] * places.unit[place] if places.unit[place] > 0 else math.exp(x[place])
-        curve = population.selectivity[places.curve_row[block]]
-        evaluate_curve(places.curve_code[block], values, population.recruit_age, curve, slopes)
-        if population.recruit_age == 0 and population.spawning > 0:  # Not yet spawned, so not fished.
-            curve[0] = slopes[0, 0] = slopes[1, 0] = slopes[2, 0] = 0.0
-    run_from_unfished(population, model.trajectory, math.exp(x[0]), years)
+def new_model(
+    population: Population,
+    builders: Builders,
+    values: Floats,
+    removals: Floats,
+    tag_deaths: Floats,
+    points: int,
+    dtype: Any,
+) -> Model:
+    """Of floats, or of lanes. `removals` and `tag_deaths` are (year, fleet); the year after repeats the last catch."""
+    years, fleets = removals.shape
+    trajectory = new_trajectory(years + 1, population.curves.shape[1], fleets, dtype)
+    trajectory.tag_deaths[:years] = tag_deaths
+    return Model(
+        population=population._replace(
+            survival=filled(population.survival, dtype), curves=filled(population.curves, dtype)
+        ),
+        trajectory=trajectory._replace(removals=filled(np.concatenate([removals, removals[-1:]]), dtype)),
+        builders=builders,
+        values=filled(values, dtype),
+        known_removals=removals[:, builders.unreported_fleet].copy(),
+        work=CurveWork(*zeros((2, CURVE_PARAMETERS), dtype), *zeros((5, points), dtype)),
+    )
 
 
 @subroutine
-def run_reverse(model: Model, d_population: Population, d: Trajectory, years: int, gradient: Floats) -> None:
-    population, places = model.population, model.places
-    project_reverse(population, model.trajectory, d_population, d, years)
-    gradient[0] += start_reverse(population, model.trajectory, d_population, d)
-    for year in range(years):
-        place = places.mortality[year]
-        if place >= 0:
-            gradient[place] += d_population.natural_mortality[year] * population.natural_mortality[year]
-        place = places.unreported[year]
-        if place >= 0:
-            gradient[place] += d.removals[year, places.unreported_gear] * places.unit[place]
-    for block in range(len(places.curve)):
-        d_curve = d_population.selectivity[places.curve_row[block]]
-        for slot in range(3):
-            place = places.curve[block, slot]
-            if place >= 0:
-                total = 0.0
-                for age in range(len(d_curve)):
-                    total += d_curve[age] * model.curve_slopes[block, slot, age]
-                gradient[place] += total * (
-                    places.unit[place] if places.unit[place] > 0 else model.curve_values[block, slot]
+def set_values(x: Floats, unit: Floats, values: Floats) -> None:
+    for slot in range(len(x)):
+        values[slot] = x[slot] * unit[slot] if unit[slot] > 0 else math.exp(x[slot])
+
+
+@subroutine
+def set_values_reverse(unit: Floats, values: Floats, d_values: Floats, gradient: Floats) -> None:
+    for slot in range(len(gradient)):
+        gradient[slot] += d_values[slot] * (unit[slot] if unit[slot] > 0 else values[slot])
+
+
+@subroutine
+def standard(values: Floats, builders: Builders) -> tuple[float, int]:
+    """The mean of the strengths that are standardised, or 1; and how many they are."""
+    total, count = 0.0, 0
+    for year in range(len(builders.strength)):
+        if builders.standardised[year]:
+            total += values[builders.strength[year]]
+            count += 1
+    return total / count if count else total + 1.0, count
+
+
+@subroutine
+def build_strengths(values: Floats, builders: Builders, strengths: Floats) -> None:
+    mean, _ = standard(values, builders)
+    for year in range(len(builders.strength)):
+        strengths[year] = values[builders.strength[year]] / (mean if builders.standardised[year] else 1.0)
+
+
+@subroutine
+def build_strengths_reverse(
+    values: Floats, builders: Builders, d_strengths: Floats, d_mean: float, d_values: Floats
+) -> None:
+    """`d_mean` is any derivative by the mean of the standardised strengths that does not come through them."""
+    mean, count = standard(values, builders)
+    for year in range(len(builders.strength)):
+        if builders.standardised[year]:
+            d_mean -= d_strengths[year] * values[builders.strength[year]] / (mean * mean)
+    for year in range(len(builders.strength)):
+        through_mean = builders.standardised[year]
+        d_values[builders.strength[year]] += (
+            d_strengths[year] / mean + d_mean / count if through_mean else d_strengths[year]
+        )
+
+
+@subroutine
+def build_survival(values: Floats, slots: Integers, hazards: Hazards, ages: int, survival: Floats) -> None:
+    """Σ share × exp(−hazard × M) over each moment's terms."""
+    for epoch in range(len(slots)):
+        for term in range(len(hazards.share)):
+            moment, part = hazards.target[term, 0], hazards.target[term, 1]
+            adds = term > 0 and hazards.target[term - 1, 0] == moment and hazards.target[term - 1, 1] == part
+            for cell in range(survival.shape[3]):
+                alive = hazards.share[term] * math.exp(
+                    -hazards.hazard[epoch, term, cell] * values[slots[epoch, cell // ages]]
                 )
+                survival[epoch, moment, part, cell] = alive + survival[epoch, moment, part, cell] if adds else alive
+
+
+@subroutine
+def build_survival_reverse(
+    values: Floats, slots: Integers, hazards: Hazards, ages: int, d_survival: Floats, d_values: Floats
+) -> None:
+    for epoch in range(len(slots)):
+        for term in range(len(hazards.share)):
+            d_term = d_survival[epoch, hazards.target[term, 0], hazards.target[term, 1]]
+            for cell in range(len(d_term)):
+                slot, hazard = slots[epoch, cell // ages], hazards.hazard[epoch, term, cell]
+                d_values[slot] -= d_term[cell] * hazard * hazards.share[term] * math.exp(-hazard * values[slot])
+
+
+@subroutine
+def run(model: Model, years: int) -> None:
+    """Build the tables from the values, and run the first `years` with the strengths that the trajectory has."""
+    population, trajectory, builders, values, known_removals, work = model
+    build_survival(values, builders.mortality, builders.hazards, population.ages, population.survival)
+    build_curves(values, builders.curves, work, population.curves)
+    for year in range(len(known_removals)):
+        trajectory.removals[year, builders.unreported_fleet] = known_removals[year] + values[builders.unreported[year]]
+    start(population, trajectory, values[0])
+    run_years(population, trajectory, 0, years)
+
+
+@subroutine
+def run_reverse(model: Model, years: int, d: Derivatives, d_values: Floats) -> None:
+    population, trajectory, builders, values, _, work = model
+    run_years_reverse(population, trajectory, d, years)
+    d_values[0] += start_reverse(population, trajectory, d)
+    for year in range(years):
+        d_values[builders.unreported[year]] += d.removals[year, builders.unreported_fleet]
+    build_curves_reverse(values, builders.curves, work, d.curves, d_values)
+    build_survival_reverse(values, builders.mortality, builders.hazards, population.ages, d.survival, d_values)
 
 
 class Histories(NamedTuple):
-    """What a projection needs of each draw, and which years' biology it wants."""
+    """What a projection needs of each batch of draws, and which of the tables it wants."""
 
-    epoch_years: Integers
-    unfished: Floats  # (draw, 2)
-    numbers: Floats  # (draw, age)
-    depletion: Floats  # (draw, year)
-    mortality: Floats  # (draw, epoch)
-    selectivity: Floats  # (draw, epoch, fleet, age)
-
-
-@kernel
-def draw_strengths(draws: Floats, places: Places, strengths: Floats) -> None:
-    for draw in range(len(draws)):
-        set_strengths(draws[draw], places, strengths[draw])
+    starts: Starts
+    first_epoch: int
+    rows: Integers
+    survival: Floats  # (batch, epoch, 3, 2, cell); with no batches if M is known
+    curves: Floats  # (batch, row, cell); with none if they are known
 
 
 @kernel
 def run_draws(draws: Floats, strengths: Floats, model: Model, histories: Histories) -> None:
-    population, trajectory, years = model.population, model.trajectory, strengths.shape[1]
-    for draw in range(len(draws)):
+    """`draws` (batch, parameter) and their `strengths` (batch, year) are in lanes."""
+    population, trajectory, starts = model.population, model.trajectory, histories.starts
+    years, cells, lag = strengths.shape[1], population.curves.shape[1], population.recruit_lag
+    for batch in range(len(draws)):
+        set_values(draws[batch], model.builders.unit, model.values)
         for year in range(years):
-            trajectory.strengths[year] = strengths[draw, year]
-        run(draws[draw], model, years)
-        histories.unfished[draw, SSB0], histories.unfished[draw, R0] = (
-            trajectory.unfished[SSB0],
-            trajectory.unfished[R0],
-        )
-        for year in range(years):
-            histories.depletion[draw, year] = trajectory.ssb[year] / trajectory.unfished[SSB0]
-        for age in range(histories.numbers.shape[1]):
-            histories.numbers[draw, age] = trajectory.numbers[years, age]
-        for epoch in range(len(histories.epoch_years)):
-            year = histories.epoch_years[epoch]
-            histories.mortality[draw, epoch] = population.natural_mortality[year]
-            for fleet in range(histories.selectivity.shape[2]):
-                for age in range(histories.numbers.shape[1]):
-                    histories.selectivity[draw, epoch, fleet, age] = population.selectivity[
-                        population.curve[year, fleet], age
-                    ]
+            trajectory.strengths[year] = strengths[batch, year]
+        run(model, years)
+        starts.unfished[batch, SSB0] = trajectory.unfished[SSB0]
+        starts.unfished[batch, R0] = trajectory.unfished[R0]
+        for year in range(years - lag, years):
+            starts.past_ssb[batch, year - years + lag] = (
+                trajectory.ssb[year] if year >= 0 else trajectory.unfished[SSB0]
+            )
+        for cell in range(cells):
+            starts.numbers[batch, cell] = trajectory.numbers[years, cell]
+        for row in range(len(histories.rows) if len(histories.curves) else 0):
+            for cell in range(cells):
+                histories.curves[batch, row, cell] = population.curves[histories.rows[row], cell]
+        for epoch in range(histories.survival.shape[1] if len(histories.survival) else 0):
+            for moment in range(3):
+                for part in range(2):
+                    for cell in range(cells):
+                        survival = population.survival[histories.first_epoch + epoch, moment, part, cell]
+                        histories.survival[batch, epoch, moment, part, cell] = survival

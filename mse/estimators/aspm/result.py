@@ -2,32 +2,50 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from harvest_rules.knowledge import Recruiter
 from mse.estimators.age_stock import AgeStock
-from mse.estimators.aspm.assembly import Assembled
-from mse.estimators.aspm.model import Histories, Model, draw_strengths, run, run_draws, set_strengths
-from mse.estimators.aspm.objective import DERIVED, objective
+from mse.estimators.aspm.data import Assembled
+from mse.estimators.aspm.model import Histories, Model, run_draws
+from mse.estimators.aspm.objective import DERIVED
+from mse.estimators.aspm.search import evaluate, evaluated
+from mse.estimators.aspm.settings import AspmSettings
 from mse.estimators.fitting.fit import Fit
 from operating_models.conditioning import MAX_SHORTFALL, FittedStart, shortfall_shares
 from operating_models.fishery import Fishery
-from operating_models.population.biology import in_years
-from operating_models.population.dynamics import R0, SSB0, Trajectory
-from operating_models.population.projection import Ensemble, biology_at, epochs, past_depletion
-from operating_models.support.compiled import Floats
-
-if TYPE_CHECKING:
-    from mse.estimators.aspm.settings import Aspm
+from operating_models.population.dynamics import Trajectory, project
+from operating_models.population.projection import Ensemble, Starts, Tables
+from operating_models.population.tables import rows_in_window, window
+from operating_models.support.compiled import Floats, Integers
+from operating_models.support.lanes import LANES, packed, zeros
 
 ENDS = (0.025, 0.975)
 
 
-def evaluate(assembled: Assembled, x: Floats) -> float:
-    """The objective at `x`, which leaves the problem's predictions and parts as they are there."""
-    return objective(np.ascontiguousarray(x), assembled.problem, np.empty(len(x)), np.empty(len(DERIVED)))
+def unseen_year_classes(assembled: Assembled) -> np.ndarray:
+    """Whether each year class is too recent for the data to show."""
+    layout, years = assembled.layout, assembled.years
+    return ~(layout.year_classes | assembled.indexed_years) & (np.arange(years) >= years - layout.aspm.recent_years)
+
+
+def start_at(assembled: Assembled, x: Floats, length: int) -> FittedStart:
+    """The past at `x`, for an operating model of `length` years. Only the recent year classes are left random."""
+    layout, years = assembled.layout, assembled.years
+    values = layout.values_at(x, assembled.values)
+    strengths, unreported = np.full(length, np.nan), np.zeros(assembled.removals.shape)
+    strengths[:years] = np.where(unseen_year_classes(assembled), np.nan, layout.strengths(values))
+    unreported[:, layout.builders.unreported_fleet] = values[layout.builders.unreported]
+    return FittedStart(
+        ssb0=float(values[0]),
+        values=layout.fitted(values),
+        has_stock_recruit_curve=not layout.aspm.recruit_index,
+        strengths=strengths,
+        mean_strength=assembled.mean_strength,
+        unreported=unreported,
+        seen=layout.year_classes | assembled.indexed_years,
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,32 +54,31 @@ class AspmFit(Fit):
     belief: Fishery
     sample_scales: Mapping[str, float]  # Francis's multipliers.
     ramp: Floats  # The prior means of the log strengths that follow from this fit; empty if there is no bias ramp.
-    settings: "Aspm"
+    settings: AspmSettings
 
     @property
     def years(self) -> int:
-        return len(self.assembled.problem.model.known_removals)
+        return self.assembled.years
 
     @property
-    def seen(self) -> np.ndarray:
-        """Whether the data give each year's strength."""
-        model = self.assembled.problem.model
-        return (model.places.strength >= 0) | self.assembled.indexed_years
+    def _year_classes(self) -> Integers:
+        """The parameters that are strengths."""
+        return self.assembled.layout.builders.strength[self.assembled.layout.year_classes]
 
     @property
     def x(self) -> Floats:
         """The mode; or the posterior's medians, but its mean strengths, since a stock is a sum of year classes."""
-        x, places = super().x, self.assembled.problem.model.places.strength
+        x, strengths = super().x, self._year_classes
         if self.posterior:
-            x[places[places >= 0]] = np.log(np.exp(self.posterior.flat[:, places[places >= 0]]).mean(axis=0))
+            x[strengths] = np.log(np.exp(self.posterior.flat[:, strengths]).mean(axis=0))
         return x
 
     def draws(self, generator: np.random.Generator, count: int) -> Floats:
         if self.posterior:
             return super().draws(generator, count)
         # A lognormal's mean is above its median, so draws about the mode's log strengths would add fish on average.
-        centre, places = self.optimum.x.copy(), self.assembled.problem.model.places.strength
-        centre[places[places >= 0]] -= (self.optimum.root_covariance[places[places >= 0]] ** 2).sum(axis=1) / 2
+        centre, strengths = self.optimum.x.copy(), self._year_classes
+        centre[strengths] -= (self.optimum.root_covariance[strengths] ** 2).sum(axis=1) / 2
         return self.optimum.draws(generator, count, centre)
 
     def draws_disagree(self, generator: np.random.Generator) -> Iterator[str]:
@@ -71,7 +88,7 @@ class AspmFit(Fit):
         problem, points = self.assembled.problem, self.draws(generator, 400)
         derived, supported = np.empty((len(points), len(DERIVED))), []
         for point, row in zip(points, derived, strict=True):
-            objective(point, problem, np.empty(len(point)), row)
+            row[:] = evaluated(self.assembled, point).derived
             supported.append(shortfall_shares(problem.model.trajectory, self.years).max() <= MAX_SHORTFALL)
         intervals = self.estimate(DERIVED, None).intervals
         for name, words, digits in (("depletion", "depletion", ".3f"), ("ssb0", "SSB0", ",.0f")):
@@ -88,76 +105,60 @@ class AspmFit(Fit):
 
     def model_at(self, x: Floats) -> Model:
         """A copy of the model, run at `x` through the year after the data, with that year's catch as the last's."""
+        evaluate(self.assembled, x)
         model = self.assembled.problem.model
         population = model.population._replace(
-            natural_mortality=model.population.natural_mortality.copy(), selectivity=model.population.selectivity.copy()
+            survival=model.population.survival.copy(), curves=model.population.curves.copy()
         )
-        model = model._replace(population=population, trajectory=Trajectory(*map(np.copy, model.trajectory)))
-        x = np.ascontiguousarray(x)
-        set_strengths(x, model.places, model.trajectory.strengths)
-        run(x, model, self.years + 1)
-        return model
+        trajectory = Trajectory(*map(np.copy, model.trajectory))
+        project(population, trajectory, self.years, self.years + 1, 0.0)
+        return model._replace(population=population, trajectory=trajectory, values=model.values.copy())
 
     def stock(self) -> "FittedStock":
         model, year_classes = self.model_at(self.x), self.belief.year_classes
         return FittedStock(
-            model.population, model.trajectory, self.years, self.assembled.problem.shares,
-            self.assembled.mean_strength, year_classes.sigma[self.years], year_classes.correlation, self,
-        )  # fmt: skip
-
-    def start(self, x: Floats, length: int) -> FittedStart:
-        """The past at `x`, for an operating model of `length` years. Only the recent year classes are left random."""
-        model, years, places = self.model_at(x), self.years, self.assembled.problem.model.places
-        strengths = np.full(length, np.nan)
-        strengths[:years] = np.where(self.redrawn, np.nan, model.trajectory.strengths[:years])
-        unreported = np.zeros((years, len(self.belief.fleets)))
-        unreported[:, places.unreported_gear] = (
-            model.trajectory.removals[:years, places.unreported_gear] - model.known_removals
+            population=model.population,
+            trajectory=model.trajectory,
+            years=self.years,
+            shares=self.assembled.data.shares,
+            mean_strength=self.assembled.mean_strength,
+            sigma=year_classes.sigma[self.years],
+            autocorrelation=year_classes.correlation,
+            fit=self,
         )
-        return FittedStart(
-            float(np.exp(x[0])), in_years(model.population, np.arange(length)), strengths, self.assembled.mean_strength,
-            unreported, float(np.exp(x[places.length_cv])) if places.length_cv >= 0 else self.belief.biology.length_cv,
-            self.seen,
-        )  # fmt: skip
-
-    @property
-    def redrawn(self) -> np.ndarray:
-        """Whether each year class is too recent for the data to show."""
-        return ~self.seen & (np.arange(self.years) >= self.years - self.settings.recent_years)
 
 
 @dataclass(frozen=True)
 class FittedStock(AgeStock):
     fit: AspmFit
 
-    def ensemble(self, draws: int, years: int, generator: np.random.Generator, recruiter: Recruiter) -> Ensemble:
+    def ensemble(
+        self, draws: int, years: int, fleets: Integers, generator: np.random.Generator, recruiter: Recruiter
+    ) -> Ensemble:
         """Draws of the parameters, each with its own history, recent year classes and future."""
-        fit, known, fleets = self.fit, self.years, len(self.shares)
-        points, model = fit.draws(generator, draws), fit.model_at(fit.optimum.x)
-        strengths = np.tile(model.trajectory.strengths[:known], (draws, 1))
-        draw_strengths(points, model.places, strengths)
-        recent = np.flatnonzero(fit.redrawn)
-        fresh = recruiter(strengths[:, fit.seen], len(recent) + years)
+        assembled, layout, lag = self.fit.assembled, self.fit.assembled.layout, self.population.recruit_lag
+        points = self.fit.draws(generator, draws)
+        strengths = layout.strengths(layout.values_at(points, assembled.values))
+        recent = np.flatnonzero(unseen_year_classes(assembled))
+        fresh = recruiter(strengths[:, layout.year_classes | assembled.indexed_years], len(recent) + years)
         strengths[:, recent] = fresh[:, : len(recent)]
 
-        epoch, first_years = epochs(self.population, known, years)
-        ages = self.population.weight.shape[1]
+        span = (self.years - lag, self.years + years, fleets)
+        population, (epochs, rows) = window(self.population, *span), rows_in_window(self.population, *span)
+        points, tables = packed(points), Tables.shared(population)
+        batches, estimates = len(points), (len(layout.builders.mortality) > 0, len(layout.builders.curves.rows) > 0)
         histories = Histories(
-            first_years, np.empty((draws, 2)), np.empty((draws, ages)), np.empty((draws, known)),
-            np.empty((draws, len(first_years))), np.empty((draws, len(first_years), fleets, ages)),
-        )  # fmt: skip
-        run_draws(points, strengths, model, histories)
-        biology = biology_at(self.population, first_years, fleets)
-        if (model.places.mortality >= 0).any():
-            biology["natural_mortality"] = histories.mortality
-        if len(model.places.curve):
-            biology["selectivity"] = histories.selectivity
-        return Ensemble(
-            population=self.population,
-            ssb0=histories.unfished[:, SSB0],
-            numbers=histories.numbers,
-            past_depletion=past_depletion(histories.depletion, self.population.recruit_age),
-            recruits=histories.unfished[:, R0, None] * fresh[:, len(recent) :],
-            epoch=epoch,
-            **biology,
+            starts=Starts(
+                unfished=zeros((batches, 2)),
+                numbers=zeros((batches, population.curves.shape[1])),
+                past_ssb=zeros((batches, lag)),
+                strengths=packed(fresh[:, len(recent) :]),
+            ),
+            first_epoch=int(epochs[0]),
+            rows=np.unique(rows),
+            survival=zeros((batches * estimates[0], *population.survival.shape)),
+            curves=zeros((batches * estimates[1], *population.curves.shape)),
         )
+        run_draws(points, packed(strengths), assembled.new_model(LANES), histories)
+        drawn = {name: table for name in ("survival", "curves") if len(table := getattr(histories, name))}
+        return Ensemble(population, fleets, tables._replace(**drawn), histories.starts, draws)

@@ -1,40 +1,83 @@
 """The settings of the `aspm` estimator."""
 
-from collections.abc import Iterator
 from dataclasses import field
 from typing import Annotated, Literal
 
 from pydantic import Field
 
-from mse.estimators.estimator import QUANTITIES, Fitter, register
+from mse.errors import listing
+from mse.estimators.estimator import QUANTITIES
 from mse.estimators.fitting.parameters import Prior
 from mse.estimators.fitting.sampler import Sampled
 from operating_models.fishery import Fishery
 from operating_models.support.quantities import Scheduled, Within
-from operating_models.support.settings import Choice, Count, Flag, NonNegative, Positive, Whole, Year, Years, settings
+from operating_models.support.settings import (
+    Choice,
+    Count,
+    Flag,
+    Fraction,
+    NonNegative,
+    Positive,
+    Whole,
+    Year,
+    Years,
+    settings,
+)
 
-Estimable = Literal["ssb0", "recruitment", "selectivity", "length_cv", "natural_mortality"]
+GROUPS = ("ssb0", "recruitment", "selectivity", "maturity", "length_cv", "natural_mortality")
 
 
-@register
 @settings
-class Aspm(Sampled):
-    """An age-structured model, fitted by penalised likelihood or MCMC. What it does not estimate, it believes."""
+class StrengthAverage:
+    """Casal2's `vector_average`: multiplier × (the mean of all years' strengths − target)², before standardising."""
 
+    multiplier: NonNegative
+    """The weight of the penalty."""
+    target: Positive = 1.0
+    """The mean wanted."""
+
+
+@settings
+class StrengthSmoothing:
+    """Casal2's `vector_smoothing`: multiplier × Σ (differences between one year's strength and the next)²."""
+
+    multiplier: NonNegative
+    """The weight of the penalty."""
+    order: Annotated[Count, Field(le=5)] = 1
+    """How many times the strengths are differenced."""
+    in_logs: Flag = True
+    """Whether the differences are of logarithms."""
+    years: tuple[Year, Year] | None = None
+    """The first and the last year smoothed; all of them by default."""
+
+
+@settings
+class AspmSettings(Sampled):
     quantities = QUANTITIES
     type: Literal["aspm"] = "aspm"
     data: Annotated[tuple[str, ...], Field(min_length=1)] | None = None
     """What to fit: any of `indices`, `compositions`, `tags`, or one source by its name. All there is, by default."""
-    estimate: tuple[Estimable, ...] | None = None
-    """By default `ssb0`, and `recruitment` if its σ is not 0. Selectivity is estimated where there are compositions."""
+    estimate: tuple[str, ...] | None = None
+    """Any of `ssb0`, `recruitment`, `selectivity` (where there are compositions), `maturity`, `length_cv` and
+    `natural_mortality`, or a parameter by its name or kind. By default `ssb0`, and `recruitment` if its σ is not 0."""
     priors: dict[str, Prior] = field(default_factory=dict)
     """By parameter, such as `ssb0`, `natural_mortality`, `longline_a50` or `recruitment_1990`, or by kind, as `a50`."""
     bounds: dict[str, tuple[NonNegative, NonNegative]] = field(default_factory=dict)
     """The lowest and highest value, by the same names."""
+    fixed: dict[str, NonNegative] = field(default_factory=dict)
+    """Parameters held at these values, such as `q_survey = 1` for an estimate of absolute biomass."""
+    same: dict[str, str] = field(default_factory=dict)
+    """Parameters that each take the value of another."""
+    prior_scale: Literal["log", "natural"] = "log"
+    """The scale on which the mode is taken of a `lognormal` or `log_uniform` prior given here. Casal2's is natural."""
     weights: dict[str, Annotated[Scheduled, Within(0)]] = field(default_factory=dict)
     """Multiplies the log-likelihood of a source, or of `tags`. A schedule weights by year, and 0 leaves a year out."""
     process_error: dict[str, Annotated[NonNegative | Literal["estimate"], Choice()]] = field(default_factory=dict)
-    """By index: a CV added as in Casal2, or `estimate` for a further variance."""
+    """By index, a CV added as in Casal2, or `estimate`. By composition, a sample size N: 1/n becomes 1/n + 1/N."""
+    index_likelihood: Literal["median", "mean"] = "median"
+    """Whether q × abundance is the median of an index or, as in Casal2, its mean."""
+    delta: dict[str, Fraction] = field(default_factory=dict)
+    """By multinomial composition, or for `tags` by length: Casal2's δ, which keeps expected shares away from 0."""
     francis_weighting: Flag = False
     """Scale the sample sizes of multinomial compositions by Francis's method TA1.8."""
     max_francis_multiplier: Positive = 1.0
@@ -51,6 +94,12 @@ class Aspm(Sampled):
     """The first year class estimated; by default the stock's first year."""
     standardise_strengths: Flag = False
     """Scale the estimated year classes to a mean of 1."""
+    standardise_years: tuple[Year, Year] | None = None
+    """Instead, scale those of these years, first and last. In the loop, the last moves on with the data."""
+    strength_priors: Literal["raw", "standardised"] = "raw"
+    """Whether the priors are on the strengths before that scaling, or after it, as with Casal2's simplex."""
+    strength_average: StrengthAverage | None = None
+    strength_smoothing: StrengthSmoothing | None = None
     bias_adjustment: Literal["ramp", "full"] = "ramp"
     """At the mode, lower each log strength's prior mean as far as the data show that year class, or always by σ²/2."""
     recruit_index: str | None = None
@@ -71,8 +120,12 @@ class Aspm(Sampled):
             raise ValueError("estimate must include 'ssb0', since estimators are never told it.")
         if self.recruit_index and "recruitment" in (self.estimate or ()):
             raise ValueError("recruitment cannot both be estimated and come from recruit_index.")
+        if self.standardise_strengths and self.standardise_years:
+            raise ValueError("give only one of standardise_strengths and standardise_years.")
+        if self.strength_priors == "standardised" and not (self.standardise_strengths or self.standardise_years):
+            raise ValueError('strength_priors = "standardised" needs standardise_strengths or standardise_years.')
 
-    def estimated(self, belief: Fishery) -> tuple[Estimable, ...]:
+    def estimated(self, belief: Fishery) -> tuple[str, ...]:
         if self.estimate is not None:
             return self.estimate
         varies = belief.year_classes.sigma.any() and not self.recruit_index
@@ -90,6 +143,13 @@ class Aspm(Sampled):
     def fits_tags(self, belief: Fishery) -> bool:
         return belief.tagging is not None and self.fits("tags", "tags")
 
+    def finds_variance(self, index: str, belief: Fishery) -> bool:
+        process = self.process_error.get(index)
+        return process == "estimate" or (process is None and belief.indices[index].sigma is None)
+
+    def is_lognormal(self, composition: str, belief: Fishery) -> bool:
+        return belief.compositions[composition].type == "length" and self.length_likelihood == "lognormal"
+
     @property
     def gives(self) -> frozenset[str]:
         has_year_classes = self.estimate is None or "recruitment" in self.estimate or self.recruit_index
@@ -103,31 +163,16 @@ class Aspm(Sampled):
         }
         return frozenset({"catch", *(kind for kind, any_ in used.items() if any_)})
 
-    def problems(self, belief: Fishery) -> Iterator[str]:
-        from mse.estimators.aspm.checks import problems
-
-        return problems(self, belief)
-
-    def cautions(self, belief: Fishery) -> Iterator[str]:
-        from mse.estimators.aspm.francis import cautions_in_loop
-
-        return cautions_in_loop(self, belief)
-
     def describe(self) -> str:
-        from mse.reports.wording import listing
-
         how = "MCMC" if self.method == "mcmc" else "penalised likelihood"
         words = {"ssb0": "SSB0", "length_cv": "the CV of length at age", "natural_mortality": "natural mortality"}
         default = ("ssb0",) if self.recruit_index else ("ssb0", "any variation in recruitment")
-        estimated = [words.get(name, name) for name in self.estimate or default]
+        estimated = [words.get(name, name) for name in self.estimate or default if name in GROUPS or name in default]
+        if others := len(set(self.estimate or ()) - set(GROUPS)):
+            estimated.append(f"{others} other parameters" if others > 1 else "one other parameter")
         by_year = {"unreported catch": self.unreported_catch_years, "natural mortality": self.separate_mortality_years}
         by_year |= {f"the q of {name}": years for name, years in self.separate_q_years.items()}
         estimated += [f"{what} in {listing(map(str, years))}" for what, years in by_year.items() if years]
         recruits = f" Recruitment follows the index '{self.recruit_index}'." if self.recruit_index else ""
         data = listing(self.data or ["all the data"])
         return f"An age-structured model fitted to {data} by {how}, estimating {listing(estimated)}.{recruits}"
-
-    def prepare(self, belief: Fishery) -> Fitter:
-        from mse.estimators.aspm.fit import AspmFitter
-
-        return AspmFitter(self, belief)

@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from operating_models.support.compiled import Floats, subroutine, template
+from operating_models.support.compiled import Floats, record_type, subroutine, template
 
-CONVERGED, NOT_POSITIVE_DEFINITE, STALLED = range(3)
+CONVERGED, NOT_POSITIVE_DEFINITE, STALLED, WANTS_HESSIAN = range(4)
 REASONS = {
     NOT_POSITIVE_DEFINITE: "the Hessian is not positive definite, so the data do not determine every parameter",
     STALLED: "the search stopped before the gradient was small",
@@ -24,8 +24,14 @@ REASONS = {
 AIM, TOLERANCE = 1e-9, 1e-6
 MAX_ITERATIONS, REMEASURE_EVERY, LONGEST_STEP, DIFFERENCE = 600, 60, 1.0, 1e-7
 
+# `measure` asks for the Hessian before the next step. If it is `measured_outside`, the search returns for that.
+PROGRESS = record_type(value=float, status=int, iteration=int, most=int, measure=bool, measured_outside=bool)
+# From points (point, parameter), the gradient and the derived quantities at each.
+Gradients = Callable[[Floats], tuple[Floats, Floats]]
+
 
 class Search(NamedTuple):
+    progress: np.ndarray  # One PROGRESS.
     x: Floats
     lower: Floats
     upper: Floats
@@ -72,18 +78,52 @@ class Optimum:
 
 
 def find_mode(
-    driver: Callable[..., tuple[float, int]], problem: Any, start: Floats, lower: Floats, upper: Floats,
-    derived: int, hessian: Floats | None = None,
-) -> Optimum:  # fmt: skip
-    """`driver` is a model's compiled call of `minimise`, and `hessian` a guess at the curvature."""
-    size = len(start)
+    driver: Callable[[Any, Search], None],
+    problem: Any,
+    start: Floats,
+    bounds: tuple[Floats, Floats],
+    derived: int,
+    hessian: Floats | None = None,
+    gradients: Gradients | None = None,
+) -> Optimum:
+    """`driver` is a model's compiled call of `minimise`, and `hessian` a guess at the curvature.
+
+    `gradients` is a faster way, if the model has one, to take the many gradients that measure the Hessian.
+    """
+    search = new_search(np.clip(start, *bounds), *bounds, derived, hessian)
+    search.progress[0] = 0.0, STALLED, 0, MAX_ITERATIONS, hessian is None, gradients is not None
+    driver(problem, search)
+    while search.progress["status"][0] == WANTS_HESSIAN:
+        assert gradients is not None
+        nudged, nudged_derived = gradients(search.x + DIFFERENCE * np.eye(len(start)))
+        differences = (nudged - search.gradient) / DIFFERENCE
+        search.hessian[:] = (differences + differences.T) / 2
+        search.jacobian[:] = (nudged_derived - search.derived) / DIFFERENCE
+        driver(problem, search)
+    value, status, *_ = search.progress.item()
+    return Optimum(search, value, status)
+
+
+def new_search(x: Floats, lower: Floats, upper: Floats, derived: int, hessian: Floats | None = None) -> Search:
+    """As it is, it takes no steps: it only evaluates the objective at `x`."""
+    size = len(x)
     gradient, free, step, trial, trial_gradient = np.zeros((5, size))
-    search = Search(
-        np.clip(start, lower, upper), lower, upper, gradient, np.zeros(derived),
-        np.zeros((size, size)) if hessian is None else hessian.copy(), np.zeros((size, derived)), np.eye(size),
-        free, step, trial, trial_gradient, np.zeros(derived),
-    )  # fmt: skip
-    return Optimum(search, *driver(problem, search, hessian is None))
+    return Search(
+        progress=np.zeros(1, PROGRESS),
+        x=x,
+        lower=lower,
+        upper=upper,
+        gradient=gradient,
+        derived=np.zeros(derived),
+        hessian=np.zeros((size, size)) if hessian is None else hessian.copy(),
+        jacobian=np.zeros((size, derived)),
+        factor=np.eye(size),
+        free=free,
+        step=step,
+        trial=trial,
+        trial_gradient=trial_gradient,
+        trial_derived=np.zeros(derived),
+    )
 
 
 def carried_over(
@@ -107,34 +147,41 @@ def best_of(optima: list[Optimum]) -> Optimum:
 
 
 @template
-def minimise(objective: Callable[..., float], problem: Any, search: Search, measure: bool) -> tuple[float, int]:
-    value = objective(search.x, problem, search.gradient, search.derived)
-    status = STALLED
-    for iteration in range(MAX_ITERATIONS if math.isfinite(value) else 0):
-        measured = measure or iteration % REMEASURE_EVERY == REMEASURE_EVERY - 1
-        if measured:
-            for place in range(len(search.x)):
-                if search.lower[place] < search.upper[place]:
-                    _nudge(search, place)
-                    objective(search.trial, problem, search.trial_gradient, search.trial_derived)
-                    _record_differences(search, place)
+def minimise(objective: Callable[..., float], problem: Any, search: Search) -> None:
+    progress = search.progress[0]
+    is_back = progress["status"] == WANTS_HESSIAN
+    if not is_back:
+        progress["value"] = objective(search.x, problem, search.gradient, search.derived)
+    progress["status"] = STALLED
+    while progress["iteration"] < progress["most"] and math.isfinite(progress["value"]):
+        measured = progress["measure"] or progress["iteration"] % REMEASURE_EVERY == REMEASURE_EVERY - 1
+        if measured and progress["measured_outside"] and not is_back:
+            progress["status"] = WANTS_HESSIAN
+            break
+        for place in range(len(search.x) if measured and not is_back else 0):
+            if search.lower[place] < search.upper[place]:
+                _nudge(search, place)
+                objective(search.trial, problem, search.trial_gradient, search.trial_derived)
+                _record_differences(search, place)
+        is_back = False
         decrement, definite = _newton_step(search)
         if measured and (decrement < TOLERANCE or not math.isfinite(decrement)):
-            status = CONVERGED if definite and decrement < TOLERANCE else NOT_POSITIVE_DEFINITE
+            progress["status"] = CONVERGED if definite and decrement < TOLERANCE else NOT_POSITIVE_DEFINITE
             break
-        measure = True
-        length = 1.0
+        progress["measure"] = True
+        length, value = 1.0, progress["value"]
         while decrement >= AIM and length > 1e-8:
             slope = _try_step(search, length)
             trial = objective(search.trial, problem, search.trial_gradient, search.trial_derived)
             if slope < 0 and trial <= value + 1e-4 * slope + 1e-14 * abs(value):
                 _accept_step(search)
-                value, measure = trial, False
+                progress["value"] = trial
+                progress["measure"] = False
                 break
             length *= 0.3
-        if measure and measured:
+        if progress["measure"] and measured:
             break
-    return value, status
+        progress["iteration"] += 1
 
 
 @subroutine

@@ -7,12 +7,15 @@ from typing import Annotated
 
 import numpy as np
 
-from operating_models.support.compiled import Floats, kernel
-from operating_models.support.quantities import AnyDistribution, Lognormal, LogUniform, Normal, Uniform
+from operating_models.support.compiled import Floats, subroutine
+from operating_models.support.quantities import AnyDistribution, Beta, Lognormal, LogUniform, Normal, Uniform
 from operating_models.support.settings import Choice
 
 Prior = Annotated[AnyDistribution, Choice()]
-WORKING_MEAN, WORKING_PRECISION, NATURAL_MEAN, NATURAL_PRECISION = range(4)
+# The terms of a prior: normal on the working scale, a slope on that scale, normal on the natural scale, and a beta.
+WORKING_MEAN, WORKING_PRECISION, SLOPE, NATURAL_MEAN, NATURAL_PRECISION, LOW, HIGH, LOW_POWER, HIGH_POWER, UNIT = range(
+    10
+)
 
 
 @dataclass(frozen=True)
@@ -28,13 +31,16 @@ class Parameter:
     upper: float
     prior: AnyDistribution | None = None
     unit: float | None = None
+    mode_is_natural: bool = False  # Whether a prior on the logarithm counts by its density on the natural scale.
 
     def working(self, value: float) -> float:
         if self.unit:
             return value / self.unit
         return math.log(value) if value > 0 else -math.inf
 
-    def constrained(self, bounds: tuple[float, float] | None, prior: AnyDistribution | None) -> "Parameter":
+    def constrained(
+        self, bounds: tuple[float, float] | None, prior: AnyDistribution | None, natural: bool = False
+    ) -> "Parameter":
         """With a user's bounds and prior. A prior's own ends are bounds too."""
         lower, upper = bounds or (self.lower, self.upper)
         if prior is not None:
@@ -42,6 +48,9 @@ class Parameter:
             upper = upper if prior.max is None else (min(upper, prior.max) if bounds else prior.max)
             if self.unit and isinstance(prior, Lognormal | LogUniform):
                 raise ValueError(f"{self.name} can be 0, so its prior must be uniform or normal.")
+            if isinstance(prior, Beta):  # Its ends have no finite score.
+                margin = 1e-6 * (prior.max - prior.min)
+                lower, upper = max(lower, prior.min + margin), min(upper, prior.max - margin)
             if isinstance(prior, Normal | Lognormal):
                 low, high = _five_sds(prior)
                 if high <= lower:
@@ -52,7 +61,14 @@ class Parameter:
             least = "at least 0" if self.unit else "above 0"
             raise ValueError(f"{self.name} is left with bounds {lower:g} to {upper:g}; they must rise, and be {least}.")
         start = min(max(self.start, lower), upper)
-        return replace(self, start=start, lower=lower, upper=upper, prior=prior or self.prior)
+        return replace(
+            self,
+            start=start,
+            lower=lower,
+            upper=upper,
+            prior=prior or self.prior,
+            mode_is_natural=natural and bool(prior),
+        )
 
 
 def _five_sds(prior: Normal | Lognormal) -> tuple[float, float]:
@@ -74,33 +90,55 @@ class Parameters:
         self.unit = np.array([p.unit or 0.0 for p in parameters])
         self.priors = np.array([_prior_terms(p) for p in parameters])
         # A density stated on the natural scale needs the Jacobian of the logarithm when it is sampled.
-        self.tilt = np.array([float(not p.unit and isinstance(p.prior, Normal | Uniform)) for p in parameters])
+        self.tilt = np.array(
+            [
+                float(not p.unit and (p.mode_is_natural or isinstance(p.prior, Normal | Uniform | Beta)))
+                for p in parameters
+            ]
+        )
+
+    def take_modes_in_logs(self, chosen: np.ndarray) -> None:
+        """Put that Jacobian in the objective itself. It is Casal2's for a simplex, −Σ ln x, up to a constant."""
+        self.priors[chosen, SLOPE] -= self.tilt[chosen]
+        self.tilt[chosen] = 0.0
 
     def natural(self, x: Floats) -> Floats:
         """`x` (..., parameter) on the natural scale."""
         return np.where(self.unit > 0, x * self.unit, np.exp(np.minimum(x, 700)))
 
 
-def _prior_terms(parameter: Parameter) -> tuple[float, float, float, float]:
-    prior = parameter.prior
+def _prior_terms(parameter: Parameter) -> Floats:
+    prior, terms = parameter.prior, np.zeros(UNIT + 1)
+    terms[UNIT] = parameter.unit or 0.0
+    terms[SLOPE] = parameter.mode_is_natural and isinstance(prior, Lognormal | LogUniform)
     if isinstance(prior, Lognormal):
-        return math.log(prior.median), prior.log_sd**-2, 0.0, 0.0
-    if isinstance(prior, Normal) and parameter.unit:
-        return prior.mean / parameter.unit, (prior.sd / parameter.unit) ** -2, 0.0, 0.0
-    return (0.0, 0.0, prior.mean, prior.sd**-2) if isinstance(prior, Normal) else (0.0, 0.0, 0.0, 0.0)
+        terms[[WORKING_MEAN, WORKING_PRECISION]] = math.log(prior.median), prior.log_sd**-2
+    elif isinstance(prior, Normal) and parameter.unit:
+        terms[[WORKING_MEAN, WORKING_PRECISION]] = prior.mean / parameter.unit, (prior.sd / parameter.unit) ** -2
+    elif isinstance(prior, Normal):
+        terms[[NATURAL_MEAN, NATURAL_PRECISION]] = prior.mean, prior.sd**-2
+    elif isinstance(prior, Beta):
+        terms[[LOW, HIGH, LOW_POWER, HIGH_POWER]] = prior.min, prior.max, *(shape - 1 for shape in prior.shapes)
+    return terms
 
 
-@kernel
+@subroutine
 def prior_penalty(x: Floats, priors: Floats, gradient: Floats) -> float:
     """The priors' negative log density, without constants. Its derivatives are added to `gradient`."""
     penalty = 0.0
     for place in range(len(x)):
-        distance = x[place] - priors[place, WORKING_MEAN]
-        penalty += 0.5 * priors[place, WORKING_PRECISION] * distance**2
-        gradient[place] += priors[place, WORKING_PRECISION] * distance
-        if priors[place, NATURAL_PRECISION] > 0:
-            value = math.exp(x[place])
-            distance = value - priors[place, NATURAL_MEAN]
-            penalty += 0.5 * priors[place, NATURAL_PRECISION] * distance**2
-            gradient[place] += priors[place, NATURAL_PRECISION] * distance * value
+        terms = priors[place]
+        distance = x[place] - terms[WORKING_MEAN]
+        penalty += 0.5 * terms[WORKING_PRECISION] * distance * distance + terms[SLOPE] * x[place]
+        gradient[place] += terms[WORKING_PRECISION] * distance + terms[SLOPE]
+        if terms[NATURAL_PRECISION] > 0 or terms[HIGH] > terms[LOW]:
+            value = x[place] * terms[UNIT] if terms[UNIT] > 0 else math.exp(x[place])
+            distance = value - terms[NATURAL_MEAN]
+            penalty += 0.5 * terms[NATURAL_PRECISION] * distance * distance
+            d_value = terms[NATURAL_PRECISION] * distance
+            if terms[HIGH] > terms[LOW]:
+                above, below = max(value - terms[LOW], 1e-300), max(terms[HIGH] - value, 1e-300)
+                penalty -= terms[LOW_POWER] * math.log(above) + terms[HIGH_POWER] * math.log(below)
+                d_value += terms[HIGH_POWER] / below - terms[LOW_POWER] / above
+            gradient[place] += d_value * (terms[UNIT] if terms[UNIT] > 0 else value)
     return penalty

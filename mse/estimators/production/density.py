@@ -140,8 +140,8 @@ def carry_on(depletion: Floats, r: float, shape: float, removed: Floats) -> None
 
 
 @kernel
-def search_mode(problem: Problem, search: Search, measure: bool) -> tuple[float, int]:
-    return minimise(objective, problem, search, measure)
+def search_mode(problem: Problem, search: Search) -> None:
+    minimise(objective, problem, search)
 
 
 @kernel

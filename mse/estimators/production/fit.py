@@ -133,7 +133,7 @@ class ProductionFitter:
         lower[:SIGMA], upper[:SIGMA] = self.parameters.lower, self.parameters.upper
         held = slice(SIGMA, FIRST_TAU + (0 if problem.extra_sigma else len(problem.power)))
         lower[held] = upper[held] = start[held]
-        return find_mode(density.search_mode, problem, start, lower, upper, len(DERIVED), hessian)
+        return find_mode(density.search_mode, problem, start, (lower, upper), len(DERIVED), hessian)
 
     def _starts(self, problem: Problem) -> list[Floats]:
         """A small stock, a middling one and a large one, each on its own path without process error."""

@@ -12,6 +12,7 @@ from mse.assessment.real_data import operating_model
 from operating_models.support.streams import Streams
 from tests.fishery import CPUE
 from tests.mse.estimators.cases import CATCH, QUICK, STEADY, YEARS, as_real, aspm, plain_history
+from tests.operating_models.worlds import mortality_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::mse.InputWarning")
 
@@ -93,7 +94,7 @@ def test_a_drawn_setting_is_fitted_afresh_in_each_replicate(exact):
     drawn = worlds(exact(stock={"natural_mortality": {"type": "uniform", "min": 0.08, "max": 0.2}}), 3)
     assert np.ptp([world.ssb0 for world in drawn]) > 2000
     for world in drawn:
-        mortality = float(world.population.natural_mortality[0])
+        mortality = mortality_of(world)
         refitted = mse.assess(exact(stock={"natural_mortality": mortality})).estimates["value"]["ssb0"]
         assert world.ssb0 == pytest.approx(refitted, rel=0.005)
 

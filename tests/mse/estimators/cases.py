@@ -6,7 +6,7 @@ import numpy as np
 
 import mse
 from mse.assessment.real_data import operating_model
-from mse.estimators.aspm.assembly import Assembler
+from mse.estimators.aspm.data import Assembler
 from operating_models.observations import SOURCES
 from operating_models.sampling.observer import Observer
 from operating_models.support.streams import Streams
@@ -38,7 +38,7 @@ def observed(scenario, replicate=1):
 
 def assembled(scenario, observations=None):
     belief, _, simulated = observed(scenario)
-    return Assembler(scenario._contents.top.estimators["fit"], belief).assemble(observations or simulated, {})
+    return Assembler(scenario._contents.top.estimators["fit"], belief).assemble(observations or simulated)
 
 
 def estimate(scenario, observations=None):

@@ -7,8 +7,8 @@ import pytest
 from scipy import optimize, stats
 
 from mse.estimators.aspm import francis
-from mse.estimators.aspm.composition_likelihood import pool_cells
-from mse.estimators.aspm.result import evaluate
+from mse.estimators.aspm.data import pooled_ends
+from mse.estimators.aspm.search import evaluate
 from operating_models.observations import IndexSeries
 from tests.fishery import AGES as AGE_SAMPLES
 from tests.fishery import CPUE
@@ -31,12 +31,12 @@ SEASON = {"before": 0.4, "during": 0.3, "spawning": 0.5}
 LENGTH_EDGES = np.arange(50, 131, 10)
 
 
-def agrees(model, log_likelihood):
+def agrees(model, log_likelihood, rel=1e-5):
     """The two differ only by a constant."""
     ours = np.array([evaluate(model, np.log([size])) for size in SIZES])
     theirs = -np.array([log_likelihood(size) for size in SIZES])
     assert np.ptp(theirs) > 0.05
-    assert ours[1:] - ours[0] == pytest.approx(theirs[1:] - theirs[0], rel=1e-5, abs=1e-6)
+    assert ours[1:] - ours[0] == pytest.approx(theirs[1:] - theirs[0], rel=rel, abs=1e-6)
 
 
 def key(inner_edges, means, cv):
@@ -133,9 +133,11 @@ def test_brandaos_lengths(scenario):
 
 
 def test_empty_bins_and_thin_tails_are_pooled():
-    closes = np.zeros(9)
-    pool_cells(np.array([0, 0.01, 0.04, 0.5, 0, 0.3, 0.14, 0.01, 0]), 9, closes)
-    assert closes.tolist() == [0, 0, 1, 1, 0, 1, 0, 0, 1]
+    observed = np.array([0, 0.01, 0.04, 0.5, 0, 0.3, 0.14, 0.01, 0])
+    closes = [0, 0, 1, 1, 0, 1, 0, 0, 1]
+    assert pooled_ends(observed[None, None]).tolist() == [closes]
+    assert pooled_ends(np.array([[observed / 10, observed * 0.9]])).tolist() == [closes * 2]
+    assert pooled_ends(np.array([[observed, observed * 0]])).tolist() == [[*closes[:-1], *[0] * 9, 1]]
 
 
 def test_francis_multiplier(scenario):

@@ -20,7 +20,9 @@ def as_objective(value, slope):
 def search(objective, start, lower, upper):
     """The optimiser's own source, uncompiled, since it is compiled afresh for each objective."""
     start, lower, upper = (np.array(part, dtype=float) for part in np.broadcast_arrays(start, lower, upper))
-    return optimiser.find_mode(lambda *rest: optimiser.minimise.py_func(objective, *rest), None, start, lower, upper, 1)
+    return optimiser.find_mode(
+        lambda *rest: optimiser.minimise.py_func(objective, *rest), None, start, (lower, upper), 1
+    )
 
 
 ROSENBROCK = as_objective(optimize.rosen, optimize.rosen_der)

@@ -36,9 +36,9 @@ def sampled(scenario):
 def binned(loaded):
     """The lower edges, and the fish of 2003 in each bin."""
     fishery = loaded._contents.top.fishery
-    series, key = fishery.records.compositions["c"], fishery.composition_key("c")
+    series, key = fishery.records.compositions["c"], fishery.composition_keys["c"]
     counts = np.rint(series.proportions[2] * series.sample_size[2])
-    return (key.edges + 0.5 * (not key.is_length)).tolist(), counts.tolist()
+    return key.classes.edges.tolist(), counts.tolist()
 
 
 @pytest.mark.parametrize("layout", ["long", "wide"])

@@ -68,7 +68,7 @@ def changed(key, value, base=BASE):
         ("stock.weight", {"a": 2.54e-8, "b": 2.8}, "Its a is for kg and cm"),
         ("stock.weight", [500.0 * age for age in range(1, 26)], "Weights are in kg"),
         ("stock.growth.linf", 1520, "Lengths are in cm"),
-        ("tagging.per_tonne", 1e20, "at most 10000"),
+        ("tagging.per_tonne", 1e20, "at most 1,000,000"),
         ("stock.ssb0", 1e308, "the most is 1e+12"),
         ("stock.natural_mortality", 1e-300, "too small"),
     ],

@@ -1,0 +1,70 @@
+"""Evaluating an assembled problem, and searching it for its mode."""
+
+from functools import partial
+
+import numpy as np
+
+from mse.estimators.aspm.data import Assembled
+from mse.estimators.aspm.objective import DERIVED, gradients_in_lanes, search_mode
+from mse.estimators.fitting.optimiser import Optimum, Search, find_mode, new_search
+from mse.estimators.fitting.parameters import WORKING_PRECISION
+from operating_models.population.dynamics import CAP
+from operating_models.support.compiled import Floats
+from operating_models.support.lanes import packed, unpacked, zeros
+
+FEWEST_FOR_LANES = 4  # Parameters. With fewer, most of the lanes would be idle.
+
+
+def evaluated(assembled: Assembled, x: Floats) -> Search:
+    """With the objective's gradient and derived quantities at `x`. The problem is left as it is there."""
+    search = new_search(
+        np.array(x, dtype=np.float64), assembled.parameters.lower, assembled.parameters.upper, len(DERIVED)
+    )
+    search_mode(assembled.problem, search)
+    return search
+
+
+def evaluate(assembled: Assembled, x: Floats) -> float:
+    """The objective at `x`."""
+    return float(evaluated(assembled, x).progress["value"][0])
+
+
+def gradients(assembled: Assembled, points: Floats) -> tuple[Floats, Floats]:
+    """The gradient and the derived quantities at each of `points` (point, parameter), eight at a time."""
+    batches = packed(points)
+    found, derived = zeros(batches.shape), zeros((len(batches), len(DERIVED)))
+    gradients_in_lanes(batches, assembled.in_lanes, found, derived)
+    return unpacked(found, len(points)), unpacked(derived, len(points))
+
+
+def mode_from(
+    assembled: Assembled, start: Floats, hessian: Floats | None = None, held: dict[int, float] | None = None
+) -> Optimum:
+    """The mode nearest `start`; or the best fit in which some parameters are `held` at these working values."""
+    lower, upper = assembled.parameters.lower.copy(), assembled.parameters.upper.copy()
+    for parameter, value in (held or {}).items():
+        lower[parameter] = upper[parameter] = value
+    # Keys in lanes would take eight times the memory of all else.
+    in_lanes = len(start) >= FEWEST_FOR_LANES and not len(assembled.layout.key_entries.rows)
+    faster = partial(gradients, assembled) if in_lanes else None
+    return find_mode(search_mode, assembled.problem, start, (lower, upper), len(DERIVED), hessian, faster)
+
+
+def scattered_starts(assembled: Assembled, generator: np.random.Generator, count: int) -> list[Floats]:
+    """The best SSB0 on a grid, then others around the smallest that gives the catch, with all else scattered.
+
+    A stock smaller than that can still be the best fit, given a few strong year classes.
+    """
+    parameters = assembled.parameters
+    grid = np.tile(parameters.start, (40, 1))
+    grid[:, 0] = np.linspace(parameters.lower[0], parameters.upper[0], len(grid))
+    values, feasible = [], []
+    for x in grid:
+        values.append(evaluate(assembled, x))
+        feasible.append(assembled.problem.model.trajectory.uncapped[: assembled.years].max() <= CAP)
+    starts = [grid[np.argmin(np.nan_to_num(values, nan=np.inf))]]
+    spread = np.where(parameters.priors[:, WORKING_PRECISION] > 0, 1.0, 0.3)
+    for multiple in np.geomspace(10, 0.2, count - 1):
+        starts.append(parameters.start + spread * generator.standard_normal(len(spread)))
+        starts[-1][0] = grid[np.argmax(feasible), 0] + np.log(multiple)
+    return starts

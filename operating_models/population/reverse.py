@@ -1,0 +1,225 @@
+"""The steps of `dynamics` in reverse, for an estimator's gradient. They stop at the rate tables.
+
+Each takes `d`, an objective's derivatives by the step's results, and adds those by its inputs. Estimators have one
+area, so nothing here moves.
+"""
+
+from typing import NamedTuple
+
+from operating_models.population.dynamics import (
+    CAP,
+    CATCH,
+    FISHED,
+    MATURITY,
+    NUMBERS,
+    R0,
+    SPAWNING,
+    SSB0,
+    TINY,
+    UNFISHED,
+    YEAR_END,
+    Population,
+    Trajectory,
+    beverton_holt,
+    biomass,
+)
+from operating_models.support.compiled import Floats, subroutine
+from operating_models.support.lanes import where
+
+
+class Derivatives(NamedTuple):
+    """Each is shaped like the table, or the part of a trajectory, that has its name."""
+
+    survival: Floats  # With no epochs if it is not estimated.
+    curves: Floats
+    strengths: Floats
+    removals: Floats
+    unfished: Floats
+    numbers: Floats
+    ssb: Floats
+    exploitable: Floats
+    uncapped: Floats
+    exploitation: Floats
+
+
+class Selection(NamedTuple):
+    """Fish, and a curve that selects them, with the derivatives by both. Each is (cell)."""
+
+    numbers: Floats
+    curve: Floats
+    d_numbers: Floats
+    d_curve: Floats
+
+
+@subroutine
+def run_years_reverse(population: Population, trajectory: Trajectory, d: Derivatives, end: int) -> None:
+    late = population.follows_fishing[SPAWNING]
+    for year in range(end - 1, -1, -1):
+        numbers, exploitation = trajectory.numbers[year], trajectory.exploitation[year]
+        survive_reverse(
+            population, year, numbers, exploitation, d, d.numbers[year + 1], d.numbers[year], d.exploitation[year]
+        )
+        if late and population.recruit_lag == 0:
+            recruit_reverse(population, trajectory, d, year)
+        if late or population.recruit_lag > 0:
+            biomass_reverse(population, trajectory, d, year, MATURITY, SPAWNING, SPAWNING, d.ssb[year])
+        fish_reverse(population, trajectory, d, year)
+        if not late or population.recruit_lag > 0:
+            recruit_reverse(population, trajectory, d, year)
+        if not late and population.recruit_lag == 0:
+            biomass_reverse(population, trajectory, d, year, MATURITY, SPAWNING, SPAWNING, d.ssb[year])
+
+
+@subroutine
+def by_gear(population: Population, trajectory: Trajectory, d: Derivatives, year: int, gear: int) -> Selection:
+    row = population.row[year, gear]
+    return Selection(trajectory.numbers[year], population.curves[row], d.numbers[year], d.curves[row])
+
+
+@subroutine
+def select_reverse(
+    population: Population,
+    exploitation: Floats,
+    d: Derivatives,
+    year: int,
+    moment: int,
+    selection: Selection,
+    d_selected: Floats,
+    scale: float,
+) -> None:
+    """Of N s × the share alive at `moment`, whose derivatives (cell) are `scale` × `d_selected`."""
+    epoch, (numbers, curve, d_numbers, d_curve) = population.epoch[year], selection
+    unfished, fished = population.survival[epoch, moment, UNFISHED], population.survival[epoch, moment, FISHED]
+    for cell in range(len(numbers)):
+        d_alive = scale * d_selected[cell] * unfished[cell]
+        d_numbers[cell] += d_alive * curve[cell]
+        d_curve[cell] += d_alive * numbers[cell]
+    if population.follows_fishing[moment]:
+        for cell in range(len(numbers)):
+            d_alive = scale * d_selected[cell] * fished[cell] * (1 - exploitation[cell])
+            d_numbers[cell] += d_alive * curve[cell]
+            d_curve[cell] += d_alive * numbers[cell]
+        for cell in range(len(numbers)):
+            d.exploitation[year, cell] -= scale * d_selected[cell] * numbers[cell] * curve[cell] * fished[cell]
+    for cell in range(len(numbers) if len(d.survival) else 0):
+        d_alive = scale * d_selected[cell] * numbers[cell] * curve[cell]
+        d.survival[epoch, moment, UNFISHED, cell] += d_alive
+        d.survival[epoch, moment, FISHED, cell] += d_alive * (1 - exploitation[cell])
+
+
+@subroutine
+def biomass_reverse(
+    population: Population,
+    trajectory: Trajectory,
+    d: Derivatives,
+    year: int,
+    gear: int,
+    moment: int,
+    weighed: int,
+    d_biomass: float,
+) -> None:
+    selection, weight = (
+        by_gear(population, trajectory, d, year, gear),
+        population.weight[population.epoch[year], weighed],
+    )
+    select_reverse(population, trajectory.exploitation[year], d, year, moment, selection, weight, d_biomass)
+
+
+@subroutine
+def recruit_reverse(population: Population, trajectory: Trajectory, d: Derivatives, year: int) -> None:
+    parents, steepness = year - population.recruit_lag, population.steepness[population.epoch[year]]
+    ssb0, r0 = trajectory.unfished[SSB0], trajectory.unfished[R0]
+    depletion = trajectory.ssb[parents] / ssb0 if parents >= 0 else 1.0
+    d_recruits = 0.0
+    for group in range(len(population.recruit_shares)):
+        d_recruits += d.numbers[year, group * population.ages] * population.recruit_shares[group]
+        d.numbers[year, group * population.ages] = 0.0
+    d.strengths[year] += d_recruits * r0 * beverton_holt(depletion, steepness)
+    d.unfished[R0] += d_recruits * trajectory.strengths[year] * beverton_holt(depletion, steepness)
+    if parents >= 0 and steepness < 1:
+        below = 1 - steepness + (5 * steepness - 1) * depletion
+        d_depletion = d_recruits * r0 * trajectory.strengths[year] * 4 * steepness * (1 - steepness) / (below * below)
+        d.ssb[parents] += d_depletion / ssb0
+        d.unfished[SSB0] -= d_depletion * depletion / ssb0
+
+
+@subroutine
+def fish_reverse(population: Population, trajectory: Trajectory, d: Derivatives, year: int) -> None:
+    """Of `fish`, and of the exploitable biomass that it starts from."""
+    uncapped, exploitation, d_uncapped = trajectory.uncapped[year], trajectory.exploitation[year], d.uncapped[year]
+    for cell in range(len(uncapped)):
+        d_uncapped[cell] += d.exploitation[year, cell] * where(uncapped[cell] > CAP, 10 * (1 - exploitation[cell]), 1.0)
+    for fleet in range(trajectory.rate.shape[1]):
+        curve, d_curve = population.curves[population.row[year, fleet]], d.curves[population.row[year, fleet]]
+        rate, d_rate = trajectory.rate[year, fleet], 0.0
+        for cell in range(len(uncapped)):
+            d_rate += d_uncapped[cell] * curve[cell]
+            d_curve[cell] += d_uncapped[cell] * rate
+        exploitable = max(trajectory.exploitable[year, fleet], TINY)
+        d.removals[year, fleet] += d_rate / exploitable
+        d_exploitable = (
+            d.exploitable[year, fleet] - d_rate * trajectory.removals[year, fleet] / exploitable / exploitable
+        )
+        biomass_reverse(population, trajectory, d, year, fleet, CATCH, CATCH, d_exploitable)
+        if trajectory.tag_deaths[year, fleet] > 0:
+            count = max(biomass(population, trajectory, year, fleet, CATCH, NUMBERS), TINY)
+            d_count = -d_rate * trajectory.tag_deaths[year, fleet] / count / count
+            biomass_reverse(population, trajectory, d, year, fleet, CATCH, NUMBERS, d_count)
+
+
+@subroutine
+def survive_reverse(
+    population: Population,
+    year: int,
+    numbers: Floats,
+    exploitation: Floats,
+    d: Derivatives,
+    d_next_year: Floats,
+    d_numbers: Floats,
+    d_exploitation: Floats,
+) -> None:
+    """It spoils `d_next_year` at the first age, which `survive` does not fill."""
+    epoch, last = population.epoch[year], len(numbers) - 1
+    survival = population.survival[epoch, YEAR_END, FISHED]
+    # A plus group stays where it is. This lets it be read, like any other age, from the cell after.
+    for oldest in range(population.ages - 1, last, population.ages):
+        d_next_year[oldest + 1] = d_next_year[oldest]
+    for cell in range(last):
+        d_numbers[cell] += d_next_year[cell + 1] * survival[cell] * (1 - exploitation[cell])
+    for cell in range(last):
+        d_exploitation[cell] -= d_next_year[cell + 1] * survival[cell] * numbers[cell]
+    d_numbers[last] += d_next_year[last] * survival[last] * (1 - exploitation[last])
+    d_exploitation[last] -= d_next_year[last] * survival[last] * numbers[last]
+    for cell in range(len(numbers) if len(d.survival) else 0):
+        d_survivors = d_next_year[min(cell + 1, last)]
+        d.survival[epoch, YEAR_END, FISHED, cell] += d_survivors * numbers[cell] * (1 - exploitation[cell])
+
+
+@subroutine
+def start_reverse(population: Population, trajectory: Trajectory, d: Derivatives) -> float:
+    """Returns the derivative by SSB0. `d.numbers` of the first year becomes that by the numbers per recruit."""
+    epoch, ages, per_recruit, d_per_recruit = population.epoch[0], population.ages, trajectory.per_recruit, d.numbers[0]
+    ssb0, r0, d_r0 = trajectory.unfished[SSB0], trajectory.unfished[R0], d.unfished[R0]
+    for cell in range(len(per_recruit)):
+        d_r0 += d_per_recruit[cell] * per_recruit[cell]
+        d_per_recruit[cell] *= r0
+    d_ssb_per_recruit, maturity = -d_r0 * r0 * r0 / ssb0, population.row[0, MATURITY]
+    for cell in range(len(per_recruit)):
+        d_spawners = d_ssb_per_recruit * population.weight[epoch, SPAWNING, cell]
+        alive = (
+            population.survival[epoch, SPAWNING, UNFISHED, cell] + population.survival[epoch, SPAWNING, FISHED, cell]
+        )
+        d_per_recruit[cell] += d_spawners * alive * population.curves[maturity, cell]
+        d.curves[maturity, cell] += d_spawners * alive * per_recruit[cell]
+        for part in range(2 if len(d.survival) else 0):
+            d.survival[epoch, SPAWNING, part, cell] += (
+                d_spawners * population.curves[maturity, cell] * per_recruit[cell]
+            )
+    survival = population.survival[epoch, YEAR_END, FISHED]
+    for oldest in range(ages - 1, len(per_recruit) if len(d.survival) else 0, ages):
+        d_survivors = d_per_recruit[oldest] / (1 - survival[oldest])
+        d.survival[epoch, YEAR_END, FISHED, oldest] += d_survivors * per_recruit[oldest]
+        for cell in range(oldest - 1, oldest - ages, -1):
+            d.survival[epoch, YEAR_END, FISHED, cell] += d_survivors * per_recruit[cell]
+            d_survivors = d_survivors * survival[cell] + d_per_recruit[cell]
+    return d.unfished[SSB0] + d_r0 * r0 / ssb0
