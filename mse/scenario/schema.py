@@ -38,7 +38,7 @@ class Data:
     indices: TableName | None = None
     """`year, index, value, se`. `se`, the SD of the logarithm, is optional, or may be given as `cv`."""
     compositions: TableName | None = None
-    """`year, composition, age` or `length, value, sample_size`, and optionally `sex`. Values are counts or proportions."""
+    """`year, composition, age` or `length, value, sample_size`, and optionally `sex`. Counts or proportions."""
     tag_releases: TableName | None = None
     """`year, released`, and optionally `age` or `length`, `sex`, `fleet` and `mortality`."""
     tag_recaptures: TableName | None = None
