@@ -59,13 +59,13 @@ def ranks(stocks: int, **sampling: int) -> pd.DataFrame:
         catch = pd.DataFrame({"year": 2001 + np.arange(len(CATCH)), "catch": CATCH})
         catch.to_csv(Path(folder, "catch.csv"), index=False)
         Path(folder, "scenario.toml").write_text(SCENARIO, encoding="utf-8")
-        case = mse.load_scenario(folder, overrides={"estimators": {"production": sampling}})._contents.top
-    belief, generator, rows = case.belief, np.random.default_rng(1), []
-    fitter = ProductionFitter(case.estimators["production"], belief)
+        case = mse.load_scenario(folder, overrides={"estimators": {"production": sampling}})._contents.base_case
+    assumptions, generator, rows = case.assumptions, np.random.default_rng(1), []
+    fitter = ProductionFitter(case.estimators["production"], assumptions)
     for _ in range(stocks):
         truth, biomass = draw_stock(generator)
         index = IndexSeries(generator.lognormal(np.log(1e-4 * biomass), INDEX_SD), np.zeros(len(CATCH)))
-        fit = fitter.fit(replace(belief.real_observations(), indices={"cpue": index}), generator)
+        fit = fitter.fit(replace(assumptions.real_observations(), indices={"cpue": index}), generator)
         draws = fit.reported(fit.posterior.flat[np.linspace(0, len(fit.posterior.flat) - 1, KEPT).astype(int)])
         rows.append(
             {name: (draws[name] < value).sum() for name, value in truth.items()} | {"converged": not fit.reason}

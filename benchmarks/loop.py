@@ -60,8 +60,10 @@ def show(name, figure):
 
 def projection_seconds():
     """One of 512 projections of South Georgia: 35 years of 50 ages."""
-    top = mse.load_scenario("south-georgia")._contents.top
-    model = perfect_estimate(OperatingModel(top.fishery).at_mean(), top.belief, top.fishery.timeline.history).model
+    base_case = mse.load_scenario("south-georgia")._contents.base_case
+    model = perfect_estimate(
+        OperatingModel(base_case.fishery).at_mean(), base_case.assumptions, base_case.fishery.timeline.history
+    ).model
     generator = np.random.default_rng(1)
     ensemble = model.ensemble(512, YEARS, np.arange(1), generator, Criteria().recruiter(generator, 1.0, 0.7, 0.0))
     projection = Projection(ensemble, np.zeros((1, YEARS, 1)), np.ones((1, YEARS, 1)), np.ones(1))

@@ -25,18 +25,18 @@ class ReferenceArea:
     relative_area: Positive
     """The block's fishable seabed area over the reference area's."""
 
-    def problems(self, belief: Fishery) -> Iterator[str]:
-        return index_problems(self.index, belief)
+    def problems(self, assumptions: Fishery) -> Iterator[str]:
+        return index_problems(self.index, assumptions)
 
-    def biomass_by_area(self, observations: Observations, belief: Fishery, year: int) -> tuple[float, float]:
-        """Biomass and its CV from the median CPUE of three fished seasons up to place `year`; NaN if unfished."""
+    def biomass_by_area(self, observations: Observations, assumptions: Fishery, year: int) -> tuple[float, float]:
+        """Biomass and its CV from the median CPUE of three fished seasons up to year `year`; NaN if unfished."""
         assert observations.catch is not None
         series = observations.indices[self.index]
         values = series.values[: max(year + 1, 0)]
         fished = np.flatnonzero((values > 0) & (observations.catch.landed[: len(values)].sum(axis=1) > 0))[-3:]
         if not len(fished) or fished[-1] != year:
             return math.nan, math.nan
-        sigma = by_year(belief.indices[self.index].sigma or 0.0, observations.years[year : year + 1])[0]
+        sigma = by_year(assumptions.indices[self.index].sigma or 0.0, observations.years[year : year + 1])[0]
         index_cv_squared = math.expm1(sigma**2 + series.se[year] ** 2)
         biomass = self.reference_biomass * self.relative_area * float(np.median(values[fished])) / self.reference_cpue
         return biomass, math.sqrt(index_cv_squared + self.reference_cv**2)

@@ -6,8 +6,8 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from harvest_rules.knowledge import AgeStructuredModel, NoAdvice, Situation, allotted, belief_of, planned
-from harvest_rules.precautionary import Criteria, Search
+from harvest_rules.knowledge import AgeStructuredModel, NoAdvice, Situation, allotted, assumptions_of, planned
+from harvest_rules.precautionary import Criteria, LimitSearch
 from harvest_rules.rule import Rule, register
 from operating_models.population.projection import Projection
 from operating_models.support.settings import Count, settings
@@ -29,12 +29,12 @@ class _Projecting(Criteria, Rule):
         generator = situation.generator()
         recruiter = self.recruiter(generator, model.mean_strength, model.sigma, model.autocorrelation)
         fixed, per_limit = np.concatenate([before, fixed]), np.concatenate([np.zeros_like(before), per_limit])
-        shares = belief_of(situation).fishing.shares
+        shares = assumptions_of(situation).fishing.shares
         ensemble = model.ensemble(
             self.draws, len(fixed), np.flatnonzero(shares + fixed.sum(axis=0)), generator, recruiter
         )
         projection = Projection(ensemble, fixed[None], per_limit[None], shares)
-        level = Search(self, projection, len(before), as_rate).greatest(guess)
+        level = LimitSearch(self, projection, len(before), as_rate).greatest(guess)
         if math.isinf(level):
             raise NoAdvice("no catch, however large, fails the criteria")
         return level

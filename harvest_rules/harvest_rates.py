@@ -32,7 +32,7 @@ class Exploitation(Rule):
 @register
 @settings
 class FmsyFraction(Rule):
-    """The limit whose removals, with the IUU catch and depredation believed, are a fraction of those at FMSY."""
+    """The limit whose removals, with the IUU catch and depredation assumed, are a fraction of those at FMSY."""
 
     type: Literal["fmsy_fraction"] = "fmsy_fraction"
     fraction: NonNegative

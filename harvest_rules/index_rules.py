@@ -6,7 +6,7 @@ from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field
 
-from harvest_rules.knowledge import NoAdvice, Situation, belief_of
+from harvest_rules.knowledge import NoAdvice, Situation, assumptions_of
 from harvest_rules.rule import Rule, index_problems, register
 from operating_models.fishery import Fishery
 from operating_models.support.compiled import Floats, subroutine
@@ -67,14 +67,14 @@ class IndexRule(Rule):
     def scales_to_zero(self) -> bool:
         return self.gain > 1
 
-    def problems(self, belief: Fishery) -> Iterator[str]:
-        return index_problems(self.index, belief)
+    def problems(self, assumptions: Fishery) -> Iterator[str]:
+        return index_problems(self.index, assumptions)
 
     def signal(self, first_year: int) -> Signal:
         raise NotImplementedError
 
     def __call__(self, situation: Situation) -> float:
-        signal = self.signal(belief_of(situation).timeline.first_year)
+        signal = self.signal(assumptions_of(situation).timeline.first_year)
         advice = index_advice(situation.observations.indices[self.index].values, situation.last_limit, signal)
         if math.isnan(advice):
             raise NoAdvice(f"'{self.index}' has too few values in the years that the rule looks at")
@@ -94,9 +94,9 @@ class IndexTarget(IndexRule):
     reference_years: tuple[Year, Year] | None = None
     """Take `target` as a multiple of the index's mean over these historical years, first and last."""
 
-    def problems(self, belief: Fishery) -> Iterator[str]:
-        yield from super().problems(belief)
-        first, last = belief.timeline.first_year, belief.timeline.first_projection_year - 1
+    def problems(self, assumptions: Fishery) -> Iterator[str]:
+        yield from super().problems(assumptions)
+        first, last = assumptions.timeline.first_year, assumptions.timeline.first_projection_year - 1
         if self.reference_years and not first <= self.reference_years[0] <= self.reference_years[1] <= last:
             yield f"reference_years: give a first and a last year within the history, {first} to {last}."
 

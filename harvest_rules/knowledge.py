@@ -62,26 +62,28 @@ class Estimate:
 class Plan:
     """The removals that managers expect of a limit."""
 
-    belief: Fishery
+    assumptions: Fishery
     gross: bool  # Whether a limit has to cover the depredation on the landed catch.
 
     @cached_property
     def landed_per_limit(self) -> Floats:
         """The multiplier, (year, fleet), that makes room for depredation in a gross limit."""
-        depredation = self.belief.fishing.expected.depredation
+        depredation = self.assumptions.fishing.expected.depredation
         return 1 / (1 + depredation) if self.gross else np.ones_like(depredation)
 
     @cached_property
     def removals(self) -> tuple[Floats, Floats]:
         """Fixed tonnes, and tonnes per tonne of limit, each (year, fleet). In the past they are the catch table's."""
-        fishing, history = self.belief.fishing, self.belief.timeline.history
+        fishing, history = self.assumptions.fishing, self.assumptions.timeline.history
         known = fishing.expected._replace(
             landed_per_limit=fishing.shares * self.landed_per_limit,
             iuu_ratio=fishing.expected.iuu_ratio * fishing.iuu_known,
             iuu_tonnes=fishing.expected.iuu_tonnes * fishing.iuu_known,
         )
         fixed, per_limit = known.fixed_removals, known.removals_per_limit
-        fixed[:history] = (self.belief.records.landed + self.belief.past_iuu) * (1 + known.depredation[:history])
+        fixed[:history] = (self.assumptions.records.landed + self.assumptions.past_iuu) * (
+            1 + known.depredation[:history]
+        )
         per_limit[:history] = 0.0
         return fixed, per_limit
 
@@ -100,7 +102,7 @@ class Situation:
 
     @property
     def data_year(self) -> int:
-        return self._plan.belief.timeline.first_year + len(self.observations.years) - 1
+        return self._plan.assumptions.timeline.first_year + len(self.observations.years) - 1
 
     def generator(self) -> np.random.Generator:
         """Random numbers that depend only on the seed, the replicate and the year."""
@@ -119,13 +121,13 @@ class Situation:
 def allotted(situation: Situation) -> Floats:
     """The removals, (year, fleet), already allotted between the data year and the advice year."""
     fixed, per_limit = situation._plan.removals
-    between = slice(len(situation.observations.years), situation.year - situation._plan.belief.timeline.first_year)
+    between = slice(len(situation.observations.years), situation.year - situation._plan.assumptions.timeline.first_year)
     return fixed[between] + per_limit[between] * situation._limits[between, None]
 
 
 def planned(situation: Situation, years: int) -> tuple[Floats, Floats]:
     """Fixed removals and removals per limit, (year, fleet), for `years` from the advice year."""
-    first = situation.year - situation._plan.belief.timeline.first_year
+    first = situation.year - situation._plan.assumptions.timeline.first_year
     fixed, per_limit = situation._plan.removals
     return fixed[first : first + years], per_limit[first : first + years]
 
@@ -137,5 +139,5 @@ def msy_status(situation: Situation, year: int) -> tuple[float, float]:
     return situation.estimate.model.msy_status(year - situation.data_year, per_limit[0])
 
 
-def belief_of(situation: Situation) -> Fishery:
-    return situation._plan.belief
+def assumptions_of(situation: Situation) -> Fishery:
+    return situation._plan.assumptions

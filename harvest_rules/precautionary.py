@@ -25,11 +25,11 @@ class Criteria:
     escapement_level: Probability = 0.5
     """The target for SSB/SSB0 in the last year."""
     escapement_probability: Probability = 0.5
-    """The chance allowed of ending below it."""
+    """The probability allowed of ending below it."""
     depletion_level: Probability = 0.2
     """The threshold for SSB/SSB0."""
     depletion_probability: Probability = 0.1
-    """The chance allowed of falling below it."""
+    """The probability allowed of falling below it."""
     depletion_test: Literal["any_year", "last_year"] = "any_year"
     """When the threshold is tested."""
     recruitment: Literal["assumed", "estimated", "resampled"] = "assumed"
@@ -66,7 +66,7 @@ class Criteria:
 
 
 @dataclass(frozen=True)
-class Search:
+class LimitSearch:
     """Margins by which a constant level meets the criteria. Years before `first` are already allotted."""
 
     criteria: Criteria
@@ -108,7 +108,7 @@ class Search:
 
 def _quantile(values: Floats, probability: float) -> float:
     """As `np.quantile`, whose overhead would be a tenth of a projection's time."""
-    place = probability * (len(values) - 1)
-    below, above = math.floor(place), math.ceil(place)
+    index = probability * (len(values) - 1)
+    below, above = math.floor(index), math.ceil(index)
     ordered = np.sort(values)
-    return float(ordered[below] + (place - below) * (ordered[above] - ordered[below]))
+    return float(ordered[below] + (index - below) * (ordered[above] - ordered[below]))

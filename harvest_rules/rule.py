@@ -35,7 +35,7 @@ class Rule:
         """Whether plausible data can make it multiply the last limit by 0."""
         return False
 
-    def problems(self, belief: Fishery) -> Iterator[str]:
+    def problems(self, assumptions: Fishery) -> Iterator[str]:
         """What is wrong with its settings in this fishery, each starting with the key."""
         yield from ()
 
@@ -52,11 +52,11 @@ def register(rule: Registered) -> Registered:
     return rule
 
 
-def index_problems(name: str, belief: Fishery) -> Iterator[str]:
-    if name not in belief.indices:
-        yield f"index: there is no index '{name}'. {suggest(name, belief.indices)}"
+def index_problems(name: str, assumptions: Fishery) -> Iterator[str]:
+    if name not in assumptions.indices:
+        yield f"index: there is no index '{name}'. {suggest(name, assumptions.indices)}"
 
 
-def tag_problems(belief: Fishery) -> Iterator[str]:
-    if belief.tagging is None:
+def tag_problems(assumptions: Fishery) -> Iterator[str]:
+    if assumptions.tagging is None:
         yield "type: this needs tags. Add a [tagging] section."

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Literal
 
-from harvest_rules.knowledge import NoAdvice, Situation, belief_of
+from harvest_rules.knowledge import NoAdvice, Situation, assumptions_of
 from harvest_rules.rule import Rule, register, tag_problems
 from harvest_rules.tag_biomass import tags_available
 from operating_models.fishery import Fishery
@@ -32,8 +32,8 @@ class TagRate(Rule):
     def scales_to_zero(self) -> bool:
         return self.target * (1 + self.gain) <= self.gain
 
-    def problems(self, belief: Fishery) -> Iterator[str]:
-        return tag_problems(belief)
+    def problems(self, assumptions: Fishery) -> Iterator[str]:
+        return tag_problems(assumptions)
 
     def describe(self) -> str:
         return (
@@ -45,7 +45,7 @@ class TagRate(Rule):
         tags = situation.observations.tags
         assert tags is not None
         recent = [year for year in range(len(tags.observed))[-self.years :] if tags.observed[year]]
-        counts = [tags_available(tags, belief_of(situation), year, self.years_at_liberty) for year in recent]
+        counts = [tags_available(tags, assumptions_of(situation), year, self.years_at_liberty) for year in recent]
         if (available := sum(count[0] for count in counts)) <= 0:
             raise NoAdvice(f"no tags were at large in the last {self.years} data years")
         rate = sum(count[1] for count in counts) / available

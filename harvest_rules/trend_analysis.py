@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from harvest_rules.area_biomass import ReferenceArea
-from harvest_rules.knowledge import NoAdvice, Situation, belief_of
+from harvest_rules.knowledge import NoAdvice, Situation, assumptions_of
 from harvest_rules.rule import Rule, register
 from harvest_rules.tag_biomass import chapman
 from operating_models.support.compiled import Floats
@@ -96,13 +96,13 @@ class TrendAnalysis(ReferenceArea, Rule):
         )
 
     def __call__(self, situation: Situation) -> float:
-        observations, belief = situation.observations, belief_of(situation)
+        observations, assumptions = situation.observations, assumptions_of(situation)
         # Both estimates have to be of the same seasons, so the later of the two sources waits for the other.
         end = len(observations.indices[self.index].values)
         end = min(end, len(observations.tags.observed)) if observations.tags else end
         seasons = range(end - SEASONS, end)
-        cpue = np.array([self.biomass_by_area(observations, belief, season) for season in seasons])
-        by_tags = np.array([chapman(observations, belief, season) for season in seasons])
+        cpue = np.array([self.biomass_by_area(observations, assumptions, season) for season in seasons])
+        by_tags = np.array([chapman(observations, assumptions, season) for season in seasons])
         for estimates in (cpue, by_tags):
             estimates[:, 1] *= estimates[:, 0]
         trend = analyse(cpue, by_tags[:, :2], by_tags[:, 2], situation.last_limit, self.rate, self.step)

@@ -1,1 +1,1 @@
-"""The true world: biology, population dynamics, removals, equilibria and pseudo-data. Internal."""
+"""The true replicate: biology, population dynamics, removals, equilibria and pseudo-data. Internal."""

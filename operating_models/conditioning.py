@@ -11,11 +11,11 @@ from operating_models.fishery import Fishery
 from operating_models.population.dynamics import SSB0, Trajectory, new_trajectory, run_from_unfished
 from operating_models.population.fishing import Catches
 from operating_models.population.gears import Fitted
+from operating_models.replicate import Replicate
 from operating_models.specification.stock import AtDepletion, FromFit
 from operating_models.support.compiled import Floats
 from operating_models.support.quantities import central, drawn
 from operating_models.support.streams import Streams
-from operating_models.world import World
 
 MAX_SHORTFALL = 0.1
 MAX_DRAWS = 1000
@@ -53,17 +53,17 @@ class OperatingModel:
         parts = self.fishery.uncertain_parts
         return drawn(parts, lambda key: 0.5) is not parts
 
-    def at_mean(self) -> World:
-        """The world at mean recruitment and the median of each distribution."""
+    def at_mean(self) -> Replicate:
+        """The replicate at mean recruitment and the median of each distribution."""
         fishery = self.fishery
         fit = self.fitted(fishery, None) if self.fitted else None
         strengths = partial(fishery.year_classes.at_mean, *_known_strengths(fishery, fit))
         agreed = np.ones(fishery.timeline.length, dtype=bool)
-        world = _blank_world(fishery, fit, (fishery.fishing.expected, agreed), Streams(0, 0), 0)
-        return _run_history(world, fit, strengths)
+        replicate = _blank_replicate(fishery, fit, (fishery.fishing.expected, agreed), Streams(0, 0), 0)
+        return _run_history(replicate, fit, strengths)
 
-    def replicate(self, streams: Streams) -> World:
-        """One random world. A draw that cannot support the catch history is replaced by the replicate's next."""
+    def replicate(self, streams: Streams) -> Replicate:
+        """One random replicate. A draw that cannot support the catch history is replaced by the replicate's next."""
         for attempt in range(MAX_DRAWS):
             fishery = self._drawn(streams, attempt)
             try:
@@ -72,8 +72,8 @@ class OperatingModel:
                 fit = self.fitted(fishery, streams.generator(f"fit/{attempt}")) if self.fitted else None
                 known, level = _known_strengths(fishery, fit)
                 strengths = partial(fishery.year_classes.draw, known, streams, attempt, level)
-                world = _blank_world(fishery, fit, fishery.draw_fishing(streams, attempt), streams, attempt)
-                return _run_history(world, fit, strengths)
+                replicate = _blank_replicate(fishery, fit, fishery.draw_fishing(streams, attempt), streams, attempt)
+                return _run_history(replicate, fit, strengths)
             except UnsupportedHistory as error:
                 reason = error
         raise UnsupportedHistory(f"none of {MAX_DRAWS} draws for replicate {streams.replicate} will do: {reason}")
@@ -97,7 +97,9 @@ def _known_strengths(fishery: Fishery, fit: FittedStart | None) -> tuple[Floats,
     return np.where(np.isnan(fitted), fishery.known_strengths, fitted), fit.mean_strength
 
 
-def _blank_world(fishery: Fishery, fit: FittedStart | None, fishing: tuple, streams: Streams, redraws: int) -> World:
+def _blank_replicate(
+    fishery: Fishery, fit: FittedStart | None, fishing: tuple, streams: Streams, redraws: int
+) -> Replicate:
     if fit and fit.values:
         fishery = replace(fishery, fitted=fit.values)
     if fit and not fit.has_stock_recruit_curve:
@@ -105,7 +107,7 @@ def _blank_world(fishery: Fishery, fit: FittedStart | None, fishing: tuple, stre
         fishery = replace(fishery, stock=replace(stock, recruitment=replace(stock.recruitment, steepness=1.0)))
     years, fleets = fishery.timeline.length, len(fishery.fleets)
     pressure, agreed = fishing
-    return World(
+    return Replicate(
         fishery=fishery,
         trajectory=new_trajectory(years, len(fishery.biology.cells), fleets),
         pressure=pressure,
@@ -117,23 +119,23 @@ def _blank_world(fishery: Fishery, fit: FittedStart | None, fishing: tuple, stre
     )
 
 
-def _run_history(world: World, fit: FittedStart | None, strengths: Callable[[float], Floats]) -> World:
+def _run_history(replicate: Replicate, fit: FittedStart | None, strengths: Callable[[float], Floats]) -> Replicate:
     """`strengths` gives every year's, from the factor on the random ones of the past."""
-    fishery, trajectory, pressure = world.fishery, world.trajectory, world.pressure
+    fishery, trajectory, pressure = replicate.fishery, replicate.trajectory, replicate.pressure
     history, landed, iuu = fishery.timeline.history, fishery.records.landed, fishery.past_iuu
     # What a fit finds unreported is all the further removals, with any depredation on them.
     unreported = fit.unreported / (1 + pressure.depredation[:history]) if fit else 0.0
     trajectory.removals[:history] = (landed + iuu + unreported) * (1 + pressure.depredation[:history])
     trajectory.tag_deaths[:history] = landed * pressure.tag_deaths_per_tonne[:history]
     trajectory.strengths[:] = strengths(1.0)
-    ssb0, factor = (fit.ssb0 * _multiplier(fishery), 1.0) if fit else _size(world, strengths)
+    ssb0, factor = (fit.ssb0 * _multiplier(fishery), 1.0) if fit else _size(replicate, strengths)
     if factor != 1:
         trajectory.strengths[:] = strengths(factor)
-        world = replace(world, strength_factor=factor)
+        replicate = replace(replicate, strength_factor=factor)
 
-    run_from_unfished(world.population, trajectory, ssb0, 0)
-    world.catches.landed[:history], world.catches.iuu[:history] = landed, iuu + unreported
-    world.fish(np.zeros(0), 0, history)
+    run_from_unfished(replicate.population, trajectory, ssb0, 0)
+    replicate.catches.landed[:history], replicate.catches.iuu[:history] = landed, iuu + unreported
+    replicate.fish(np.zeros(0), 0, history)
     realised = trajectory.realised[:history]
     if history and realised.min() < 1 and (short := shortfall_shares(trajectory, history)).max() > MAX_SHORTFALL:
         year = int((short > MAX_SHORTFALL).argmax())
@@ -143,9 +145,9 @@ def _run_history(world: World, fit: FittedStart | None, strengths: Callable[[flo
         )
     if fit and fit.unreported.any():
         on_unreported = (fit.unreported - unreported) * realised
-        world.catches.iuu[:history] += on_unreported
-        world.catches.depredation[:history] -= on_unreported
-    return world
+        replicate.catches.iuu[:history] += on_unreported
+        replicate.catches.depredation[:history] -= on_unreported
+    return replicate
 
 
 def _multiplier(fishery: Fishery) -> float:
@@ -159,16 +161,16 @@ def shortfall_shares(trajectory: Trajectory, years: int) -> Floats:
     return (removals * (1 - trajectory.realised[:years])).sum(axis=1) / np.maximum(removals.sum(axis=1), 1e-100)
 
 
-def _size(world: World, strengths: Callable[[float], Floats]) -> tuple[float, float]:
+def _size(replicate: Replicate, strengths: Callable[[float], Floats]) -> tuple[float, float]:
     """SSB0, and the factor on the past year classes."""
-    status, trajectory = world.fishery.age_structured.ssb0, world.trajectory
+    status, trajectory = replicate.fishery.age_structured.ssb0, replicate.trajectory
     assert status is not None and not isinstance(status, FromFit), "The scenario reader checks for a usable ssb0."
     if not isinstance(status, AtDepletion):
         return central(status), 1.0
-    year, target = status.year - world.fishery.timeline.first_year, central(status.depletion)
+    year, target = status.year - replicate.fishery.timeline.first_year, central(status.depletion)
 
     def excess(ssb0: float) -> float:
-        run_from_unfished(world.population, trajectory, ssb0, year + 1)
+        run_from_unfished(replicate.population, trajectory, ssb0, year + 1)
         return trajectory.ssb[year] / ssb0 - target
 
     def solve(function: Callable[[float], float], low: float, high: float, what: str) -> float:

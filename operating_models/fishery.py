@@ -78,7 +78,7 @@ class Fishery:
         names = ("stock", "fleets", "indices", "tagging", "implementation", "areas")
         return {name: getattr(self, name) for name in names}
 
-    def as_believed(self) -> "Fishery":
+    def as_assumed(self) -> "Fishery":
         """This fishery without what assessors are never told: SSB0, what recruitment was or will be, and areas."""
         stock = self.stock
         if stock:
@@ -306,7 +306,7 @@ class Fishery:
         return keys
 
     def real_observations(self) -> Observations:
-        """The user's tables, as an estimator with these beliefs sees them."""
+        """The user's tables, as an estimator with these assumptions sees them."""
         records, depredation = self.records, self.fishing.expected.depredation[: self.timeline.history]
         return Observations(
             years=self.timeline.years[: self.timeline.history],

@@ -111,7 +111,7 @@ class Observations:
     experiments: Floats | None = None  # (year, series, line): tonnes on each line, NaN in a year with none
 
     def without_data_from(self, end: int) -> "Observations":
-        """A retrospective peel: the catches stay, and all else is blanked from place `end` on."""
+        """A retrospective peel: the catches stay, and all else is blanked from year `end` on."""
         return replace(
             self,
             indices={name: IndexSeries(index.values[:end], index.se[:end]) for name, index in self.indices.items()},

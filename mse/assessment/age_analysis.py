@@ -12,10 +12,10 @@ from mse.assessment.description import msy_by_fleet
 from mse.estimators.aspm.fit import AspmFitter
 from mse.estimators.aspm.objective import FIRST_INDEX, PRIORS, SHORTFALL, STRENGTH_PENALTIES, TAGS
 from mse.estimators.aspm.result import AspmFit
-from mse.estimators.aspm.search import evaluate, mode_from, scattered_starts
+from mse.estimators.aspm.search import evaluate, mpd_from, scattered_starts
+from mse.estimators.estimator import NORMAL_95
 from mse.estimators.fitting.optimiser import CONVERGED, best_of
 from mse.estimators.fitting.parameters import prior_penalty
-from mse.performance.monte_carlo import NORMAL_95
 from operating_models.population.dynamics import R0, TINY, biomass_by_year
 from operating_models.support.compiled import Floats, Integers
 from operating_models.support.settings import SEXES
@@ -29,28 +29,28 @@ class AgeAnalysis(Analysis[AspmFit]):
 
     @property
     def years(self) -> Integers:
-        return self.belief.timeline.years[: self.fit.years + 1]
+        return self.assumptions.timeline.years[: self.fit.years + 1]
 
     def scalars(self, x: Floats) -> Quantities:
         fit, assembled = self.fit, self.fit.assembled
         trajectory, last = fit.model_at(x).trajectory, fit.years - 1
-        values = dict(zip(fit.parameters.place, fit.parameters.natural(x), strict=True))
+        values = dict(zip(fit.parameters.index, fit.parameters.natural(x), strict=True))
         # As standardised, if they are.
-        for place in np.flatnonzero(assembled.layout.year_classes).tolist():
-            values[f"recruitment_{self.years[place]}"] = trajectory.strengths[place]
+        for index in np.flatnonzero(assembled.layout.year_classes).tolist():
+            values[f"recruitment_{self.years[index]}"] = trajectory.strengths[index]
         first = {"ssb0": values["ssb0"], "r0": trajectory.unfished[R0], "ssb": trajectory.ssb[last]}
         first["depletion"] = trajectory.ssb[last] / values["ssb0"]
         if name := fit.settings.recruit_index:
             first["recruit_scale"] = (
-                trajectory.unfished[R0] / self.belief.records.indices[name].values[assembled.indexed_years][0]
+                trajectory.unfished[R0] / self.assumptions.records.indices[name].values[assembled.indexed_years][0]
             )
-        for place, name in enumerate(assembled.index_names):
-            first[f"q_{name}"] = np.exp(assembled.problem.indices.log_q[place])
+        for index, name in enumerate(assembled.index_names):
+            first[f"q_{name}"] = np.exp(assembled.problem.indices.log_q[index])
             for year in fit.settings.separate_q_years.get(name, ()):
                 at = year - self.years[0]
-                if self.belief.records.indices[name].values[at] > 0:
+                if self.assumptions.records.indices[name].values[at] > 0:
                     first[f"q_{name}_{year}"] = (
-                        np.exp(assembled.data.indices.log_value[place, at]) / self._abundance(place)[at]
+                        np.exp(assembled.data.indices.log_value[index, at]) / self._abundance(index)[at]
                     )
         return first | values
 
@@ -95,7 +95,9 @@ class AgeAnalysis(Analysis[AspmFit]):
 
     def fleets(self) -> pd.DataFrame:
         model = self.fit.model_at(self.fit.x)
-        return msy_by_fleet(self.belief, model.population, model.trajectory.unfished, self.fit.assembled.mean_strength)
+        return msy_by_fleet(
+            self.assumptions, model.population, model.trajectory.unfished, self.fit.assembled.mean_strength
+        )
 
     def likelihood(self, x: Floats | None = None) -> pd.Series:
         """Each part of the negative log-likelihood, without its constants; at the mode by default."""
@@ -115,7 +117,7 @@ class AgeAnalysis(Analysis[AspmFit]):
     def _abundance(self, index: int) -> Floats:
         """To its power, as last evaluated."""
         assembled, model = self.fit.assembled, self.fit.assembled.problem.model
-        view = self.belief.views.indices[assembled.index_names[index]]
+        view = self.assumptions.views.indices[assembled.index_names[index]]
         abundance = biomass_by_year(model.population, model.trajectory, view, 0, self.fit.years)
         return abundance ** assembled.data.indices.sources["power"][index]
 
@@ -142,7 +144,7 @@ class AgeAnalysis(Analysis[AspmFit]):
         evaluate(assembled, self.fit.x)
         data, fits = assembled.data.compositions, assembled.problem.compositions
         for name, source, variance in zip(assembled.composition_names, data.sources, fits.variance, strict=True):
-            rows, classes = slice(source["first"], source["end"]), self.belief.composition_keys[name].classes
+            rows, classes = slice(source["first"], source["end"]), self.assumptions.composition_keys[name].classes
             samples, bins = data.samples[rows], len(classes.edges)
             size = np.full(len(samples), 1 / variance) if source["is_lognormal"] else samples["weight"]
             for first, sex in zip(range(0, source["classes"], bins), SEXES, strict=False):
@@ -188,7 +190,7 @@ class AgeAnalysis(Analysis[AspmFit]):
         for way in ways:
             x = centre
             for value in np.clip(np.exp(way), ssb0.lower, ssb0.upper):
-                x = best_of([mode_from(fit.assembled, start, held={0: np.log(value)}) for start in (x, centre)]).x
+                x = best_of([mpd_from(fit.assembled, start, held={0: np.log(value)}) for start in (x, centre)]).x
                 rows[value] = self.likelihood(x)
         return pd.DataFrame.from_dict(rows, orient="index").sort_index()
 
@@ -196,15 +198,17 @@ class AgeAnalysis(Analysis[AspmFit]):
         """Searches from scattered starts: where each began and ended, and how far above the best fit."""
         assembled, rows = self.fit.assembled, []
         for start in scattered_starts(assembled, self.generator("jitter"), JITTERS + 1)[1:]:
-            mode = mode_from(assembled, start)
+            mode = mpd_from(assembled, start)
             settled = mode.status == CONVERGED and mode.search.free[0] > 0
             rows.append((np.exp(start[0]), np.exp(mode.x[0]), mode.value - self.fit.optimum.value, settled))
         return pd.DataFrame(rows, columns=["start", "ssb0", "excess", "settled"])
 
     def peeled(self, years: int) -> Self:
         settings = replace(self.fit.settings, method="mode", recent_years=self.fit.settings.recent_years + years)
-        observations = self.belief.real_observations().without_data_from(self.last_data_place + 1 - years)
+        observations = self.assumptions.real_observations().without_data_from(self.last_data_index + 1 - years)
         return replace(
             self,
-            fit=AspmFitter(settings, self.belief).fit(observations, self.generator("peel"), starts=settings.starts),
+            fit=AspmFitter(settings, self.assumptions).fit(
+                observations, self.generator("peel"), starts=settings.starts
+            ),
         )

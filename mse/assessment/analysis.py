@@ -8,8 +8,8 @@ from typing import ClassVar, Generic, Self, TypeVar
 import numpy as np
 import pandas as pd
 
+from mse.estimators.estimator import NORMAL_95
 from mse.estimators.fitting.fit import Fit
-from mse.performance.monte_carlo import NORMAL_95
 from operating_models.fishery import Fishery
 from operating_models.support.compiled import Floats, Integers
 from operating_models.support.streams import Streams
@@ -25,7 +25,7 @@ class Analysis(Generic[AFit]):
 
     size: ClassVar[str]  # The series that retrospectives and overlays compare, beside depletion.
     fit: AFit
-    belief: Fishery
+    assumptions: Fishery
     seed: int
 
     @property
@@ -50,9 +50,9 @@ class Analysis(Generic[AFit]):
         return Streams(self.seed, 0).generator(purpose)
 
     @cached_property
-    def last_data_place(self) -> int:
-        """The place, on the timeline, of the last year with any data besides the catch."""
-        records = self.belief.records
+    def last_data_index(self) -> int:
+        """The index, on the timeline, of the last year with any data besides the catch."""
+        records = self.assumptions.records
         seen = [index.values > 0 for index in records.indices.values()]
         seen += [sample.sample_size > 0 for sample in records.compositions.values()]
         return int(np.flatnonzero(np.any([*seen, *([records.tags.observed] if records.tags else [])], axis=0))[-1])
@@ -65,9 +65,9 @@ class Analysis(Generic[AFit]):
     @cached_property
     def by_year(self) -> pd.DataFrame:
         columns = {
-            f"{name}{suffix}": values[place]
+            f"{name}{suffix}": values[index]
             for name, values in self._intervals(self.series).items()
-            for place, suffix in enumerate(("", "_lower", "_upper"))
+            for index, suffix in enumerate(("", "_lower", "_upper"))
         }
         return pd.DataFrame(columns, index=pd.Index(self.years, name="year"))
 

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,14 +12,15 @@ from mse.assessment.age_analysis import AgeAnalysis
 from mse.assessment.analysis import ENDS, Analysis
 from mse.assessment.production_analysis import ProductionAnalysis
 from mse.assessment.real_data import NO_TABLES, fit_aspm
+from mse.assessment.result import Assessment
 from mse.assessment.yields import yield_of
 from mse.errors import InputError, InputWarning, RunError
 from mse.estimators.aspm.estimator import Aspm
 from mse.estimators.fitting.fit import NoData
 from mse.estimators.leslie import Leslie
 from mse.estimators.perfect import Perfect
+from mse.estimators.production.estimator import SurplusProduction
 from mse.estimators.production.fit import ProductionFitter
-from mse.estimators.production.settings import SurplusProduction
 from mse.scenario.loader import ScenarioLike, contents_of
 from mse.scenario.scenario import Case, Contents
 from mse.storage.disk import has_files
@@ -27,25 +28,6 @@ from mse.storage.outputs import Outputs
 from operating_models.support.streams import Streams
 
 YIELD_DRAWS = 1000
-
-
-@dataclass(frozen=True)
-class Assessment:
-    """A fit that did not converge has no estimates: they are NaN, and `reason` says why."""
-
-    estimator: str
-    converged: bool
-    reason: str
-    warnings: tuple[str, ...]
-    estimates: pd.DataFrame  # By name: value, and the lower and upper ends of its 95% interval.
-    years: pd.DataFrame = field(default_factory=pd.DataFrame)  # To the year after the last catch.
-    fleets: pd.DataFrame = field(default_factory=pd.DataFrame)
-    likelihood: pd.Series = field(default_factory=lambda: pd.Series(dtype=float))
-    sensitivities: pd.DataFrame = field(default_factory=pd.DataFrame)
-    max_r_hat: float = math.nan
-    min_ess: float = math.nan
-    divergences: float = math.nan
-    sampling_cpu_seconds: float = math.nan
 
 
 def assess(
@@ -64,15 +46,17 @@ def assess(
     estimator named by `compare`.
     """
     contents = contents_of(scenario)
-    seed, top = contents.replicates_and_seed(None, seed)[1], contents.top
-    name, *others = contents.choose("estimator", top.estimators, [estimator] if estimator else None)
+    seed, base_case = contents.replicates_and_seed(None, seed)[1], contents.base_case
+    name, *others = contents.choose("estimator", base_case.estimators, [estimator] if estimator else None)
     contents.refuse(
-        [f"it has several estimators, so name one with --estimator: {', '.join(top.estimators)}."] if others else []
+        [f"it has several estimators, so name one with --estimator: {', '.join(base_case.estimators)}."]
+        if others
+        else []
     )
     if compare:
-        contents.choose("estimator", top.estimators, [compare])
+        contents.choose("estimator", base_case.estimators, [compare])
     for each in filter(None, (name, compare)):
-        if (out or sensitivities) and not isinstance(top.estimators[each], Aspm | SurplusProduction):
+        if (out or sensitivities) and not isinstance(base_case.estimators[each], Aspm | SurplusProduction):
             contents.refuse(
                 [f"estimators.{each}: only aspm and surplus_production have diagnostics and sensitivities."]
             )
@@ -82,10 +66,10 @@ def assess(
         contents.refuse(["it has no sensitivities. Add a section [sensitivities.NAME]."])
     if out:
         _check_folder(Path(out), contents, overwrite)
-    if not isinstance(top.estimators[name], Aspm | SurplusProduction):
+    if not isinstance(base_case.estimators[name], Aspm | SurplusProduction):
         return _point_estimate(contents, name, seed)
 
-    analysis = analyse(contents, top, name, seed)
+    analysis = analyse(contents, base_case, name, seed)
     result = _summarise(contents, name, analysis)
     variants, cautions = {}, list(result.warnings)
     for key, case in contents.sensitivities.items() if out or sensitivities else ():
@@ -100,25 +84,27 @@ def assess(
     if out:
         from mse.assessment.page import write_page
 
-        overlay = {compare: analyse(contents, top, compare, seed)} if compare else {}
+        overlay = {compare: analyse(contents, base_case, compare, seed)} if compare else {}
         write_page(Path(out), contents, result, analysis, variants, overlay)
     return result
 
 
 def analyse(contents: Contents, case: Case, name: str, seed: int) -> Analysis:
-    settings, belief = case.estimators[name], case.belief
+    settings, assumptions = case.estimators[name], case.assumptions
     if not isinstance(settings, SurplusProduction):
-        return AgeAnalysis(fit_aspm(contents, case, name, seed), belief, seed)
+        return AgeAnalysis(fit_aspm(contents, case, name, seed), assumptions, seed)
     try:
-        fit = ProductionFitter(settings, belief).fit(belief.real_observations(), Streams(seed, 0).generator("fit"))
+        fit = ProductionFitter(settings, assumptions).fit(
+            assumptions.real_observations(), Streams(seed, 0).generator("fit")
+        )
     except NoData as error:
         contents.refuse([f"{case.key}estimators.{name}: {error}. {NO_TABLES}"])
     left_out = [
         f"'{index}' has no real values, so this fit is without it"
-        for index in settings.index_names(belief)
+        for index in settings.index_names(assumptions)
         if index not in fit.index_names
     ]
-    return ProductionAnalysis(replace(fit, warnings=(*fit.warnings, *left_out)), belief, seed, settings)
+    return ProductionAnalysis(replace(fit, warnings=(*fit.warnings, *left_out)), assumptions, seed, settings)
 
 
 def _check_folder(out: Path, contents: Contents, overwrite: bool) -> None:
@@ -149,7 +135,7 @@ def _summarise(contents: Contents, name: str, analysis: Analysis) -> Assessment:
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always", InputWarning)
                 points["ccamlr_yield"] = yield_of(
-                    contents, contents.top, analysis.fit, YIELD_DRAWS, analysis.seed
+                    contents, contents.base_case, analysis.fit, YIELD_DRAWS, analysis.seed
                 ).catch_limit
             cautions += [str(warning.message).rstrip(".") for warning in caught]
         except InputError as error:
@@ -175,11 +161,11 @@ def _sensitivity_table(analyses: dict[str, Analysis]) -> pd.DataFrame:
 
 def _point_estimate(contents: Contents, name: str, seed: int) -> Assessment:
     """For an estimator that gives only an `Estimate`."""
-    settings, belief = contents.top.estimators[name], contents.top.belief
+    settings, assumptions = contents.base_case.estimators[name], contents.base_case.assumptions
     if isinstance(settings, Perfect | Leslie):
         instead = " For real hauls, use `mse deplete`." if isinstance(settings, Leslie) else ""
         contents.refuse([f"estimators.{name}: '{settings.type}' works only on a simulated stock.{instead}"])
-    observations, reads = belief.real_observations(), settings.reads(belief)
+    observations, reads = assumptions.real_observations(), settings.reads(assumptions)
     lacking = (
         observations.tags is None
         if settings.type == "chapman"
@@ -195,7 +181,7 @@ def _point_estimate(contents: Contents, name: str, seed: int) -> Assessment:
             observations, tags=observations.tags.until(np.flatnonzero(observations.tags.observed)[-1] + 1)
         )
     try:
-        estimate = settings.prepare(belief)(observations, None, Streams(seed, 0).generator("fit"))
+        estimate = settings.prepare(assumptions)(observations, None, Streams(seed, 0).generator("fit"))
     except Exception as error:
         raise RunError(f"the estimator '{name}' failed: {type(error).__name__}: {error}") from error
     rows = {q: (getattr(estimate, q), *estimate.intervals.get(q, (math.nan, math.nan))) for q in settings.quantities}

@@ -36,7 +36,9 @@ def describe(scenario: ScenarioLike, operating_model: str | None = None) -> Desc
     fishery, history = case.fishery, case.fishery.timeline.history
     years = pd.Index(fishery.timeline.years[:history], name="year")
     if contents.procedures and fishery.stock:
-        sources = frozenset().union(*(contents.reads(p, contents.top.belief) for p in contents.procedures.values()))
+        sources = frozenset().union(
+            *(contents.reads(p, contents.base_case.assumptions) for p in contents.procedures.values())
+        )
         contents.refuse(case.key + problem for problem in simulation_problems(fishery, sources))
     # Fitted ones are left to the commands that run them, since fitting takes a while.
     problems: list[str] = []
@@ -58,27 +60,29 @@ def describe(scenario: ScenarioLike, operating_model: str | None = None) -> Desc
         table = pd.DataFrame({name: values.sum(axis=1) for name, values in tonnes.items()}, index=years)
         result = Description(math.nan, math.nan, table, pd.DataFrame(index=pd.Index(fishery.fleets, name="fleet")))
     else:
-        world = conditioned(contents, case, seed).at_mean()
-        trajectory = world.trajectory
+        replicate = conditioned(contents, case, seed).at_mean()
+        trajectory = replicate.trajectory
         columns = {
             "ssb": trajectory.ssb,
-            "depletion": trajectory.ssb / world.ssb0,
-            "recruits": world.recruits(slice(history)),
+            "depletion": trajectory.ssb / replicate.ssb0,
+            "recruits": replicate.recruits(slice(history)),
             **{
                 name: taken.sum(axis=1)
-                for name, taken in zip(("catch", "iuu", "depredation"), world.catches, strict=True)
+                for name, taken in zip(("catch", "iuu", "depredation"), replicate.catches, strict=True)
             },
-            "removals": np.sum(world.catches, axis=(0, 2)) + world.shortfall(),
-            "shortfall": world.shortfall(),
+            "removals": np.sum(replicate.catches, axis=(0, 2)) + replicate.shortfall(),
+            "shortfall": replicate.shortfall(),
         }
         table = pd.DataFrame({name: values[:history] for name, values in columns.items()}, index=years)
         areas = (
-            pd.DataFrame(world.ssb_by_area(slice(history)), years, list(fishery.areas))
+            pd.DataFrame(replicate.ssb_by_area(slice(history)), years, list(fishery.areas))
             if fishery.areas
             else pd.DataFrame()
         )
-        fleets = msy_by_fleet(fishery, world.population, trajectory.unfished, world.mean_strength)
-        result = Description(world.ssb0, float(trajectory.unfished[R0]), table, fleets, world.strength_factor, areas)
+        fleets = msy_by_fleet(fishery, replicate.population, trajectory.unfished, replicate.mean_strength)
+        result = Description(
+            replicate.ssb0, float(trajectory.unfished[R0]), table, fleets, replicate.strength_factor, areas
+        )
     if problems:
         raise InputError(*problems)
     return result

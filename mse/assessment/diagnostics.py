@@ -59,7 +59,7 @@ class Retrospective:
 
 def retrospective(analysis: Analysis) -> Retrospective:
     """Refits without the last one to five years of data. All are modes, the full fit too."""
-    last, names = int(analysis.belief.timeline.years[analysis.last_data_place]), [analysis.size, "depletion"]
+    last, names = int(analysis.assumptions.timeline.years[analysis.last_data_index]), [analysis.size, "depletion"]
     paths, failures, predictions = {}, {}, []
     for peel in range(PEELS + 1):
         try:

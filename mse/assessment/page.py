@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,16 +11,14 @@ from mse.assessment.age_analysis import AgeAnalysis
 from mse.assessment.analysis import Analysis
 from mse.assessment.diagnostics import residual_table, retrospective
 from mse.assessment.production_analysis import PROJECTED_YEARS, ProductionAnalysis
+from mse.assessment.result import Assessment
 from mse.reports import assessment_figures as draw
-from mse.reports.document import Block, Bullets, Cell, Document, Figure, Heading, Paragraph, Row, Table
+from mse.reports.document import Block, Bullets, Cell, Document, Figure, Heading, Paragraph, ReportTable, Row
 from mse.reports.publish import report_files
 from mse.scenario.scenario import Contents
 from mse.storage import derived
 from mse.storage.outputs import Outputs
 from mse.storage.spreadsheets import to_csv
-
-if TYPE_CHECKING:
-    from mse.assessment.assessing import Assessment
 
 Blocks = Iterator[Block]
 LABELS = {
@@ -31,7 +28,7 @@ LABELS = {
 
 
 def write_page(
-    out: Path, contents: Contents, result: "Assessment", analysis: Analysis, variants: Mapping[str, Analysis],
+    out: Path, contents: Contents, result: Assessment, analysis: Analysis, variants: Mapping[str, Analysis],
     overlay: Mapping[str, Analysis],
 ) -> None:  # fmt: skip
     blocks = [*_opening(contents, result, analysis)]
@@ -50,7 +47,7 @@ def write_page(
         rows = [(note.status, note.what, note.source) for note in notes]
         blocks += [
             Heading("Inputs"),
-            Table("inputs", "Where the inputs come from.", ("Kind", "Input", "Source"), rows, 3),
+            ReportTable("inputs", "Where the inputs come from.", ("Kind", "Input", "Source"), rows, 3),
         ]
     tables = {"estimates": result.estimates.rename_axis("name"), "years": result.years}
     if variants:
@@ -70,11 +67,11 @@ def _cell(value: object) -> str:
     return "–" if not math.isfinite(value) else f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
 
 
-def _table(name: str, caption: str, frame: pd.DataFrame, *header: str) -> Table:
-    return Table(name, caption, header, [[_cell(value) for value in row] for row in frame.itertuples()])
+def _table(name: str, caption: str, frame: pd.DataFrame, *header: str) -> ReportTable:
+    return ReportTable(name, caption, header, [[_cell(value) for value in row] for row in frame.itertuples()])
 
 
-def _opening(contents: Contents, result: "Assessment", analysis: Analysis) -> Blocks:
+def _opening(contents: Contents, result: Assessment, analysis: Analysis) -> Blocks:
     yield Heading("The result")
     if result.converged:
         last, of = result.years.iloc[-1], "SSB0" if isinstance(analysis, AgeAnalysis) else "K"
@@ -83,12 +80,12 @@ def _opening(contents: Contents, result: "Assessment", analysis: Analysis) -> Bl
     else:
         yield Paragraph(f"The fit did not converge, so there is no estimate: {result.reason}.", "finding")
         yield Paragraph("What follows shows where the search ended, only to help to find the cause.")
-    yield Paragraph(contents.top.estimators[result.estimator].describe())
+    yield Paragraph(contents.base_case.estimators[result.estimator].describe())
     if cautions := result.warnings[not result.converged :]:
         yield Bullets([f"Warning: {caution}." for caution in cautions])
 
 
-def _results(result: "Assessment", analysis: Analysis, overlay: Mapping[str, Analysis]) -> Blocks:
+def _results(result: Assessment, analysis: Analysis, overlay: Mapping[str, Analysis]) -> Blocks:
     how = (
         "Posterior medians and 95% intervals"
         if analysis.fit.posterior
@@ -213,8 +210,8 @@ def _chains(analysis: Analysis) -> Blocks:
     else:
         natural = fit.parameters.natural(fit.posterior.draws)
         draws = {
-            name: natural[..., place]
-            for name, place in fit.parameters.place.items()
+            name: natural[..., index]
+            for name, index in fit.parameters.index.items()
             if not name.startswith("recruitment_")
         }
         draws["depletion"] = np.exp(fit.posterior.derived[..., 2])
@@ -255,7 +252,7 @@ def _retrospective(analysis: Analysis) -> Blocks:
         yield _table("hindcast", caption, pd.Series(found.hindcast).to_frame(), "Index", "MASE")
 
 
-def _sensitivities(contents: Contents, result: "Assessment", analyses: Mapping[str, Analysis]) -> Blocks:
+def _sensitivities(contents: Contents, result: Assessment, analyses: Mapping[str, Analysis]) -> Blocks:
     def interval(value: float, lower: float, upper: float) -> Cell:
         return Cell(_cell(value), note=f"{_cell(lower)}\u00a0to\u00a0{_cell(upper)}")
 
@@ -272,7 +269,7 @@ def _sensitivities(contents: Contents, result: "Assessment", analyses: Mapping[s
         f"Depletion in {result.years.index[-1]}",
     )
     yield Heading("Sensitivities")
-    yield Table("sensitivities", "Each sensitivity, with 95% intervals.", header, rows, 2)
+    yield ReportTable("sensitivities", "Each sensitivity, with 95% intervals.", header, rows, 2)
     if fitted := {name: each.by_year for name, each in analyses.items() if not each.fit.reason}:
         panels = {LABELS[q]: {name: years[[q]] for name, years in fitted.items()} for q in (size, "depletion")}
         yield Figure("sensitivity paths", "The sensitivities through time.", draw.series(panels))

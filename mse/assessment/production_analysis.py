@@ -9,8 +9,8 @@ from scipy.special import gammaincinv
 
 from mse.assessment.analysis import Analysis, Quantities
 from mse.estimators.production import density
+from mse.estimators.production.estimator import SurplusProduction
 from mse.estimators.production.fit import ProductionFit, ProductionFitter
-from mse.estimators.production.settings import SurplusProduction
 from operating_models.support.compiled import Floats, Integers
 
 DRAWS, PROJECTED_YEARS = 4000, 20
@@ -23,7 +23,7 @@ class ProductionAnalysis(Analysis[ProductionFit]):
 
     @property
     def years(self) -> Integers:
-        return self.belief.timeline.first_catch_year + np.arange(len(self.fit.problem.removals) + 1)
+        return self.assumptions.timeline.first_catch_year + np.arange(len(self.fit.problem.removals) + 1)
 
     def scalars(self, x: Floats) -> Quantities:
         self._evaluate(x)
@@ -54,16 +54,16 @@ class ProductionAnalysis(Analysis[ProductionFit]):
         return pd.concat(
             pd.DataFrame({
                 "source": name, "year": self.years[:-1],
-                "observed": np.where(problem.present[place] > 0, np.exp(problem.log_index[place]), np.nan),
-                "expected": np.exp(problem.log_q[place]) * biomass ** problem.power[place],
-                "sd": np.sqrt(problem.variance[place] + extra[place]),
+                "observed": np.where(problem.present[index] > 0, np.exp(problem.log_index[index]), np.nan),
+                "expected": np.exp(problem.log_q[index]) * biomass ** problem.power[index],
+                "sd": np.sqrt(problem.variance[index] + extra[index]),
             })
-            for place, name in enumerate(self.fit.index_names)
+            for index, name in enumerate(self.fit.index_names)
         )  # fmt: skip
 
     def peeled(self, years: int) -> Self:
-        observations = self.belief.real_observations().without_data_from(self.last_data_place + 1 - years)
-        fitter = ProductionFitter(replace(self.settings, method="mode"), self.belief)
+        observations = self.assumptions.real_observations().without_data_from(self.last_data_index + 1 - years)
+        fitter = ProductionFitter(replace(self.settings, method="mode"), self.assumptions)
         return replace(self, fit=fitter.fit(observations, self.generator("peel")))
 
     def draws(self) -> Floats:
@@ -88,7 +88,7 @@ class ProductionAnalysis(Analysis[ProductionFit]):
         )
 
     def projections(self) -> pd.DataFrame:
-        """`removals, year, depletion, above_msy`: the median B/K and the chance of B > BMSY under constant removals."""
+        """`removals, year, depletion, above_msy`: the median B/K and P(B > BMSY), under constant removals."""
         draws, shape, rows = self.draws(), self.fit.problem.shape, []
         k, r, sigma = np.exp(draws[:, [density.K, density.R, density.SIGMA]]).T
         errors = np.exp(sigma * self.generator("projection").standard_normal((PROJECTED_YEARS, len(draws))))

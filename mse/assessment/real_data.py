@@ -12,7 +12,7 @@ from mse.estimators.aspm.result import AspmFit, start_at
 from mse.estimators.aspm.settings import AspmSettings
 from mse.estimators.fitting.fit import NoData
 from mse.scenario.components import conditioning_estimator
-from mse.scenario.scenario import Case, Contents, belief_of
+from mse.scenario.scenario import Case, Contents, assumptions_of
 from operating_models.conditioning import FittedStart, OperatingModel, UnsupportedHistory, shortfall_shares
 from operating_models.fishery import Fishery
 from operating_models.support.compiled import Floats
@@ -24,11 +24,11 @@ NO_TABLES = "Real data come from the tables in [data]; `mse export` writes simul
 
 
 def fit_aspm(contents: Contents, case: Case, name: str, seed: int) -> AspmFit:
-    aspm, belief = case.estimators[name], case.belief
+    aspm, assumptions = case.estimators[name], case.assumptions
     assert isinstance(aspm, AspmSettings)
-    fitter = AspmFitter(aspm, belief)
+    fitter = AspmFitter(aspm, assumptions)
     try:
-        fit = fitter.fit(belief.real_observations(), Streams(seed, 0).generator("fit"), starts=aspm.starts)
+        fit = fitter.fit(assumptions.real_observations(), Streams(seed, 0).generator("fit"), starts=aspm.starts)
     except NoData as error:
         contents.refuse([f"{case.key}estimators.{name}: {error}. {NO_TABLES}"])
     assembled = fit.assembled
@@ -38,9 +38,9 @@ def fit_aspm(contents: Contents, case: Case, name: str, seed: int) -> AspmFit:
         *(["tags"] if len(assembled.data.tags.rows) else []),
     ]
     for source in [
-        *aspm.index_names(belief),
-        *aspm.composition_names(belief),
-        *(["tags"] if aspm.fits_tags(belief) else []),
+        *aspm.index_names(assumptions),
+        *aspm.composition_names(assumptions),
+        *(["tags"] if aspm.fits_tags(assumptions) else []),
     ]:
         if source not in fitted:
             warn(f"estimators.{name}: '{source}' has too few real values, or none, so this fit is without it.")
@@ -64,8 +64,8 @@ class Conditioner:
         if generator is None:
             return start_at(fit.assembled, fit.x, fishery.timeline.length)
         if self.refits:
-            belief = belief_of(fishery)
-            fit = AspmFitter(self.aspm, belief).fit(belief.real_observations(), generator, fit)
+            assumptions = assumptions_of(fishery)
+            fit = AspmFitter(self.aspm, assumptions).fit(assumptions.real_observations(), generator, fit)
             if fit.reason:
                 raise UnsupportedHistory(f"the fit did not converge: {fit.reason}.")
         return start_at(fit.assembled, fit.draws(generator, 1)[0], fishery.timeline.length)
@@ -94,10 +94,10 @@ def _given_draws(contents: Contents, case: Case, name: str) -> GivenDraws:
     if _has_drawn_past(case.fishery):
         contents.refuse([f"{key}: these draws belong to one past, so its settings cannot be distributions."])
     try:
-        assembled = Assembler(aspm, case.belief).assemble(case.belief.real_observations())
+        assembled = Assembler(aspm, case.assumptions).assemble(case.assumptions.real_observations())
     except NoData as error:
         contents.refuse([f"{case.key}estimators.{name}: {error}. {NO_TABLES}"])
-    known = assembled.parameters.place
+    known = assembled.parameters.index
     contents.refuse(
         f"{key}: '{name}' estimates no '{each}'. {suggest(each, known)}" for each in given if each not in known
     )
@@ -138,7 +138,7 @@ def operating_model(contents: Contents, case: Case, seed: int, fit: AspmFit | No
             warn(f"{key}: {caution}.")
         model = OperatingModel(fishery, Conditioner(fishery, fit.settings, fit))
     try:
-        world = model.at_mean()
+        replicate = model.at_mean()
     except UnsupportedHistory as error:
         contents.refuse(
             [
@@ -147,15 +147,15 @@ def operating_model(contents: Contents, case: Case, seed: int, fit: AspmFit | No
             ]
         )
     # A fit that rests against the cap has said so itself.
-    if not fit and (short := shortfall_shares(world.trajectory, fishery.timeline.history)).any():
+    if not fit and (short := shortfall_shares(replicate.trajectory, fishery.timeline.history)).any():
         year = fishery.timeline.years[short.argmax()]
         warn(
             f"{contents.path}: {key}: the stock falls short of the catch history, at worst by {short.max():.2%} "
             f"in {year}."
         )
-    if not 1 / FAR_FACTOR < world.strength_factor < FAR_FACTOR:
+    if not 1 / FAR_FACTOR < replicate.strength_factor < FAR_FACTOR:
         warn(
             f"{contents.path}: {key}: to meet both the tonnes and the depletion, the past year classes have to be "
-            f"{world.strength_factor:.2g} times their mean, which the future goes back to. Check that the two agree."
+            f"{replicate.strength_factor:.2g} times their mean, which the future goes back to. Check that they agree."
         )
     return model

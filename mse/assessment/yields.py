@@ -8,7 +8,7 @@ from operator import itemgetter
 import numpy as np
 
 from harvest_rules.knowledge import NoAdvice
-from harvest_rules.precautionary import Criteria, Search
+from harvest_rules.precautionary import Criteria, LimitSearch
 from mse.assessment.real_data import fit_aspm
 from mse.assessment.real_data import operating_model as conditioned
 from mse.errors import warn
@@ -72,13 +72,13 @@ def yield_of(contents: Contents, case: Case, fit: AspmFit | None, draws: int, se
     except (UnsupportedHistory, NoAdvice) as error:
         contents.refuse([f"{case.key}stock: {error}"])
     results = []
-    for place, key in enumerate(("escapement_probability", "depletion_probability")):
-        chance, catches = getattr(criteria, key), [0.03 * ssb0]
-        # The catches one binomial standard error of the chance either side give the Monte Carlo error.
-        for shift in math.sqrt(chance * (1 - chance) / draws) * np.array([0, -1, 1]):
-            shifted = replace(criteria, **{key: min(max(chance + shift, 0.0), 1.0)})
+    for index, key in enumerate(("escapement_probability", "depletion_probability")):
+        probability, catches = getattr(criteria, key), [0.03 * ssb0]
+        # The catches one binomial standard error of the probability either side give the Monte Carlo error.
+        for shift in math.sqrt(probability * (1 - probability) / draws) * np.array([0, -1, 1]):
+            shifted = replace(criteria, **{key: min(max(probability + shift, 0.0), 1.0)})
             guess = catches[-1] if 0 < catches[-1] < math.inf else catches[0]
-            catches.append(Search(shifted, projection).greatest(guess, itemgetter(place)))
+            catches.append(LimitSearch(shifted, projection).greatest(guess, itemgetter(index)))
         results += [catches[1], (catches[3] - catches[2]) / 2]
     escapement, escapement_se, depletion, depletion_se = results
     return Yield(min(escapement, depletion), escapement, escapement_se, depletion, depletion_se, draws, redraws)
@@ -93,17 +93,17 @@ def _project(model: OperatingModel, criteria: Criteria, draws: int, seed: int) -
     every_fleet, populations = np.arange(len(shares)), []
     parts: dict[str, list] = defaultdict(list)
     for replicate in range(1, draws + 1):
-        world = model.replicate(Streams(seed, replicate))
-        trajectory, pressure = world.trajectory, world.pressure._replace(landed_per_limit=landed_per_limit)
+        truth = model.replicate(Streams(seed, replicate))
+        trajectory, pressure = truth.trajectory, truth.pressure._replace(landed_per_limit=landed_per_limit)
         parts["unfished"].append(trajectory.unfished)
         parts["numbers"].append(trajectory.numbers[history].copy())
         parts["past_ssb"].append(past_ssb(trajectory, history, lag))
         parts["strengths"].append(trajectory.strengths)
-        parts["redraws"].append(world.redraws)
+        parts["redraws"].append(truth.redraws)
         parts["fixed"].append(pressure.fixed_removals[history:])
         parts["per_limit"].append(pressure.removals_per_limit[history:])
-        if world.population is not typical.population:
-            populations.append(window(world.population, history - lag, history + years, every_fleet))
+        if truth.population is not typical.population:
+            populations.append(window(truth.population, history - lag, history + years, every_fleet))
     drawn = {name: np.array(values) for name, values in parts.items()}
     future = drawn["strengths"][:, history:]
     if criteria.recruitment != "assumed":

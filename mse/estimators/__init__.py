@@ -2,4 +2,4 @@
 
 from mse.estimators import data_limited, leslie, perfect  # noqa: F401
 from mse.estimators.aspm import estimator as _aspm  # noqa: F401
-from mse.estimators.production import settings as _production  # noqa: F401
+from mse.estimators.production import estimator as _production  # noqa: F401

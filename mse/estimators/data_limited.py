@@ -23,20 +23,20 @@ class Chapman(Estimator):
     years_at_liberty: Years = 3
     """Tags count for this many years after the year of release."""
 
-    def reads(self, belief: Fishery) -> frozenset[str]:
+    def reads(self, assumptions: Fishery) -> frozenset[str]:
         return frozenset({"catch", "tags"})
 
-    def problems(self, belief: Fishery) -> Iterator[str]:
-        return tag_problems(belief)
+    def problems(self, assumptions: Fishery) -> Iterator[str]:
+        return tag_problems(assumptions)
 
     def describe(self) -> str:
         return f"Chapman's estimate from tags at liberty for 1 to {self.years_at_liberty} years."
 
-    def prepare(self, belief: Fishery) -> Fitter:
+    def prepare(self, assumptions: Fishery) -> Fitter:
         def fit(observations: Observations, *_: object) -> Estimate:
             assert observations.tags is not None
             biomass, cv, _recaptures = chapman(
-                observations, belief, len(observations.tags.observed) - 1, self.years_at_liberty
+                observations, assumptions, len(observations.tags.observed) - 1, self.years_at_liberty
             )
             return _with_interval(biomass, cv, "the last data year had no catch, or no tags at large")
 
@@ -50,7 +50,7 @@ class CpueByArea(ReferenceArea, Estimator):
 
     type: Literal["cpue_by_area"] = "cpue_by_area"
 
-    def reads(self, belief: Fishery) -> frozenset[str]:
+    def reads(self, assumptions: Fishery) -> frozenset[str]:
         return frozenset({"catch", "indices"})
 
     def describe(self) -> str:
@@ -58,10 +58,10 @@ class CpueByArea(ReferenceArea, Estimator):
             f"Biomass from '{self.index}' by seabed area, against a reference area of {self.reference_biomass:,.0f} t."
         )
 
-    def prepare(self, belief: Fishery) -> Fitter:
+    def prepare(self, assumptions: Fishery) -> Fitter:
         def fit(observations: Observations, *_: object) -> Estimate:
             year = len(observations.indices[self.index].values) - 1
-            biomass, cv = self.biomass_by_area(observations, belief, year)
+            biomass, cv = self.biomass_by_area(observations, assumptions, year)
             return _with_interval(biomass, cv, "the last data year had no catch, or no CPUE")
 
         return fit

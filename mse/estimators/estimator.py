@@ -1,12 +1,12 @@
 """What every estimator is, and the register of them."""
 
 from collections.abc import Callable, Iterator
+from statistics import NormalDist
 from typing import ClassVar, Literal, TypeVar
 
 import numpy as np
 
 from harvest_rules.knowledge import Estimate
-from mse.performance.monte_carlo import NORMAL_95
 from operating_models.fishery import Fishery
 from operating_models.observations import Observations
 from operating_models.support.settings import settings
@@ -16,6 +16,7 @@ Registered = TypeVar("Registered", bound="type[Estimator]")
 # From the observations, the replicate's previous estimate and random numbers, the next estimate.
 Fitter = Callable[[Observations, Estimate | None, np.random.Generator], Estimate]
 
+NORMAL_95 = NormalDist().inv_cdf(0.975)
 QUANTITIES = ("ssb0", "ssb", "depletion", "biomass", "unfished_biomass")
 ESTIMATORS: dict[str, type["Estimator"]] = {}
 
@@ -39,15 +40,15 @@ class Estimator:
         """Which of a rule's `needs` it meets."""
         return frozenset(self.quantities)
 
-    def reads(self, belief: Fishery) -> frozenset[str]:
+    def reads(self, assumptions: Fishery) -> frozenset[str]:
         """The sources of data that it reads."""
         return frozenset()
 
-    def problems(self, belief: Fishery) -> Iterator[str]:
+    def problems(self, assumptions: Fishery) -> Iterator[str]:
         """What is wrong with its settings in this fishery, each starting with the key."""
         yield from ()
 
-    def cautions(self, belief: Fishery) -> Iterator[str]:
+    def cautions(self, assumptions: Fishery) -> Iterator[str]:
         """What a user should know before it is used on simulated data, where no single fit is seen."""
         yield from ()
 
@@ -55,7 +56,7 @@ class Estimator:
         """The estimator in words, for the report."""
         raise NotImplementedError
 
-    def prepare(self, belief: Fishery) -> Fitter:
+    def prepare(self, assumptions: Fishery) -> Fitter:
         """Do once whatever does not depend on the observations."""
         raise NotImplementedError
 

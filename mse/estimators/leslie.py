@@ -28,22 +28,22 @@ class Leslie(Estimator):
     ricker: Flag = False
     """Count half of each line's own catch as already taken."""
 
-    def reads(self, belief: Fishery) -> frozenset[str]:
+    def reads(self, assumptions: Fishery) -> frozenset[str]:
         return frozenset({"experiments"})
 
-    def problems(self, belief: Fishery) -> Iterator[str]:
-        if belief.experiments is None:
+    def problems(self, assumptions: Fishery) -> Iterator[str]:
+        if assumptions.experiments is None:
             yield "type: this needs depletion experiments. Add an [experiments] section."
 
     def describe(self) -> str:
         return f"Leslie depletion: the {self.average} density of the season's series with a {self.keep} slope."
 
-    def prepare(self, belief: Fishery) -> Fitter:
+    def prepare(self, assumptions: Fishery) -> Fitter:
         from mse.hauls.regression import fit_depletion
 
-        design = belief.experiments
+        design = assumptions.experiments
         assert design is not None
-        depredation = belief.fishing.expected.depredation[:, belief.fleet_of(design)]
+        depredation = assumptions.fishing.expected.depredation[:, assumptions.fleet_of(design)]
         level = self.significance if self.keep == "significant" else 1.0
 
         def fit(observations: Observations, *_: object) -> Estimate:

@@ -11,8 +11,8 @@ from mse.estimators.estimator import QUANTITIES, Estimator, register
 from operating_models.fishery import Fishery
 from operating_models.population.dynamics import CATCH, MATURITY, Population
 from operating_models.population.tables import View
+from operating_models.replicate import Replicate
 from operating_models.support.settings import settings
-from operating_models.world import World
 
 
 @register
@@ -31,54 +31,61 @@ class Perfect(Estimator):
         return "Perfect knowledge of the stock in the data year."
 
 
-def true_values(world: World, belief: Fishery, years: int, depletion_is_of_ssb: bool = True) -> Estimate:
+def true_values(replicate: Replicate, assumptions: Fishery, years: int, depletion_is_of_ssb: bool = True) -> Estimate:
     """What an estimator should find of the whole stock, given the first `years` of data."""
-    shares, last = belief.fishing.shares, max(years - 1, 0)
-    unfished = float(shares @ [world.unfished(View(gear, CATCH, CATCH), last) for gear in world.population.whole])
-    biomass = float(world.exploitable(last, last + 1)[0] @ shares) if years else unfished
-    ssb = float(world.trajectory.ssb[last]) if years else world.ssb0
-    depletion = ssb / world.ssb0 if depletion_is_of_ssb else biomass / unfished
-    return Estimate(biomass=biomass, unfished_biomass=unfished, ssb=ssb, ssb0=world.ssb0, depletion=depletion)
+    shares, last = assumptions.fishing.shares, max(years - 1, 0)
+    unfished = float(
+        shares @ [replicate.unfished(View(gear, CATCH, CATCH), last) for gear in replicate.population.whole]
+    )
+    biomass = float(replicate.exploitable(last, last + 1)[0] @ shares) if years else unfished
+    ssb = float(replicate.trajectory.ssb[last]) if years else replicate.ssb0
+    depletion = ssb / replicate.ssb0 if depletion_is_of_ssb else biomass / unfished
+    return Estimate(biomass=biomass, unfished_biomass=unfished, ssb=ssb, ssb0=replicate.ssb0, depletion=depletion)
 
 
-def perfect_estimate(world: World, belief: Fishery, years: int) -> Estimate:
-    last, year_classes = max(years - 1, 0), world.fishery.year_classes
+def perfect_estimate(replicate: Replicate, assumptions: Fishery, years: int) -> Estimate:
+    last, year_classes = max(years - 1, 0), replicate.fishery.year_classes
     model = AgeStock(
-        _continued(world.population, belief.biology.population, last), world.trajectory, years, belief.fishing.shares,
-        world.mean_strength * year_classes.mean[last], year_classes.sigma[last], year_classes.correlation,
-    )  # fmt: skip
-    return replace(true_values(world, belief, years), model=model)
+        population=_continued(replicate.population, assumptions.biology.population, last),
+        trajectory=replicate.trajectory,
+        years=years,
+        shares=assumptions.fishing.shares,
+        mean_strength=replicate.mean_strength * year_classes.mean[last],
+        sigma=year_classes.sigma[last],
+        autocorrelation=year_classes.correlation,
+    )
+    return replace(true_values(replicate, assumptions, years), model=model)
 
 
-def _continued(truth: Population, belief: Population, year: int) -> Population:
-    """The future biology to assume: each part as believed if that is true in `year`, or else held as it truly is."""
-    now, repeats = truth.epoch[year], truth.curves.shape[1] // belief.curves.shape[1]
+def _continued(truth: Population, assumptions: Population, year: int) -> Population:
+    """The future biology to assume: each part as assumed if that is true in `year`, or else held as it truly is."""
+    now, repeats = truth.epoch[year], truth.curves.shape[1] // assumptions.curves.shape[1]
 
     def like_truth(table: np.ndarray) -> np.ndarray:
-        """A stock that is believed to have fewer groups is believed to be alike in all of them."""
+        """A stock that is assumed to have fewer groups is assumed to be alike in all of them."""
         return (
             np.tile(table, repeats)
-            if truth.ages == belief.ages
+            if truth.ages == assumptions.ages
             else np.full((*table.shape[:-1], truth.curves.shape[1]), np.nan)
         )
 
-    def continued(true: np.ndarray, believed: np.ndarray) -> np.ndarray:
-        is_right = np.array_equal(true, believed[belief.epoch[year]])
-        return np.ascontiguousarray(believed) if is_right else np.repeat(true[None], len(believed), axis=0)
+    def continued(true: np.ndarray, assumed: np.ndarray) -> np.ndarray:
+        is_right = np.array_equal(true, assumed[assumptions.epoch[year]])
+        return np.ascontiguousarray(assumed) if is_right else np.repeat(true[None], len(assumed), axis=0)
 
     fleets, weights = len(truth.removing), [0, 1, 2, -1]
-    true_gears, believed_gears = [*range(fleets), *truth.whole, MATURITY], [*range(fleets), *range(fleets), MATURITY]
-    true_curves, believed_curves = truth.curves[truth.row[year, true_gears]], like_truth(belief.curves)
-    believed_row = belief.row[:, believed_gears]
-    is_right = (true_curves == believed_curves[believed_row[year]]).all(axis=1)
+    true_gears, assumed_gears = [*range(fleets), *truth.whole, MATURITY], [*range(fleets), *range(fleets), MATURITY]
+    true_curves, assumed_curves = truth.curves[truth.row[year, true_gears]], like_truth(assumptions.curves)
+    assumed_row = assumptions.row[:, assumed_gears]
+    is_right = (true_curves == assumed_curves[assumed_row[year]]).all(axis=1)
     return truth._replace(
-        epoch=belief.epoch,
-        survival=continued(truth.survival[now, :3], like_truth(belief.survival[:, :3])),
-        weight=continued(truth.weight[now, weights], like_truth(belief.weight[:, weights])),
-        steepness=continued(truth.steepness[now], belief.steepness),
-        moving=np.repeat(truth.moving[now][None], len(belief.steepness), axis=0),
-        curves=np.concatenate([believed_curves, true_curves]),
-        row=np.ascontiguousarray(np.where(is_right, believed_row, len(believed_curves) + np.arange(len(true_gears)))),
+        epoch=assumptions.epoch,
+        survival=continued(truth.survival[now, :3], like_truth(assumptions.survival[:, :3])),
+        weight=continued(truth.weight[now, weights], like_truth(assumptions.weight[:, weights])),
+        steepness=continued(truth.steepness[now], assumptions.steepness),
+        moving=np.repeat(truth.moving[now][None], len(assumptions.steepness), axis=0),
+        curves=np.concatenate([assumed_curves, true_curves]),
+        row=np.ascontiguousarray(np.where(is_right, assumed_row, len(assumed_curves) + np.arange(len(true_gears)))),
         removing=np.arange(fleets),  # A rule adds the depredation that it believes.
         whole=fleets + np.arange(fleets),
     )

@@ -41,7 +41,7 @@ def fishery_settings(case: Case) -> dict[str, Any]:
 
 def fingerprints(contents: Contents, kind: Kind) -> Fingerprints:
     """For everything in the scenario, whether or not it is run."""
-    top = contents.top
+    base_case = contents.base_case
 
     def of_case(case: Case, estimator: Any) -> str:
         settings = fishery_settings(case)
@@ -50,7 +50,7 @@ def fingerprints(contents: Contents, kind: Kind) -> Fingerprints:
         return _fingerprint(settings, _values_of(tables), settings_of(estimator))
 
     def of_procedure(procedure: Procedure) -> str:
-        estimator = top.estimators.get(procedure.estimator or "")
+        estimator = base_case.estimators.get(procedure.estimator or "")
         return _fingerprint(settings_of(dataclasses.replace(procedure, description="")), settings_of(estimator))
 
     procedures = {name: of_procedure(procedure) for name, procedure in contents.procedures.items()}
@@ -58,12 +58,12 @@ def fingerprints(contents: Contents, kind: Kind) -> Fingerprints:
         name: _fingerprint(
             settings_of(estimator), [(p, procedures[p]) for p in procedures if contents.procedures[p].estimator == name]
         )
-        for name, estimator in top.estimators.items()
+        for name, estimator in base_case.estimators.items()
     }
     return Fingerprints(
         code=code_digest(),
         libraries=_fingerprint(*(versions()[name] for name in NUMERICAL)),
-        top=of_case(top, None),
+        top=of_case(base_case, None),
         operating_models={
             name: of_case(case, case.estimators.get(conditioning_estimator(case.fishery)))
             for name, case in contents.operating_models.items()

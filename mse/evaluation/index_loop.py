@@ -12,19 +12,21 @@ from operating_models.fishery import Fishery
 from operating_models.population.dynamics import Population, Trajectory, biomass
 from operating_models.population.fishing import Catches, Pressure, take_limits
 from operating_models.population.tables import View
+from operating_models.replicate import Replicate
 from operating_models.sampling.indices import IndexSampler
 from operating_models.support.compiled import Floats, kernel
-from operating_models.world import World
 
 
-def follow_index(world: World, belief: Fishery, procedure: Procedure, limit: float, limits: Floats, end: int) -> bool:
-    """Fish up to place `end`, filling `limits`. False if the rule once gave no advice, which the full loop records."""
-    timeline, sampler = world.fishery.timeline, IndexSampler(world, belief, procedure.rule.index)
+def follow_index(
+    replicate: Replicate, assumptions: Fishery, procedure: Procedure, limit: float, limits: Floats, end: int
+) -> bool:
+    """Fish up to year `end`, filling `limits`. False if the rule once gave no advice, which the full loop records."""
+    timeline, sampler = replicate.fishery.timeline, IndexSampler(replicate, assumptions, procedure.rule.index)
     values = np.concatenate([sampler.real, sampler.factor[len(sampler.real) :]])
     index = _Index(values, len(sampler.real), sampler.view, sampler.power, max(procedure.lag, sampler.lag))
     rule = _Rule(procedure.rule.signal(timeline.first_year), procedure.bounds, procedure.interval, limit)
-    stock = (world.population, world.trajectory, world.pressure, world.catches)
-    return _follow(*stock, world.agreed, index, rule, limits, timeline.history, end)
+    stock = (replicate.population, replicate.trajectory, replicate.pressure, replicate.catches)
+    return _follow(*stock, replicate.agreed, index, rule, limits, timeline.history, end)
 
 
 class _Index(NamedTuple):

@@ -18,9 +18,9 @@ from mse.scenario.components import initial_limit
 from mse.scenario.schema import Procedure
 from operating_models.fishery import Fishery
 from operating_models.observations import Observations
+from operating_models.replicate import Replicate
 from operating_models.sampling.observer import Observer
 from operating_models.support.compiled import Floats
-from operating_models.world import World
 
 
 class ProcedureFailure(Exception):
@@ -45,23 +45,23 @@ class Decision(NamedTuple):
 
 @dataclass(frozen=True)
 class Assessor:
-    """An estimator, ready to be used on one world after another."""
+    """An estimator, ready to be used on one replicate after another."""
 
     estimator: Estimator
-    belief: Fishery
+    assumptions: Fishery
 
     @cached_property
     def _fitter(self) -> Fitter:
-        return self.estimator.prepare(self.belief)
+        return self.estimator.prepare(self.assumptions)
 
-    def estimate(self, world: World, observations: Observations, previous: Estimate | None) -> Estimate:
+    def estimate(self, replicate: Replicate, observations: Observations, previous: Estimate | None) -> Estimate:
         years = len(observations.years)
         if isinstance(self.estimator, Perfect):
-            return perfect_estimate(world, self.belief, years)
-        return self._fitter(observations, previous, world.streams.generator(f"estimator/{years}"))
+            return perfect_estimate(replicate, self.assumptions, years)
+        return self._fitter(observations, previous, replicate.streams.generator(f"estimator/{years}"))
 
-    def truth(self, world: World, observations: Observations) -> Estimate:
-        return true_values(world, self.belief, len(observations.years), self.estimator.depletion_is_of_ssb)
+    def truth(self, replicate: Replicate, observations: Observations) -> Estimate:
+        return true_values(replicate, self.assumptions, len(observations.years), self.estimator.depletion_is_of_ssb)
 
 
 @dataclass(frozen=True)
@@ -70,16 +70,16 @@ class Manager:
 
     procedure: Procedure
     assessor: Assessor | None
-    belief: Fishery
+    assumptions: Fishery
     sources: frozenset[str]
 
     @cached_property
     def plan(self) -> Plan:
-        return Plan(self.belief, self.procedure.limit_basis == "gross")
+        return Plan(self.assumptions, self.procedure.limit_basis == "gross")
 
     @cached_property
     def initial_limit(self) -> float:
-        return initial_limit(self.procedure, self.belief)
+        return initial_limit(self.procedure, self.assumptions)
 
     def advise(self, situation: Situation) -> tuple[float, str]:
         """The rule's limit; or NaN, and why there is none."""
@@ -94,34 +94,39 @@ class Manager:
             raise ValueError(f"the rule returned {advice!r}, which is not a limit of 0 t or more")
         return float(advice), estimate.reason if estimate else ""
 
-    def manage(self, world: World, years: int | None = None) -> tuple[Floats, list[Decision]]:
-        """Fish `world` through its projection, or the first `years` of it. Returns the limits (year) and decisions."""
-        procedure, assessor, timeline, plan = self.procedure, self.assessor, world.fishery.timeline, self.plan
+    def manage(self, replicate: Replicate, years: int | None = None) -> tuple[Floats, list[Decision]]:
+        """Fish `replicate` through its projection, or its first `years`. Returns the limits (year) and decisions."""
+        procedure, assessor, timeline, plan = self.procedure, self.assessor, replicate.fishery.timeline, self.plan
         if plan.gross:
-            landed = world.pressure.landed_per_limit * plan.landed_per_limit[: timeline.length]
-            world = replace(world, pressure=world.pressure._replace(landed_per_limit=landed))
+            landed = replicate.pressure.landed_per_limit * plan.landed_per_limit[: timeline.length]
+            replicate = replace(replicate, pressure=replicate.pressure._replace(landed_per_limit=landed))
         end = timeline.history + min(years or timeline.future, timeline.future)
-        limits, streams, interval, lag = np.zeros(timeline.length), world.streams, procedure.interval, procedure.lag
+        limits, streams, interval, lag = np.zeros(timeline.length), replicate.streams, procedure.interval, procedure.lag
         by_index_alone = isinstance(procedure.rule, IndexRule) and not assessor
-        if by_index_alone and follow_index(world, self.belief, procedure, self.initial_limit, limits, end):
+        if by_index_alone and follow_index(replicate, self.assumptions, procedure, self.initial_limit, limits, end):
             return limits, []
-        observer, decisions, estimate, limit = Observer(world, self.belief, self.sources), [], None, self.initial_limit
+        observer, decisions, estimate, limit = (
+            Observer(replicate, self.assumptions, self.sources),
+            [],
+            None,
+            self.initial_limit,
+        )
         for first in range(timeline.history, end, interval):
             year, observations = timeline.first_year + first, observer.observe(first, lag)
             try:
                 if assessor:
-                    estimate = assessor.estimate(world, observations, estimate)
+                    estimate = assessor.estimate(replicate, observations, estimate)
                 advice, reason = self.advise(Situation(year, limit, observations, estimate, plan, limits, streams))
             except Exception as error:
                 raise ProcedureFailure(streams.replicate, year, f"{type(error).__name__}: {error}") from error
             if assessor or reason:
-                truth = assessor.truth(world, observations) if assessor else None
+                truth = assessor.truth(replicate, observations) if assessor else None
                 decisions.append(
                     Decision(year, year - lag, estimate and replace(estimate, model=None), truth, advice, reason)
                 )
             proposed = limit if math.isnan(advice) else constrain(advice, limit, procedure.bounds)
             stop = min(first + interval, end)
-            for place in range(first, stop):
-                limits[place] = limit = proposed if world.agreed[place] else limit
-            world.fish(limits, first, stop)
+            for index in range(first, stop):
+                limits[index] = limit = proposed if replicate.agreed[index] else limit
+            replicate.fish(limits, first, stop)
         return limits, decisions

@@ -15,9 +15,11 @@ from operating_models.conditioning import OperatingModel
 
 
 def manager_of(contents: Contents, procedure: Procedure) -> Manager:
-    belief = contents.top.belief
-    assessor = Assessor(contents.top.estimators[procedure.estimator], belief) if procedure.estimator else None
-    return Manager(procedure, assessor, belief, contents.reads(procedure, belief))
+    assumptions = contents.base_case.assumptions
+    assessor = (
+        Assessor(contents.base_case.estimators[procedure.estimator], assumptions) if procedure.estimator else None
+    )
+    return Manager(procedure, assessor, assumptions, contents.reads(procedure, assumptions))
 
 
 def operating_models(
@@ -25,9 +27,9 @@ def operating_models(
 ) -> dict[str, OperatingModel]:
     """Those named, each able to simulate `sources`."""
     cases = {name: contents.operating_models[name] for name in names}
-    if contents.top.fishery.stock is None:
+    if contents.base_case.fishery.stock is None:
         contents.refuse(["stock: simulating the fishery needs a [stock] section."])
-    contents.refuse(simulation_problems(contents.top.fishery))
+    contents.refuse(simulation_problems(contents.base_case.fishery))
     contents.refuse(
         (case.key if case.changes else "") + problem
         for case in cases.values()
@@ -37,7 +39,7 @@ def operating_models(
     problems: list[str] = []
     for name, case in cases.items():
         try:
-            models[name] = operating_model(contents, case if case.changes else contents.top, seed)
+            models[name] = operating_model(contents, case if case.changes else contents.base_case, seed)
         except InputError as error:
             problems += error.problems
     if problems:
@@ -46,8 +48,8 @@ def operating_models(
 
 
 def _warn_of_estimators(contents: Contents, used: list[str | None]) -> None:
-    for name, estimator in contents.top.estimators.items():
-        for caution in estimator.cautions(contents.top.belief) if name in used else ():
+    for name, estimator in contents.base_case.estimators.items():
+        for caution in estimator.cautions(contents.base_case.assumptions) if name in used else ():
             warn(f"estimators.{name}: {caution}.")
 
 
@@ -66,19 +68,19 @@ def limit_rules(contents: Contents, estimator: str) -> dict[str, Procedure]:
     """The rules whose limits a simulation test follows, by quantity: those of the procedures that use the estimator."""
     using = {name: p for name, p in contents.procedures.items() if p.estimator == estimator and p.rule.uses_estimate}
     if not using:
-        projects = "age_structure" in contents.top.estimators[estimator].gives
+        projects = "age_structure" in contents.base_case.estimators[estimator].gives
         using = {"": Procedure(rule=Ccamlr() if projects else Exploitation(rate=0.04), estimator=estimator)}
-    return {f"catch_limit:{name}" if place else "catch_limit": p for place, (name, p) in enumerate(using.items())}
+    return {f"catch_limit:{name}" if index else "catch_limit": p for index, (name, p) in enumerate(using.items())}
 
 
 def simtest_work(contents: Contents, models: Iterable[str], estimators: Iterable[str], seed: int) -> list[Work]:
-    if not contents.top.fishery.timeline.history:
+    if not contents.base_case.fishery.timeline.history:
         contents.refuse(["data.catch: a simulation test fits the historical years, so it needs a catch history."])
     parts = {}
     for name in estimators:
         managers = {quantity: manager_of(contents, p) for quantity, p in limit_rules(contents, name).items()}
         sources = frozenset().union(*(manager.sources for manager in managers.values()))
-        parts[name] = Assessor(contents.top.estimators[name], contents.top.belief), managers, sources
+        parts[name] = Assessor(contents.base_case.estimators[name], contents.base_case.assumptions), managers, sources
     _warn_of_estimators(contents, list(parts))
     every_source = frozenset().union(*(sources for _, _, sources in parts.values()))
     return [

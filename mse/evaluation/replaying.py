@@ -59,29 +59,32 @@ def pseudo_data(
     """One replicate's simulated data as the tables of [data], with its `truth`. A `procedure` adds the projection."""
     contents = contents_of(scenario)
     name, replicate, seed = _choose(contents, operating_model, replicate, seed)
-    model, belief = preparation.operating_models(contents, [name], SOURCES, seed)[name], contents.top.belief
+    model, assumptions = (
+        preparation.operating_models(contents, [name], SOURCES, seed)[name],
+        contents.base_case.assumptions,
+    )
     try:
-        world, end = model.replicate(Streams(seed, replicate)), belief.timeline.history
+        simulated, end = model.replicate(Streams(seed, replicate)), assumptions.timeline.history
     except UnsupportedHistory as error:
         raise InputError(f"{contents.path}: operating_models.{name}: {error}") from None
     if procedure:
         preparation.manager_of(
             contents, contents.choose("procedure", contents.procedures, [procedure])[procedure]
-        ).manage(world)
-        end = world.fishery.timeline.length
-    observations, trajectory = Observer(world, belief, SOURCES).observe(end, 1), world.trajectory
+        ).manage(simulated)
+        end = simulated.fishery.timeline.length
+    observations, trajectory = Observer(simulated, assumptions, SOURCES).observe(end, 1), simulated.trajectory
     truth = {
         "year": observations.years,
         "ssb": trajectory.ssb[:end],
-        "depletion": trajectory.ssb[:end] / world.ssb0,
-        "recruits": world.recruits(slice(end)),
+        "depletion": trajectory.ssb[:end] / simulated.ssb0,
+        "recruits": simulated.recruits(slice(end)),
         **{
             name: tonnes[:end].sum(axis=1)
-            for name, tonnes in zip(("catch", "iuu", "depredation"), world.catches, strict=True)
+            for name, tonnes in zip(("catch", "iuu", "depredation"), simulated.catches, strict=True)
         },
     }
-    tables = _tables(observations, belief) | {"truth": pd.DataFrame(truth)}
-    tables = with_class_labels(tables, belief, contents.file)
+    tables = _tables(observations, assumptions) | {"truth": pd.DataFrame(truth)}
+    tables = with_class_labels(tables, assumptions, contents.file)
     return {kind: frame.reset_index(drop=True) for kind, frame in tables.items() if len(frame)}
 
 
@@ -98,24 +101,26 @@ def _long(values: np.ndarray, name: str, **axes: np.ndarray | list[str]) -> pd.D
     return pd.DataFrame({name: values.ravel()}, index=index).reset_index()
 
 
-def _tables(observations: Observations, belief: Fishery) -> dict[str, pd.DataFrame]:
+def _tables(observations: Observations, assumptions: Fishery) -> dict[str, pd.DataFrame]:
     assert observations.catch is not None
-    years, depredation = observations.years, belief.fishing.expected.depredation
-    iuu = np.concatenate([belief.records.iuu, observations.catch.iuu[belief.timeline.history :]])
-    catch = _long(observations.catch.landed, "catch", year=years, fleet=list(belief.fleets)).assign(iuu=iuu.ravel())
-    tables = {"catch": catch[catch["year"] >= belief.timeline.first_catch_year]}
+    years, depredation = observations.years, assumptions.fishing.expected.depredation
+    iuu = np.concatenate([assumptions.records.iuu, observations.catch.iuu[assumptions.timeline.history :]])
+    catch = _long(observations.catch.landed, "catch", year=years, fleet=list(assumptions.fleets)).assign(
+        iuu=iuu.ravel()
+    )
+    tables = {"catch": catch[catch["year"] >= assumptions.timeline.first_catch_year]}
     indices = [
         # As a user would give it: before the correction for whales.
-        _long(series.values / belief.whale_factor(name, depredation)[: len(series.se)], "value", year=years).assign(
-            index=name, se=series.se
-        )
+        _long(
+            series.values / assumptions.whale_factor(name, depredation)[: len(series.se)], "value", year=years
+        ).assign(index=name, se=series.se)
         for name, series in observations.indices.items()
     ]
     if indices:
         tables["indices"] = pd.concat(indices).dropna()[["year", "index", "value", "se"]]
     samples = []
     for name, sample in observations.compositions.items():
-        kind, edges = belief.compositions[name].type, belief.classes_of(belief.compositions[name]).edges
+        kind, edges = assumptions.compositions[name].type, assumptions.classes_of(assumptions.compositions[name]).edges
         if sample.by_sex is None:
             frame = _long(sample.proportions, "value", year=years, **{kind: edges})
         else:
@@ -130,13 +135,15 @@ def _tables(observations: Observations, belief: Fishery) -> dict[str, pd.DataFra
         tables["experiments"] = (
             _long(observations.experiments, "catch", year=years, series=numbers, line=numbers).dropna().assign(effort=1)
         )
-    return tables | (_tag_tables(observations.tags, belief, years) if observations.tags else {})
+    return tables | (_tag_tables(observations.tags, assumptions, years) if observations.tags else {})
 
 
-def _tag_tables(tags: TagSeries, belief: Fishery, years: np.ndarray) -> dict[str, pd.DataFrame]:
-    assert belief.tagging is not None
-    kind = belief.tagging.classes
-    classes: dict = ({"sex": list(SEXES)} if tags.by_sex else {}) | {kind: belief.classes_of(belief.tagging).edges}
+def _tag_tables(tags: TagSeries, assumptions: Fishery, years: np.ndarray) -> dict[str, pd.DataFrame]:
+    assert assumptions.tagging is not None
+    kind = assumptions.tagging.classes
+    classes: dict = ({"sex": list(SEXES)} if tags.by_sex else {}) | {
+        kind: assumptions.classes_of(assumptions.tagging).edges
+    }
     details, tags = tags._details, tags.by_sex or tags
 
     def table(fish: np.ndarray, name: str, **axes: np.ndarray) -> pd.DataFrame:
@@ -145,14 +152,14 @@ def _tag_tables(tags: TagSeries, belief: Fishery, years: np.ndarray) -> dict[str
 
     releases = table(tags.released, "released", year=years)
     if details and details.releases:
-        fleets: dict[int | None, str] = dict(enumerate(belief.fleets))
+        fleets: dict[int | None, str] = dict(enumerate(assumptions.fleets))
         real = [
             table(r.fish[None], "released", year=years[r.year :]).assign(
                 fleet=fleets.get(r.fleet), mortality=r.mortality
             )
             for r in details.releases
         ]
-        releases = pd.concat([*real, releases[releases["year"] >= belief.timeline.first_projection_year]])
+        releases = pd.concat([*real, releases[releases["year"] >= assumptions.timeline.first_projection_year]])
     releases = releases.query("released > 0")
     recaptures = table(tags.recaptured, "recaptured", release_year=years, year=years)
     is_special = pd.Series(False, recaptures.index)

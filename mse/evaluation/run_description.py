@@ -6,9 +6,9 @@ from collections.abc import Collection
 from mse.evaluation import preparation
 from mse.evaluation.fingerprints import fingerprints, fishery_settings, settings_of
 from mse.evaluation.provenance import versions
+from mse.scenario.changes import in_words
 from mse.scenario.scenario import Case, Contents
 from mse.scenario.schema import Procedure
-from mse.scenario.words import in_words
 from mse.storage.run_json import (
     EstimatorEntry,
     Kind,
@@ -25,7 +25,7 @@ def describe_run(
     contents: Contents, kind: Kind, *, models: Collection[str], tested: Collection[str], replicates: int, seed: int
 ) -> Run:
     """Of those `models`, and procedures or estimators `tested`, that the scenario has; in its order."""
-    file, timeline, top = contents.file, contents.top.fishery.timeline, contents.top
+    file, timeline, base_case = contents.file, contents.base_case.fishery.timeline, contents.base_case
     every = fingerprints(contents, kind)
     models = [name for name in every.operating_models if name in models]
     tested = [name for name in every.tested if name in tested]
@@ -61,7 +61,7 @@ def describe_run(
             ProcedureEntry(name=name, description=_procedure_in_words(procedure), estimator=procedure.estimator)
             for name, procedure in procedures.items()
         ],
-        estimators=[_estimator_entry(contents, name, kind) for name in top.estimators if name in estimators],
+        estimators=[_estimator_entry(contents, name, kind) for name in base_case.estimators if name in estimators],
         objectives=[ObjectiveEntry(name=name, **dataclasses.asdict(each)) for name, each in file.objectives.items()],
         fingerprints=every.model_copy(
             update={
@@ -71,9 +71,9 @@ def describe_run(
         ),
         scenario={
             **contents.document,
-            **fishery_settings(top),
+            **fishery_settings(base_case),
             "simulation": {"replicates": replicates, "years": timeline.future, "seed": seed},
-            "estimators": settings_of(top.estimators),
+            "estimators": settings_of(base_case.estimators),
             "procedures": settings_of(contents.procedures),
         },
     )
@@ -81,7 +81,7 @@ def describe_run(
 
 def _estimator_entry(contents: Contents, name: str, kind: Kind) -> EstimatorEntry:
     rule = preparation.limit_rules(contents, name)["catch_limit"].rule.describe() if kind == "simtest" else None
-    return EstimatorEntry(name=name, description=contents.top.estimators[name].describe(), catch_limit_rule=rule)
+    return EstimatorEntry(name=name, description=contents.base_case.estimators[name].describe(), catch_limit_rule=rule)
 
 
 def _model_in_words(case: Case) -> str:

@@ -66,7 +66,7 @@ def simtest(
 ) -> Results:
     """Fit each estimator once a replicate to each operating model's past. `out` is runs/NAME-simtest by default."""
     contents = contents_of(scenario)
-    tested = contents.choose("estimator", contents.top.estimators, estimators)
+    tested = contents.choose("estimator", contents.base_case.estimators, estimators)
     asked = _asked(contents, "simtest", operating_models, tested, replicates, seed)
     folder = Path(out or Path("runs") / f"{contents.name}-simtest")
     return _fill(folder, contents, asked, Runner(workers, scheduler, progress), report, overwrite)
@@ -150,7 +150,7 @@ def _with_stored_cases(contents: Contents, run: Run, stored: Run) -> Run:
 
 def _has_plugins(contents: Contents) -> bool:
     """They may rest on files that no fingerprint follows."""
-    parts = [*contents.top.estimators.values(), *(procedure.rule for procedure in contents.procedures.values())]
+    parts = [*contents.base_case.estimators.values(), *(procedure.rule for procedure in contents.procedures.values())]
     return any(isinstance(part, PluginRule | PluginEstimator) for part in parts)
 
 

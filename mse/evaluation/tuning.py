@@ -67,7 +67,7 @@ def tune(
     replicates, seed = contents.replicates_and_seed(replicates, seed)
     if metric not in METRICS:
         raise InputError(f"metric: there is no statistic '{metric}'. {suggest(metric, METRICS)}")
-    if contents.top.fishery.timeline.future < METRICS[metric].years_needed:
+    if contents.base_case.fishery.timeline.future < METRICS[metric].years_needed:
         raise InputError(f"metric: '{metric}' needs simulation.years of at least {METRICS[metric].years_needed}.")
     target = checked(Number, target, "target")
     lower, upper = _range(chosen, setting, lower, upper)
@@ -101,7 +101,7 @@ def tune(
         brentq(miss, *bracket, xtol=2e-4 * (upper - lower), rtol=1e-3)
     value = min(trials, key=lambda value: abs(miss(value)))
     (achieved, se), span = trials[value], [statistic for statistic, _ in trials.values()]
-    # A statistic that jumps, as a chance does, can pass the target without meeting it.
+    # A statistic that jumps, as a probability does, can pass the target without meeting it.
     reached = bool(bracket) and abs(miss(value)) <= max(np.nan_to_num(se), 0.005 * np.ptp(span))
     confirmed = measure(value, range(replicates + 1, 2 * replicates + 1)) if reached else (math.nan, math.nan)
     if reached:

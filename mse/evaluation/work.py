@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from harvest_rules.knowledge import Situation
 from mse.estimators.perfect import perfect_estimate
-from mse.evaluation import recording
+from mse.evaluation import result_tables
 from mse.evaluation.loop import Assessor, Manager, ProcedureFailure
 from operating_models.conditioning import OperatingModel
 from operating_models.sampling.observer import Observer
@@ -48,30 +48,30 @@ class ProcedureWork(ModelWork):
 
     def block(self, replicates: range) -> Tables:
         fishery, names = self.model.fishery, (*self.names, self.manager.procedure.estimator or "")
-        past = recording.Paths(len(replicates), slice(0, fishery.timeline.history), len(fishery.fleets))
-        futures, redraws, rows = recording.Futures(len(replicates), fishery), [], []
+        past = result_tables.Paths(len(replicates), slice(0, fishery.timeline.history), len(fishery.fleets))
+        futures, redraws, rows = result_tables.Projections(len(replicates), fishery), [], []
         for row, replicate in enumerate(replicates):
-            world = self.model.replicate(Streams(self.seed, replicate))
-            limits, decisions = self.manager.manage(world)
-            past.add(row, world)
-            futures.add_future(row, world, limits)
-            redraws.append(world.redraws)
-            rows += recording.assessment_rows(names, replicate, decisions)
+            truth = self.model.replicate(Streams(self.seed, replicate))
+            limits, decisions = self.manager.manage(truth)
+            past.add(row, truth)
+            futures.add_projection(row, truth, limits)
+            redraws.append(truth.redraws)
+            rows += result_tables.assessment_rows(names, replicate, decisions)
         years, model = fishery.timeline.years, {"operating_model": self.model_name}
         history = past.columns() | {"redraws": np.repeat(np.array(redraws, np.int64), fishery.timeline.history)}
         return {
-            "history": recording.yearly_table(model, replicates, years[past.years], history),
-            "assessments": recording.table_of(rows, recording.ASSESSMENTS),
-            "trajectories": recording.yearly_table(
+            "history": result_tables.yearly_table(model, replicates, years[past.years], history),
+            "assessments": result_tables.table_of(rows, result_tables.ASSESSMENTS),
+            "trajectories": result_tables.yearly_table(
                 model | {"procedure": self.procedure_name}, replicates, years[futures.years], futures.columns()
             ),
         }
 
     def pilot(self) -> float:
         years = PILOT_DECISIONS * self.manager.procedure.interval
-        world = self.model.replicate(Streams(self.seed, 1))
-        limits, _ = self.manager.manage(world, years)
-        recording.Futures(1, self.model.fishery).add_future(0, world, limits)
+        replicate = self.model.replicate(Streams(self.seed, 1))
+        limits, _ = self.manager.manage(replicate, years)
+        result_tables.Projections(1, self.model.fishery).add_projection(0, replicate, limits)
         return min(years / self.model.fishery.timeline.future, 1.0)
 
 
@@ -102,26 +102,28 @@ class SimtestWork(ModelWork):
         return self.model_name, self.estimator_name
 
     def block(self, replicates: range) -> Tables:
-        return {"fits": recording.table_of([row for replicate in replicates for row in self._rows(replicate)], FITS)}
+        return {
+            "fits": result_tables.table_of([row for replicate in replicates for row in self._rows(replicate)], FITS)
+        }
 
     def pilot(self) -> float:
         self._rows(1)
         return 1.0
 
     def _rows(self, replicate: int) -> list[tuple]:
-        world, belief = self.model.replicate(Streams(self.seed, replicate)), self.assessor.belief
-        history, year = belief.timeline.history, belief.timeline.first_projection_year
-        observations = Observer(world, belief, self.sources, afresh=True).observe(history, 1)
+        simulated, assumptions = self.model.replicate(Streams(self.seed, replicate)), self.assessor.assumptions
+        history, year = assumptions.timeline.history, assumptions.timeline.first_projection_year
+        observations = Observer(simulated, assumptions, self.sources, afresh=True).observe(history, 1)
         try:
             estimate, truth = (
-                self.assessor.estimate(world, observations, None),
-                self.assessor.truth(world, observations),
+                self.assessor.estimate(simulated, observations, None),
+                self.assessor.truth(simulated, observations),
             )
             results = {
-                quantity: (*recording.compared(estimate, truth, quantity), estimate.reason)
+                quantity: (*result_tables.compared(estimate, truth, quantity), estimate.reason)
                 for quantity in self.assessor.estimator.quantities
             }
-            perfect = perfect_estimate(world, belief, history)
+            perfect = perfect_estimate(simulated, assumptions, history)
             for quantity, manager in self.managers.items():
                 (limit, reason), (true_limit, _) = (
                     manager.advise(
@@ -132,7 +134,7 @@ class SimtestWork(ModelWork):
                             known,
                             manager.plan,
                             np.zeros(history),
-                            world.streams,
+                            simulated.streams,
                         )
                     )
                     for known in (estimate, perfect)

@@ -11,7 +11,7 @@ from scipy.special import bdtrc
 from mse.errors import InputError, suggest, warn
 from mse.hauls.records import Data, Sieve, in_tonnes, levels, read, require, some
 from mse.hauls.regression import FEWEST_POINTS, DepletionFit, Method, fit_depletion
-from mse.hauls.series import Criteria, find_series, to_degrees, to_points, within
+from mse.hauls.series import SeriesCriteria, find_series, to_degrees, to_points, within
 from mse.tables import Column, Table
 
 _DAYS_IN_YEAR = 365.25
@@ -55,10 +55,10 @@ def deplete(
     ricker: bool = False,
     natural_mortality: float = 0.0,
     days_per_row: float | None = None,
-    diameter: float = Criteria.diameter,
-    min_lines: int = Criteria.min_lines,
-    min_days: int = Criteria.min_days,
-    max_gap: float = Criteria.max_gap,
+    diameter: float = SeriesCriteria.diameter,
+    min_lines: int = SeriesCriteria.min_lines,
+    min_days: int = SeriesCriteria.min_days,
+    max_gap: float = SeriesCriteria.max_gap,
     significance: float = 0.05,
     catch: str = "catch",
     effort: str = "effort",
@@ -82,7 +82,7 @@ def deplete(
     require("max_gap", max_gap, above=0)
     if not 0 < significance <= 0.5:
         raise InputError(f"The setting significance must be above 0 and at most 0.5, not {significance:g}. Try 0.05.")
-    criteria = Criteria(diameter, min_lines, min_days, max_gap)
+    criteria = SeriesCriteria(diameter, min_lines, min_days, max_gap)
     daily_mortality = natural_mortality / _DAYS_IN_YEAR
 
     amounts = [Column(name, "number", may_be_missing=True, sign="non_negative") for name in (catch, effort)]
@@ -96,7 +96,7 @@ def deplete(
         experiments = list(_search(sieve, catch, effort, criteria, method, ricker, daily_mortality))
         _check_found(sieve, experiments, criteria)
     else:
-        if criteria != Criteria():
+        if criteria != SeriesCriteria():
             warn(f"{table.source.path} has no positions, so it is one series: the settings for a search are not used.")
         # Read again, strictly: one series can spare no row, and an unused column may be a misnamed position.
         strict = [replace(column, may_be_missing=False) for column in (*amounts, *_LOGBOOK[:2])]
@@ -190,7 +190,13 @@ def _usable_hauls(sieve: Sieve, catch: str, effort: str) -> pd.DataFrame:
 
 
 def _search(
-    sieve: Sieve, catch: str, effort: str, criteria: Criteria, method: Method, ricker: bool, daily_mortality: float
+    sieve: Sieve,
+    catch: str,
+    effort: str,
+    criteria: SeriesCriteria,
+    method: Method,
+    ricker: bool,
+    daily_mortality: float,
 ) -> Iterator[_Experiment]:
     hauls = _usable_hauls(sieve, catch, effort)
     if hauls.empty:
@@ -228,7 +234,7 @@ def _search(
             )
 
 
-def _check_found(sieve: Sieve, experiments: list[_Experiment], criteria: Criteria) -> None:
+def _check_found(sieve: Sieve, experiments: list[_Experiment], criteria: SeriesCriteria) -> None:
     if not experiments:
         raise InputError(
             f"{sieve.table.source.path}: too few points for any series among {len(sieve.kept):,} usable hauls. No "
@@ -299,13 +305,13 @@ def _slopes(series: pd.DataFrame, significance: float) -> pd.DataFrame:
     """Without depletion half of the slopes would be negative, and a share `significance` of them significant."""
     fitted = int(series["slope"].notna().sum())
     count = np.array([(series["slope"] < 0).sum(), series["significant"].sum()])
-    chance = np.array([0.5, significance])
+    probability = np.array([0.5, significance])
     return pd.DataFrame(
         {
             "slope": ["negative", "significant"],
             "series": fitted,
             "count": count,
-            "expected": fitted * chance,
-            "p_value": bdtrc(count - 1, fitted, chance),
+            "expected": fitted * probability,
+            "p_value": bdtrc(count - 1, fitted, probability),
         }
     )

@@ -29,14 +29,14 @@ def check_folder(folder: Path | None, names: tuple[str, ...], overwrite: bool, s
 
 
 def write_depletion(result: "Depletion", folder: Path) -> None:
-    from mse.reports.hauls import depletion_plots
+    from mse.hauls.figures import depletion_plots
 
     tables = {"series": result.series, "points": result.points, "slopes": result.slopes}
     _write(folder, DEPLETION, tables | {"depletion_left_out": result.left_out}, depletion_plots(result))
 
 
 def write_standardisation(result: "Standardisation", folder: Path) -> None:
-    from mse.reports.hauls import standardisation_plots
+    from mse.hauls.figures import standardisation_plots
 
     tables = {"indices": result.indices, "years": result.years, "effects": result.effects}
     tables |= {"residuals": result.residuals, "cpue_left_out": result.left_out}

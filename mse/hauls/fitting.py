@@ -17,14 +17,16 @@ class NotConverged(ArithmeticError):
 
 
 @dataclass(frozen=True)
-class Fit:
+class RegressionFit:
     coefficients: np.ndarray  # (columns,)
     covariance: np.ndarray  # (columns, columns)
     dispersion: float  # The variance of the logarithm (lognormal), or the square of the CV (gamma).
     random_sd: tuple[float, ...] = ()
 
 
-def fit_glm(matrix: sparse.csr_array, response: np.ndarray, family: Literal["normal", "binomial", "gamma"]) -> Fit:
+def fit_glm(
+    matrix: sparse.csr_array, response: np.ndarray, family: Literal["normal", "binomial", "gamma"]
+) -> RegressionFit:
     """A GLM with the identity, logit or log link. Its dispersion is Pearson's, or 1 for the binomial."""
     from statsmodels.genmod import families
     from statsmodels.genmod.generalized_linear_model import GLM
@@ -54,7 +56,7 @@ def fit_glm(matrix: sparse.csr_array, response: np.ndarray, family: Literal["nor
         if score @ step < 1e-10:
             dispersion = float(model.estimate_scale(model.predict(coefficients)))
             covariance = dispersion * _solve(information(coefficients, observed=False), np.eye(start.size))
-            return Fit(coefficients, covariance, dispersion)
+            return RegressionFit(coefficients, covariance, dispersion)
         limit = loss(coefficients) + 1e-7
         while not loss(coefficients + step) <= limit:
             step /= 2
@@ -62,7 +64,7 @@ def fit_glm(matrix: sparse.csr_array, response: np.ndarray, family: Literal["nor
     raise NotConverged
 
 
-def fit_gamma_mixed(matrix: sparse.csr_array, response: np.ndarray, random: list[slice]) -> Fit:
+def fit_gamma_mixed(matrix: sparse.csr_array, response: np.ndarray, random: list[slice]) -> RegressionFit:
     """A gamma model with a log link, in which each slice of the coefficients is normal with a variance of its own.
 
     The shape and those variances maximise the Laplace approximation to the likelihood with all the coefficients
@@ -134,7 +136,7 @@ def fit_gamma_mixed(matrix: sparse.csr_array, response: np.ndarray, random: list
     if np.abs((best - gradient).clip(*bounds.T) - best).max() > 0.05:
         raise NotConverged
     shape, *random_sd = np.exp(best / scale)
-    return Fit(coefficients, covariance, 1 / shape, tuple(random_sd))
+    return RegressionFit(coefficients, covariance, 1 / shape, tuple(random_sd))
 
 
 def _least_squares(matrix: sparse.csr_array, response: np.ndarray) -> np.ndarray:

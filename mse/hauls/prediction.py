@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, special
 
-from mse.hauls.fitting import Fit
+from mse.hauls.fitting import RegressionFit
 from mse.hauls.terms import Design, Term
 
 _Z = float(special.ndtri(0.975))
@@ -24,7 +24,7 @@ class Part:
     """The catch rate of positive hauls (a log link), or the chance of a positive haul (a logit link)."""
 
     design: Design
-    fit: Fit
+    fit: RegressionFit
     logit: bool = False
     offset: float = 0.0  # On the link's scale: σ²/2 turns a lognormal's median into its mean.
 

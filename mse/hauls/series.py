@@ -18,7 +18,7 @@ Circle = tuple[complex, float]  # A centre on a plane, and a radius.
 
 
 @dataclass(frozen=True)
-class Criteria:
+class SeriesCriteria:
     diameter: float = 10.0  # nautical miles
     min_lines: int = 3
     min_days: int = 3  # calendar days, counting the first and the last
@@ -46,7 +46,7 @@ def within(points: np.ndarray, centre: np.ndarray, distance: float) -> np.ndarra
     return np.linalg.norm(points - centre, axis=-1) <= distance + _SLACK
 
 
-def find_series(day: np.ndarray, points: np.ndarray, criteria: Criteria) -> Iterator[Series]:
+def find_series(day: np.ndarray, points: np.ndarray, criteria: SeriesCriteria) -> Iterator[Series]:
     """The series among one vessel's lines, which are in order of `day` (lines,), in days since some midnight.
 
     A series starts at the earliest line that can start one, and takes the following lines for as long as they fit.

@@ -30,7 +30,7 @@ def show_with_error(value: float, se: float, unit: Unit) -> str:
 
 
 def show_statistic(value: float, se: float, unit: Unit, replicates: int) -> str:
-    """As `show_with_error`, but a chance that no replicate shows is given by its upper bound, such as "<1.9%"."""
+    """As `show_with_error`, but a probability that no replicate shows is given by its upper bound, such as "<1.9%"."""
     if unit == "chance" and value == 0:
         return f"<{show(unseen_chance(replicates), unit)}"
     return show_with_error(value, se, unit)

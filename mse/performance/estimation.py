@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mse.performance.monte_carlo import Estimate, chance, mean, median, missing
+from mse.performance.monte_carlo import MonteCarloValue, mean, median, missing, probability
 
 QUANTITIES = {
     "ssb0": "unfished spawning biomass",
@@ -22,10 +22,10 @@ _ONE = np.ones(1)
 class Errors:
     """Errors relative to the truth, among the fits that gave an answer."""
 
-    median_relative_error: Estimate
-    rmse: Estimate
-    coverage: Estimate
-    failure_rate: Estimate
+    median_relative_error: MonteCarloValue
+    rmse: MonteCarloValue
+    coverage: MonteCarloValue
+    failure_rate: MonteCarloValue
     measured: np.ndarray
     """[fit]: whether it gave an answer and the truth is not 0."""
     failed: int
@@ -44,14 +44,14 @@ class Errors:
             "zero_truth_missed": self.zero_truth_missed,
         }
 
-    def median_over_all_fits(self) -> Estimate:
+    def median_over_all_fits(self) -> MonteCarloValue:
         """The median error with an influence for every fit, failed or not, so that it can be paired by replicate."""
         if self.measured.sum() < 2:
             return replace(missing(self.measured.size), value=self.median_relative_error.value)
         estimate, scale = self.median_relative_error, 1 / self.measured.mean()
         influence = np.zeros(self.measured.size)
         influence[self.measured] = estimate.influence * scale
-        return Estimate(estimate.value, influence, estimate.step * scale)
+        return MonteCarloValue(estimate.value, influence, estimate.step * scale)
 
 
 STATISTICS = ("median_relative_error", "rmse", "coverage", "failure_rate")
@@ -69,8 +69,8 @@ def measure(
     return Errors(
         median_relative_error=median(errors, _ONE) if errors.size else missing(0),
         rmse=_root(mean(errors**2, _ONE)) if errors.size else missing(0),
-        coverage=chance(covered[None], _ONE) if covered.size else missing(0),
-        failure_rate=chance(~answered[None], _ONE),
+        coverage=probability(covered[None], _ONE) if covered.size else missing(0),
+        failure_rate=probability(~answered[None], _ONE),
         measured=measured,
         failed=int((~answered).sum()),
         zero_truth=int((answered & (truth == 0)).sum()),
@@ -78,6 +78,6 @@ def measure(
     )
 
 
-def _root(square: Estimate) -> Estimate:
+def _root(square: MonteCarloValue) -> MonteCarloValue:
     root = math.sqrt(square.value)
-    return Estimate(root, square.influence / (2 * root) if root else square.influence)
+    return MonteCarloValue(root, square.influence / (2 * root) if root else square.influence)

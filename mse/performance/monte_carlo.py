@@ -18,7 +18,7 @@ NORMAL_80_POWER = 0.841621
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
+class MonteCarloValue:
     """A statistic of the replicates."""
 
     value: float
@@ -63,40 +63,40 @@ class Difference:
     distinct: bool
     """Whether the 95% interval leaves out 0."""
     replicates_needed: float
-    """For an 80% chance of telling the two apart, if the difference is as estimated; NaN if distinct or equal."""
+    """For an 80% probability of telling the two apart, if the difference is as estimated; NaN if distinct or equal."""
 
 
-def missing(replicates: int) -> Estimate:
-    return Estimate(math.nan, np.full(replicates, math.nan))
+def missing(replicates: int) -> MonteCarloValue:
+    return MonteCarloValue(math.nan, np.full(replicates, math.nan))
 
 
 def unseen_chance(replicates: int) -> float:
-    """The upper end of Wilson's 95% interval for the chance of an event that no replicate shows."""
+    """The upper end of Wilson's 95% interval for the probability of an event that no replicate shows."""
     return NORMAL_95**2 / (replicates + NORMAL_95**2)
 
 
-def mean(outcomes: np.ndarray, weights: np.ndarray) -> Estimate:
+def mean(outcomes: np.ndarray, weights: np.ndarray) -> MonteCarloValue:
     pooled = _pool(outcomes, weights)
     if pooled.min() == pooled.max():  # Keeps rounding out of a constant and its error.
-        return Estimate(float(pooled[0]), np.zeros_like(pooled))
+        return MonteCarloValue(float(pooled[0]), np.zeros_like(pooled))
     value = float(pooled.mean())
-    return Estimate(value, pooled - value)
+    return MonteCarloValue(value, pooled - value)
 
 
-def chance(events: np.ndarray, weights: np.ndarray) -> Estimate:
+def probability(events: np.ndarray, weights: np.ndarray) -> MonteCarloValue:
     """The share of `events[operating model, replicate]`, or of `events[operating model, replicate, year]`."""
     events = np.atleast_3d(events)
     share = mean(events.mean(axis=2), weights)
-    return Estimate(min(share.value, 1.0), share.influence, step=1 / events.shape[2], is_share=True)
+    return MonteCarloValue(min(share.value, 1.0), share.influence, step=1 / events.shape[2], is_share=True)
 
 
-def worst_year_chance(events: np.ndarray, weights: np.ndarray) -> Estimate:
-    """The highest yearly chance of `events[operating model, replicate, year]`, with that year's error."""
+def worst_year_probability(events: np.ndarray, weights: np.ndarray) -> MonteCarloValue:
+    """The highest yearly probability of `events[operating model, replicate, year]`, with that year's error."""
     worst = _pool(events.mean(axis=1), weights).argmax()
-    return chance(events[:, :, worst], weights)
+    return probability(events[:, :, worst], weights)
 
 
-def median(outcomes: np.ndarray, weights: np.ndarray) -> Estimate:
+def median(outcomes: np.ndarray, weights: np.ndarray) -> MonteCarloValue:
     """The median of the weighted mixture of operating models, with Woodruff's error."""
     count = outcomes.shape[1]
     order = np.argsort(outcomes, axis=None, kind="stable" if len(weights) > 1 else None)
@@ -110,14 +110,14 @@ def median(outcomes: np.ndarray, weights: np.ndarray) -> Estimate:
     above = min(sides, key=lambda side: abs(side.mean() - 0.5))
     above = above - above.mean()
     if count < 2:
-        return Estimate(value, above)
+        return MonteCarloValue(value, above)
     reach = min(max(NORMAL_95 * math.sqrt(_variance(above) / count), 1 / count), 0.5 - 0.5 / count)
     low, high = np.interp([0.5 - reach, 0.5 + reach], positions, ranked)
     slope = float(high - low) / (2 * reach)
-    return Estimate(value, slope * above, step=slope)
+    return MonteCarloValue(value, slope * above, step=slope)
 
 
-def compare(first: Estimate, second: Estimate) -> Difference:
+def compare(first: MonteCarloValue, second: MonteCarloValue) -> Difference:
     """`first` less `second`, from the same replicates."""
     count = first.influence.size
     gap = first.value - second.value

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mse.errors import InputError, suggest
-from mse.performance.monte_carlo import Estimate
+from mse.performance.monte_carlo import MonteCarloValue
 from mse.performance.statistics import LIMIT, METRICS, TARGET
 from mse.storage.run_json import ObjectiveEntry, Run
 
@@ -21,7 +21,7 @@ HEADLINE = {"median_final_depletion": 1, "risk_20": -1, "mean_catch": 1, "catch_
 """The statistics that lead every summary, with 1 where more is better and -1 where less is."""
 
 CCAMLR_CRITERIA = (
-    # The CCAMLR rule aims at this very bound, so the side on which it ends is a matter of chance.
+    # The CCAMLR rule aims at this very bound, so the side on which it ends is a matter of probability.
     ObjectiveEntry(name="Escapement", metric="median_final_depletion", at_least=TARGET, tolerance=0.02),
     ObjectiveEntry(name="Depletion", metric=f"risk_{LIMIT * 100:.0f}", at_most=0.1),
 )
@@ -69,7 +69,7 @@ def target_hit(objective: ObjectiveEntry, value: float) -> float | None:
     return min(near, key=lambda bound: abs(value - bound), default=None)
 
 
-def judge(objective: ObjectiveEntry, estimate: Estimate) -> tuple:
+def judge(objective: ObjectiveEntry, estimate: MonteCarloValue) -> tuple:
     """A row of `COLUMNS`. The result is `clear` if it holds over the whole 95% Monte Carlo interval."""
     low = -math.inf if objective.at_least is None else objective.at_least
     high = math.inf if objective.at_most is None else objective.at_most

@@ -8,7 +8,7 @@ import pandas as pd
 
 from mse.errors import InputError
 from mse.performance import estimation
-from mse.performance.monte_carlo import Estimate, compare
+from mse.performance.monte_carlo import MonteCarloValue, compare
 from mse.storage import derived
 from mse.storage.spreadsheets import from_csv, to_csv
 from mse.storage.stored_run import StoredTable, read_run
@@ -45,7 +45,7 @@ def assess_robustness(folder: Path) -> Robustness:
     run = read_run(folder, "simtest")
     blocks = StoredTable(folder, run, "fits", "operating_model", "estimator")
     rows, reasons = [], []
-    first: dict[tuple[str, str], Estimate] = {}
+    first: dict[tuple[str, str], MonteCarloValue] = {}
     for position, model in enumerate(run.operating_models):
         for estimator in run.estimators:
             key = model.name, estimator.name

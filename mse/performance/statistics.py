@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from mse.errors import InputError, suggest
-from mse.performance.monte_carlo import Estimate, chance, mean, median, missing, worst_year_chance
+from mse.performance.monte_carlo import MonteCarloValue, mean, median, missing, probability, worst_year_probability
 
 LIMIT = 0.2
 TARGET = 0.5
@@ -18,7 +18,7 @@ Unit = Literal["fraction", "chance", "tonnes", "years"]
 
 
 @dataclass(frozen=True)
-class Term:
+class Period:
     """Projection years `start` to `stop`, as a slice counts them."""
 
     suffix: str
@@ -31,11 +31,11 @@ class Term:
         return f"projection years {self.start + 1} " + (f"to {self.stop}" if self.stop else "onwards")
 
 
-WHOLE = Term("", "whole projection", 0, None)
+WHOLE = Period("", "whole projection", 0, None)
 TERMS = (
-    Term("_short", "short term", 0, 5),
-    Term("_medium", "medium term", 5, 15),
-    Term("_long", "long term", 15, None),
+    Period("_short", "short term", 0, 5),
+    Period("_medium", "medium term", 5, 15),
+    Period("_long", "long term", 15, None),
 )
 
 
@@ -49,10 +49,10 @@ class Metric:
     unit: Unit
     columns: tuple[str, ...]
     outcome: Callable[..., np.ndarray]
-    reducer: Callable[[np.ndarray, np.ndarray], Estimate]
+    reducer: Callable[[np.ndarray, np.ndarray], MonteCarloValue]
     of_changes: bool = False
     """Whether it compares each year with the one before, and so looks one year back from the start of a term."""
-    term: Term = WHOLE
+    term: Period = WHOLE
 
     @property
     def years_needed(self) -> int:
@@ -65,7 +65,9 @@ class Metric:
         columns = [np.asarray(paths[column], dtype=float)[:, years] for column in self.columns]
         return None if any(np.isnan(column).any() for column in columns) else self.outcome(*columns)
 
-    def estimate(self, outcomes: Sequence[np.ndarray | None], weights: Sequence[float], replicates: int) -> Estimate:
+    def estimate(
+        self, outcomes: Sequence[np.ndarray | None], weights: Sequence[float], replicates: int
+    ) -> MonteCarloValue:
         """The statistic over a weighted set of operating models, from the outcomes of each."""
         known = [outcome for outcome in outcomes if outcome is not None]
         if len(known) < len(outcomes):
@@ -109,7 +111,7 @@ def _large_cut(limit: np.ndarray) -> np.ndarray:
 
 def _risks(level: float) -> list[Metric]:
     name, under = f"risk_{level * 100:.0f}", f"under {level:.0%}"
-    risk = partial(Metric, unit="chance", columns=("depletion",), outcome=partial(_under, level), reducer=chance)
+    risk = partial(Metric, unit="chance", columns=("depletion",), outcome=partial(_under, level), reducer=probability)
     return [
         risk(
             name,
@@ -126,7 +128,7 @@ def _risks(level: float) -> list[Metric]:
             f"{name}_worst_year",
             f"Chance of being {under} in the worst year",
             f"The share of replicates with SSB {under} of SSB0, in the year in which that share is highest.",
-            reducer=worst_year_chance,
+            reducer=worst_year_probability,
         ),
     ]
 
@@ -155,14 +157,14 @@ WHOLE_PROJECTION = (
     Metric("kobe_green", "Share of years in the Kobe green zone",
            "The share of all years, over all replicates, with SSB at or above its MSY level and the exploitation rate "
            "at or below its MSY level.",
-           "chance", ("ssb_over_msy", "rate_over_msy"), lambda ssb, rate: (ssb >= 1) & (rate <= 1), chance),
+           "chance", ("ssb_over_msy", "rate_over_msy"), lambda ssb, rate: (ssb >= 1) & (rate <= 1), probability),
     Metric("years_to_rebuild", "Years to rebuild",
            "The mean over replicates of the years that pass before SSB is first at or above 50% of SSB0. It is 0 for a "
            "replicate that starts there, and every year of the period for one that never gets there.",
            "years", ("depletion",), _years_to_rebuild, mean),
     Metric("chance_rebuilt", "Chance of reaching 50%",
            "The share of replicates in which SSB is at or above 50% of SSB0 in at least one year.",
-           "chance", ("depletion",), lambda depletion: depletion.max(axis=1) >= TARGET, chance),
+           "chance", ("depletion",), lambda depletion: depletion.max(axis=1) >= TARGET, probability),
     _yearly_tonnes("catch", "Mean catch", "The legal landed catch"),
     Metric("median_lowest_catch", "Lowest catch",
            "The median over replicates of the lowest legal landed catch of any year.",
@@ -175,10 +177,10 @@ WHOLE_PROJECTION = (
     Metric("risk_large_cut", "Chance of a large cut",
            "The share of replicates in which the catch limit falls by more than 20% from one projection year to the "
            "next at least once. The step into the first projection year is not counted.",
-           "chance", ("catch_limit",), _large_cut, chance, of_changes=True),
+           "chance", ("catch_limit",), _large_cut, probability, of_changes=True),
     Metric("risk_closure", "Chance of a closure",
            "The share of replicates in which the catch limit is 0 in at least one year.",
-           "chance", ("catch_limit",), lambda limit: _lowest(limit) <= 0, chance),
+           "chance", ("catch_limit",), lambda limit: _lowest(limit) <= 0, probability),
     Metric("mean_catch_rate", "Catch rate against today's",
            "The catch rate over that of the last historical year, averaged over years and replicates.",
            "fraction", ("catch_rate",), _average, mean),
@@ -189,7 +191,7 @@ WHOLE_PROJECTION = (
 # fmt: on
 
 
-def _over(metric: Metric, term: Term) -> Metric:
+def _over(metric: Metric, term: Period) -> Metric:
     return replace(
         metric,
         name=metric.name + term.suffix,

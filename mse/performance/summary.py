@@ -11,7 +11,7 @@ import pandas as pd
 
 from mse.performance import estimation, in_loop, objectives
 from mse.performance.display import show_statistic
-from mse.performance.monte_carlo import Difference, Estimate, compare, missing
+from mse.performance.monte_carlo import Difference, MonteCarloValue, compare, missing
 from mse.performance.statistics import METRICS
 from mse.storage import derived
 from mse.storage.run_json import REFERENCE_SET, Run, Weights
@@ -81,7 +81,7 @@ def summarise(results: StoredRun) -> Summary:
     return Summary(**{name: pd.DataFrame(rows[name], columns=list(columns)) for name, columns in _COLUMNS.items()})
 
 
-def _estimates(results: StoredRun, weights: Weights, procedure: str) -> dict[str, Estimate]:
+def _estimates(results: StoredRun, weights: Weights, procedure: str) -> dict[str, MonteCarloValue]:
     """Every statistic for which the projection is long enough."""
     metrics = [metric for metric in METRICS.values() if metric.years_needed <= results.run.years]
     columns = sorted({column for metric in metrics for column in metric.columns})
@@ -94,7 +94,7 @@ def _estimates(results: StoredRun, weights: Weights, procedure: str) -> dict[str
     return {m.name: m.estimate(outcomes.pop(m.name), list(weights.values()), results.run.replicates) for m in metrics}
 
 
-def _tabulate(rows: dict[str, list], run: Run, model: str, estimates: dict[str, dict[str, Estimate]]) -> None:
+def _tabulate(rows: dict[str, list], run: Run, model: str, estimates: dict[str, dict[str, MonteCarloValue]]) -> None:
     table = "reference_set" if model == REFERENCE_SET else "summary"
     for procedure, found in estimates.items():
         rows[table] += [(model, procedure, name, estimate.value, estimate.se) for name, estimate in found.items()]

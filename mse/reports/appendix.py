@@ -9,7 +9,7 @@ from mse.errors import listing
 from mse.performance.display import show
 from mse.performance.statistics import TERMS, WHOLE_PROJECTION
 from mse.reports.comparison import statistics_tables
-from mse.reports.document import Block, Cell, Heading, Paragraph, Row, Table
+from mse.reports.document import Block, Cell, Heading, Paragraph, ReportTable, Row
 from mse.reports.findings import Findings
 from mse.reports.wording import count, upper_first
 from mse.storage.run_json import REFERENCE_SET, NamedEntry, Run
@@ -29,7 +29,9 @@ def run_appendix(found: Findings) -> list[Block]:
         *_stock_sizes(found),
         *_redraws(found),
         Heading("Procedures", 2),
-        Table("procedures", "The procedures.", ["Procedure", "Description", "Estimator"], procedures, text_columns=3),
+        ReportTable(
+            "procedures", "The procedures.", ["Procedure", "Description", "Estimator"], procedures, text_columns=3
+        ),
         *described("Estimator", [estimator for estimator in run.estimators if estimator.name in used]),
         *sources(run),
         *_failures(found),
@@ -41,7 +43,7 @@ def run_appendix(found: Findings) -> list[Block]:
 
 def described(kind: str, entries: Sequence[NamedEntry]) -> list[Block]:
     rows = [[entry.name, entry.description] for entry in entries]
-    table = Table(f"{kind.lower()}s", f"The {kind.lower()}s.", [kind, "Description"], rows, text_columns=2)
+    table = ReportTable(f"{kind.lower()}s", f"The {kind.lower()}s.", [kind, "Description"], rows, text_columns=2)
     return [Heading(f"{kind}s", 2), table] if rows else []
 
 
@@ -51,16 +53,16 @@ def sources(run: Run) -> list[Block]:
         return [heading, Paragraph("The scenario names no sources, so take every input as assumed.")]
     rows = [[source.what, upper_first(source.status), source.source or ""] for source in run.sources]
     caption = "Which inputs are published, which assumed and which simulated."
-    return [heading, Table("sources", caption, ["Input", "Status", "Source"], rows, text_columns=3)]
+    return [heading, ReportTable("sources", caption, ["Input", "Status", "Source"], rows, text_columns=3)]
 
 
-def reasons_table(reasons: pd.DataFrame, by: str, caption: str, file: str) -> Table:
+def reasons_table(reasons: pd.DataFrame, by: str, caption: str, file: str) -> ReportTable:
     """The commonest reasons for failure, by procedure or estimator, added up over operating models."""
     totals = reasons.groupby([by, "reason"], sort=False)["count"].sum().sort_values(ascending=False, kind="stable")
     rows = [[name, reason or "No reason given", f"{n:,}"] for (name, reason), n in totals.head(MOST_REASONS).items()]
     if len(totals) > MOST_REASONS:
         rows.append(["Any", f"Other reasons: see {file}", f"{totals.iloc[MOST_REASONS:].sum():,}"])
-    return Table("reasons", caption, [upper_first(by), "Reason", "Times"], rows, text_columns=2)
+    return ReportTable("reasons", caption, [upper_first(by), "Reason", "Times"], rows, text_columns=2)
 
 
 def repeating(run: Run) -> list[Block]:
@@ -77,7 +79,7 @@ def repeating(run: Run) -> list[Block]:
     ]
     if run.checksums:
         rows = [[file, checksum] for file, checksum in run.checksums.items()]
-        blocks.append(Table("checksums", "The input files.", ["File", "SHA-256 checksum"], rows, text_columns=2))
+        blocks.append(ReportTable("checksums", "The input files.", ["File", "SHA-256 checksum"], rows, text_columns=2))
     return blocks
 
 
@@ -97,7 +99,7 @@ def _stock_sizes(found: Findings) -> list[Block]:
     shares = list(SPREAD.values())
     rows = [[model, *(show(x, "tonnes") for x in np.quantile(ssb0, shares))] for model, ssb0 in sizes.items()]
     caption = "The spread of SSB0 over replicates. Where it is wide, a fixed catch is riskier in the smaller stocks."
-    blocks: list[Block] = [Table("ssb0", caption, header, rows)]
+    blocks: list[Block] = [ReportTable("ssb0", caption, header, rows)]
     used = {model: factor for model, factor in factors.items() if (factor != 1).any()}
     if used:
         rows = [[model, *(f"{x:.2f}" for x in np.quantile(factor, shares))] for model, factor in used.items()]
@@ -105,7 +107,7 @@ def _stock_sizes(found: Findings) -> list[Block]:
             "The spread of the factor that multiplies past year classes, so that both SSB0 and the status are as "
             "given. Far from 1, the two fit the catch history only if past recruitment was unlike the future's."
         )
-        blocks.append(Table("strength factor", caption, header, rows))
+        blocks.append(ReportTable("strength factor", caption, header, rows))
     return blocks
 
 
@@ -136,7 +138,7 @@ def _failures(found: Findings) -> list[Block]:
     if rows:
         caption = "Assessments over all operating models. Without advice the last limit stands, and the future is kept."
         header = ["Procedure", "Fits", "Failed", "Most failures", "Advice missed"]
-        blocks.append(Table("failed fits", caption, header, rows))
+        blocks.append(ReportTable("failed fits", caption, header, rows))
     else:
         blocks.append(Paragraph("No assessment was fitted, and no advice was missed."))
     if len(reasons := found.tables.failed_fits):
@@ -148,7 +150,7 @@ def _failures(found: Findings) -> list[Block]:
             "Procedures that stopped with an error and are left out of every result, with the first error of each."
         )
         header = ["Procedure", "Operating model", "Replicate", "Year", "Error"]
-        blocks.append(Table("errors", caption, header, errors[::-1], text_columns=5))
+        blocks.append(ReportTable("errors", caption, header, errors[::-1], text_columns=5))
     return blocks
 
 
@@ -161,7 +163,9 @@ def _definitions() -> list[Block]:
             "A replicate is one simulated future. SSB is the spawning biomass, and SSB0 its unfished equilibrium. "
             f"The file summary.csv gives each statistic for the whole projection, and also for {terms}."
         ),
-        Table("definitions", "The statistics, with their names in the files.", ["Statistic", "Definition"], rows, 2),
+        ReportTable(
+            "definitions", "The statistics, with their names in the files.", ["Statistic", "Definition"], rows, 2
+        ),
         Paragraph(
             "Over the reference set, the futures of its operating models are pooled by weight, so a median is that of "
             "the pool. Monte Carlo error is the noise from simulating a limited number of futures; it halves with four "

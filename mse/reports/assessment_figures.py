@@ -20,7 +20,7 @@ def _grid(titles: list[str], columns: int = 2, extra: float = 0.0) -> tuple[Figu
     columns = min(columns, len(titles))
     rows = math.ceil(len(titles) / columns)
     figure = new_figure(min((2.3 if rows == 1 else 1.7) * rows + extra, 8.5))
-    axes = [figure.add_subplot(rows, columns, place + 1) for place in range(len(titles))]
+    axes = [figure.add_subplot(rows, columns, index + 1) for index in range(len(titles))]
     for panel, title in zip(axes, titles, strict=True):
         panel.set_title(wrap(title, 96 // columns))
         panel.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=True))
@@ -40,11 +40,11 @@ def series(panels: Mapping[str, Mapping[str, pd.DataFrame]]) -> Figure:
     figure, axes = _grid(list(panels), extra=0.15 * math.ceil(len(labels) / 4))
     for panel, lines in zip(axes, panels.values(), strict=True):
         handles = []
-        for place, frame in enumerate(lines.values()):
-            handles += panel.plot(frame.index, frame.iloc[:, 0], color=colour(place))
+        for index, frame in enumerate(lines.values()):
+            handles += panel.plot(frame.index, frame.iloc[:, 0], color=colour(index))
             if frame.shape[1] == 3:
                 panel.fill_between(
-                    frame.index, frame.iloc[:, 1], frame.iloc[:, 2], color=colour(place), alpha=0.2, lw=0
+                    frame.index, frame.iloc[:, 1], frame.iloc[:, 2], color=colour(index), alpha=0.2, lw=0
                 )
         panel.set_ylim(0, 1.03 * panel.get_ylim()[1])
     if len(labels) > 1:
@@ -62,8 +62,8 @@ def _residuals(panel: Axes, years: pd.Series, residuals: pd.Series) -> None:
 def index_fits(fits: pd.DataFrame) -> Figure:
     sources = dict(list(fits.groupby("source", sort=False)))
     figure, axes = _grid([title for name in sources for title in (str(name), "Residuals")])
-    for place, rows in enumerate(sources.values()):
-        seen, panel = rows.dropna(subset="observed"), axes[2 * place]
+    for index, rows in enumerate(sources.values()):
+        seen, panel = rows.dropna(subset="observed"), axes[2 * index]
         span = rows[rows["year"].between(seen["year"].min(), seen["year"].max())]
         panel.vlines(
             seen["year"], *(seen["observed"] * np.exp(z * seen["sd"]) for z in (-1.96, 1.96)), color=GREY, lw=0.6
@@ -71,7 +71,7 @@ def index_fits(fits: pd.DataFrame) -> Figure:
         panel.plot(seen["year"], seen["observed"], "o", color=INK, ms=2.5)
         panel.plot(span["year"], span["expected"], color=colour(0))
         panel.set_ylim(bottom=0)
-        _residuals(axes[2 * place + 1], seen["year"], np.log(seen["observed"] / seen["expected"]))
+        _residuals(axes[2 * index + 1], seen["year"], np.log(seen["observed"] / seen["expected"]))
     return figure
 
 
@@ -111,9 +111,9 @@ def profile(parts: pd.DataFrame) -> Figure:
     figure, (panel,) = _grid(["Negative log-likelihood"], extra=0.7)
     handles = [
         panel.plot(
-            above.index, above[name], color=INK if name == "total" else colour(place), lw=2 if name == "total" else 1.2
+            above.index, above[name], color=INK if name == "total" else colour(index), lw=2 if name == "total" else 1.2
         )[0]
-        for place, name in enumerate(above)
+        for index, name in enumerate(above)
     ]
     panel.axhline(1.92, color=GREY, ls=":")
     panel.set(xlabel="SSB0 (t)", ylim=(0, 10), xscale="log" if above.index[-1] > 20 * above.index[0] else "linear")
@@ -138,12 +138,12 @@ def kobe(path: pd.DataFrame, biomass: np.ndarray, rate: np.ndarray) -> Figure:
     shades = {(True, False): "#CDE8DC", (True, True): "#FBE3B8", (False, False): "#FAF5C8", (False, True): "#F3C4AE"}
     for (large, hard), shade in shades.items():
         panel.fill_between((1, right) if large else (0, 1), *((1, top) if hard else (0, 1)), color=shade, lw=0)
-        chance = np.mean(((biomass > 1) == large) & ((rate > 1) == hard))
+        probability = np.mean(((biomass > 1) == large) & ((rate > 1) == hard))
         corner: dict = {"ha": "right" if large else "left", "va": "top" if hard else "bottom"}
         panel.text(
             0.99 if large else 0.01,
             0.98 if hard else 0.2 if large else 0.02,
-            f"{chance:.1%}",
+            f"{probability:.1%}",
             transform=panel.transAxes,
             size=10,
             **corner,

@@ -7,8 +7,8 @@ from mse.reports.appendix import run_appendix
 from mse.reports.comparison import comparison
 from mse.reports.document import Document
 from mse.reports.findings import Findings
-from mse.reports.futures import futures
 from mse.reports.opening import opening
+from mse.reports.projections import futures
 from mse.reports.publish import report_files
 from mse.reports.simtest import simtest_blocks
 from mse.storage import derived

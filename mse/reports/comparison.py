@@ -7,7 +7,7 @@ from mse.performance.display import NO_VALUE, show
 from mse.performance.monte_carlo import Difference
 from mse.performance.objectives import Verdict, verdict
 from mse.performance.statistics import METRICS, TERMS, WHOLE_PROJECTION, Unit
-from mse.reports.document import Block, Cell, Figure, Heading, Paragraph, Ref, Row, Table, Text, split
+from mse.reports.document import Block, Cell, Figure, Heading, Paragraph, Ref, ReportTable, Row, Text, split
 from mse.reports.findings import MARKS, Findings
 from mse.reports.trade_off import trade_off
 from mse.reports.wording import count, requirement, upper_first
@@ -25,7 +25,7 @@ def comparison(found: Findings) -> list[Block]:
     return [*blocks, *_terms(found)]
 
 
-def headline_table(found: Findings) -> Table:
+def headline_table(found: Findings) -> ReportTable:
     rows: list[Row] = []
     for name in found.procedures:
         outcome = found.verdict(name)
@@ -35,10 +35,10 @@ def headline_table(found: Findings) -> Table:
         )
     header = ["Procedure", *(METRICS[metric].label for metric in found.headline), "Objectives"]
     caption = f"The main results {found.on_basis}. Status is the median of the futures. {ERRORS}"
-    return Table("main results", caption, header, rows)
+    return ReportTable("main results", caption, header, rows)
 
 
-def objectives_tables(found: Findings, model: str, name: str, where: str) -> list[Table]:
+def objectives_tables(found: Findings, model: str, name: str, where: str) -> list[ReportTable]:
     """Each objective's statistic and verdict, for each procedure."""
     criteria = found.criteria
 
@@ -48,7 +48,7 @@ def objectives_tables(found: Findings, model: str, name: str, where: str) -> lis
         return Cell(f"{text} {mark}" if tone else text, tone)
 
     return [
-        Table(
+        ReportTable(
             f"{name} {part[0]}" if part[0] else name,
             f"Each objective {where}. {KEY} {ERRORS}",
             ["Procedure", *(Cell(criteria[at].name, note=requirement(criteria[at])) for at in part)],
@@ -58,7 +58,7 @@ def objectives_tables(found: Findings, model: str, name: str, where: str) -> lis
     ]
 
 
-def statistics_tables(found: Findings, model: str, name: str, where: str) -> list[Table]:
+def statistics_tables(found: Findings, model: str, name: str, where: str) -> list[ReportTable]:
     metrics = [metric for metric in WHOLE_PROJECTION if metric.years_needed <= found.run.years]
     return _by_procedure(
         found,
@@ -71,7 +71,7 @@ def statistics_tables(found: Findings, model: str, name: str, where: str) -> lis
 
 def _by_procedure(
     found: Findings, name: str, caption: str, metrics: Mapping[str | Cell, str], model: str
-) -> list[Table]:
+) -> list[ReportTable]:
     """Statistics by procedure, in as many tables as it takes to fit the page."""
     tables = []
     parts = split(len(found.procedures), MOST_COLUMNS)
@@ -81,7 +81,7 @@ def _by_procedure(
         rows: list[Row] = [
             [label, *(found.text_with_error(p, metric, model) for p in names)] for label, metric in metrics.items()
         ]
-        tables.append(Table(name, caption + which, ["Statistic", *map(found.column_label, names)], rows))
+        tables.append(ReportTable(name, caption + which, ["Statistic", *map(found.column_label, names)], rows))
     return tables
 
 
@@ -108,7 +108,7 @@ def _scorecard(found: Findings) -> list[Block]:
     header: Row = ["Operating model", *(found.column_label(name, named=named) for name in found.procedures)]
     blocks: list[Block] = [
         Heading("Scorecard", 2),
-        Table("scorecard", caption, header, rows, align="center"),
+        ReportTable("scorecard", caption, header, rows, align="center"),
         *objectives_tables(found, found.basis, "objectives", found.on_basis),
     ]
     if any(found.verdict(name, model) is Verdict.UNKNOWN for name in found.procedures for model in found.models):
@@ -153,7 +153,7 @@ def _differences(found: Findings) -> list[Block]:
         "percentages are in percentage points."
     )
     header = ["Procedure", *(METRICS[metric].label for metric in found.headline)]
-    return [Heading("Are the differences real?", 2), Paragraph(text), Table("differences", caption, header, rows)]
+    return [Heading("Are the differences real?", 2), Paragraph(text), ReportTable("differences", caption, header, rows)]
 
 
 def _difference(gap: Difference, unit: Unit) -> Cell:

@@ -80,7 +80,7 @@ Row = Sequence[str | Cell]
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class ReportTable:
     """The first `text_columns` columns are set to the left, and the others as `align` says."""
 
     name: str
@@ -103,7 +103,7 @@ class Switch:
     sections: dict[str, Sequence["Block"]]
 
 
-Block = Heading | Paragraph | Bullets | Figure | Table | Switch
+Block = Heading | Paragraph | Bullets | Figure | ReportTable | Switch
 
 
 @dataclass(frozen=True)
@@ -112,13 +112,15 @@ class Document:
     subtitle: str
     blocks: Sequence[Block]
 
-    def labels(self) -> dict[Figure | Table, str]:
+    def labels(self) -> dict[Figure | ReportTable, str]:
         """Figures and tables in order, each with its label, such as "Figure 2"."""
         blocks = list(flatten(self.blocks))
         return {
             block: f"{kind.__name__} {number}"
-            for kind in (Figure, Table)
-            for number, block in enumerate((b for b in blocks if isinstance(b, Figure | Table) and type(b) is kind), 1)
+            for kind in (Figure, ReportTable)
+            for number, block in enumerate(
+                (b for b in blocks if isinstance(b, Figure | ReportTable) and type(b) is kind), 1
+            )
         }
 
 

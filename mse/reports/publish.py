@@ -3,8 +3,8 @@
 import re
 
 from mse.reports.document import Cell, Document, Figure, printable
+from mse.reports.docx_file import render_word
 from mse.reports.html import render_html
-from mse.reports.word import render_word
 from mse.storage.derived import PAGE
 from mse.storage.spreadsheets import printed_to_csv
 

@@ -20,9 +20,9 @@ from mse.reports.document import (
     Figure,
     Heading,
     Paragraph,
+    ReportTable,
     Strong,
     Switch,
-    Table,
     Text,
     Tone,
     split,
@@ -147,7 +147,7 @@ def _verdict(rows: pd.DataFrame, estimator: str, first: str) -> Text:
     return [Strong(estimator), text]
 
 
-def _scorecards(errors: pd.DataFrame) -> list[Table]:
+def _scorecards(errors: pd.DataFrame) -> list[ReportTable]:
     found = errors.set_index(["operating_model", "estimator", "quantity"])["median_relative_error"].to_dict()
     estimators = errors["estimator"].unique()
 
@@ -161,7 +161,7 @@ def _scorecards(errors: pd.DataFrame) -> list[Table]:
         f"{MATERIAL:.0%} or more too high, a risk to the stock. Light shade: one is that much too low, a cost in catch."
     )
     return [
-        Table(
+        ReportTable(
             "scorecard",
             caption,
             ["Operating model", *estimators[part]],
@@ -218,7 +218,7 @@ def _details(errors: pd.DataFrame, model: str) -> list[Block]:
     caption = f"Errors in {model}. A figure after ± is the Monte Carlo standard error."
     caption += " * Hurt by this operating model." * bool(errors["hurt"].any())
     header = ["Estimator", "Quantity", "Median error", "RMSE", "95% interval holds the truth", "Failed"]
-    blocks: list[Block] = [Table(f"errors {model}", caption, header, list(map(cells, errors.itertuples())), 2)]
+    blocks: list[Block] = [ReportTable(f"errors {model}", caption, header, list(map(cells, errors.itertuples())), 2)]
     for row in errors[errors["zero_truth"] > 0].itertuples():
         note = (
             f"For {row.estimator}, the true {_words(row.quantity)} was 0 in {count(row.zero_truth, 'replicate')}, "

@@ -70,7 +70,7 @@ def _number(panel: Axes, places: list[tuple[float, float]]) -> None:
     angles = np.radians([50, 130, -50, -130, 90, -90, 0, 180])
     offsets = np.concatenate([reach * np.column_stack([np.cos(angles), np.sin(angles)]) for reach in (9, 17, 25)])
     taken = centres
-    for number, (place, centre) in enumerate(zip(places, centres, strict=True), 1):
+    for number, (index, centre) in enumerate(zip(places, centres, strict=True), 1):
         spots = centre + offsets
         inside = (spots > (left + 4, bottom + 4)).all(axis=1) & (spots < (right, top)).all(axis=1)
         room = np.linalg.norm(spots[:, None] - taken, axis=2).min(axis=1)
@@ -79,7 +79,7 @@ def _number(panel: Axes, places: list[tuple[float, float]]) -> None:
         line = {"arrowstyle": "-", "linewidth": 0.4, "color": style.GREY, "shrinkA": 0, "shrinkB": 3}
         panel.annotate(
             str(number),
-            place,
+            index,
             offsets[choice],
             textcoords="offset points",
             arrowprops=line if choice >= len(angles) else None,

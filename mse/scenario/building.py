@@ -10,9 +10,9 @@ import numpy as np
 from mse.errors import InputError, warn
 from mse.scenario import records, tag_records
 from mse.scenario.binning import Binning
-from mse.scenario.references import table
 from mse.scenario.schema import Data, FisherySections
 from mse.scenario.table_files import TableFiles, layout
+from mse.scenario.unknown_names import table
 from mse.scenario.validation import validate
 from mse.tables import Table
 from operating_models.fishery import Fishery, Records
@@ -74,10 +74,10 @@ def timeline_of(sections: FisherySections, catch: Table | None, years: int) -> T
 
 
 def build_fishery(
-    sections: FisherySections, tables: dict[str, Table], years: int, top: Fishery | None = None
+    sections: FisherySections, tables: dict[str, Table], years: int, base_case: Fishery | None = None
 ) -> Fishery:
     """An operating model passes the top level's fishery as `top`, since it shares its years and its bins."""
-    catch, stock, shared = tables.get("catch"), sections.stock, top.timeline if top else None
+    catch, stock, shared = tables.get("catch"), sections.stock, base_case.timeline if base_case else None
     timeline = timeline_of(sections, catch, years)
     if shared and (
         timeline.first_year < shared.first_year or timeline.first_projection_year != shared.first_projection_year
@@ -108,12 +108,15 @@ def build_fishery(
     if not stock and needs:
         raise SettingError(f"{needs[0]}: this needs a [stock] section.")
     sources, tagging = dict(sections.compositions), sections.tagging
-    if top:
-        for name, theirs in top.compositions.items():
+    if base_case:
+        for name, theirs in base_case.compositions.items():
             sources[name] = replace(sources[name], bins=theirs.bins, by_sex=theirs.by_sex)
-        if top.tagging:
+        if base_case.tagging:
             tagging = replace(
-                tagging or Tagging(), by=top.tagging.classes, bins=top.tagging.bins, by_sex=bool(top.tagging.by_sex)
+                tagging or Tagging(),
+                by=base_case.tagging.classes,
+                bins=base_case.tagging.bins,
+                by_sex=bool(base_case.tagging.by_sex),
             )
     tagging, tag_tables = _tagging(tagging, tables)
     if not stock and tagging and tagging.classes != "total":
@@ -121,7 +124,7 @@ def build_fishery(
 
     def binning(key: str, kind: TagClasses, bins: Bins | None) -> Binning:
         assert stock is not None
-        return Binning(key, kind, bins, stock, timeline, is_fixed=top is not None)
+        return Binning(key, kind, bins, stock, timeline, is_fixed=base_case is not None)
 
     def by_sex(key: str, asked: bool | None, read: list[Table]) -> bool:
         """Whether a source with these tables is by sex."""

@@ -13,7 +13,7 @@ from operating_models.fishery import Fishery
 from operating_models.population.dynamics import CATCH, MATURITY, SPAWNING
 from operating_models.specification.growth import LengthWeight
 from operating_models.specification.sexes import with_keys
-from operating_models.specification.sources import Source
+from operating_models.specification.sources import DataSource
 from operating_models.specification.stock import AtDepletion, Stock
 from operating_models.support.quantities import Schedule, by_year, central
 
@@ -89,7 +89,7 @@ def _sources(fishery: Fishery) -> Iterator[str]:
     for key in in_length + (["tagging"] if tagging and tagging.classes == "length" else []):
         if not (stock and stock.growth and all(central(stock.growth_of(sex).cv) > 0 for sex in stock.sex_shares)):
             yield f"{key}: lengths need stock.growth with its cv, the spread of length at age."
-    sources: dict[str, Source | None] = {f"indices.{name}": index for name, index in fishery.indices.items()}
+    sources: dict[str, DataSource | None] = {f"indices.{name}": index for name, index in fishery.indices.items()}
     sources |= {f"compositions.{name}": source for name, source in fishery.compositions.items()}
     for key, each in (sources | {"tagging": tagging, "experiments": fishery.experiments}).items():
         if each and each.from_year is not None and each.from_year < fishery.timeline.first_year:

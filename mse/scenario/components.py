@@ -69,9 +69,9 @@ def _read(
 
 
 def estimator_problems(case: Case) -> Iterator[str]:
-    belief = case.belief
+    assumptions = case.assumptions
     for name, estimator in case.estimators.items():
-        yield from (f"estimators.{name}.{problem}" for problem in estimator.problems(belief))
+        yield from (f"estimators.{name}.{problem}" for problem in estimator.problems(assumptions))
     if (name := conditioning_estimator(case.fishery)) and not isinstance(case.estimators[name], Aspm):
         yield f"stock.ssb0.estimator: only an aspm can condition an age-structured stock, and '{name}' is not one."
 
@@ -81,26 +81,26 @@ def conditioning_estimator(fishery: Fishery) -> str:
     return fishery.stock.ssb0.estimator if fishery.stock and isinstance(fishery.stock.ssb0, FromFit) else ""
 
 
-def procedure_problems(name: str, procedure: Procedure, top: Case) -> Iterator[str]:
+def procedure_problems(name: str, procedure: Procedure, base_case: Case) -> Iterator[str]:
     rule, key = procedure.rule, f"procedures.{name}"
-    yield from (f"{key}.rule.{problem}" for problem in rule.problems(top.belief))
+    yield from (f"{key}.rule.{problem}" for problem in rule.problems(base_case.assumptions))
     if procedure.estimator is None:
         if rule.needs:
-            yield f"{key}.estimator: the rule '{rule.type}' needs one. {suggest('', top.estimators)}"
-    elif lacking := sorted(rule.needs - top.estimators[procedure.estimator].gives):
+            yield f"{key}.estimator: the rule '{rule.type}' needs one. {suggest('', base_case.estimators)}"
+    elif lacking := sorted(rule.needs - base_case.estimators[procedure.estimator].gives):
         what = " and ".join(_NEEDS[need] for need in lacking)
         yield f"{key}: the rule '{rule.type}' needs {what}, which the estimator '{procedure.estimator}' cannot give."
     elif not rule.uses_estimate:
         warn(f"{key}.estimator: the rule '{rule.type}' uses no estimate, so the fits are only recorded.")
-    if caution := _endless_closure(procedure, top):
+    if caution := _endless_closure(procedure, base_case):
         warn(f"{key}: {caution}")
 
 
-def _endless_closure(procedure: Procedure, top: Case) -> str:
+def _endless_closure(procedure: Procedure, base_case: Case) -> str:
     """Why the procedure may never leave a limit of 0, and the remedy; empty if it can."""
     rule = procedure.rule
     unaided = not (procedure.floor or procedure.reopening_limit)
-    if initial_limit(procedure, top.fishery) > 0:
+    if initial_limit(procedure, base_case.fishery) > 0:
         if rule.scales_to_zero and unaided and procedure.reopening_limit is None and procedure.bounds.cut >= 1:
             return (
                 f"the rule '{rule.type}' multiplies the last limit, and with these settings can cut it to 0, where it "
@@ -108,7 +108,7 @@ def _endless_closure(procedure: Procedure, top: Case) -> str:
             )
         return ""
 
-    estimator = top.estimators.get(procedure.estimator or "")
+    estimator = base_case.estimators.get(procedure.estimator or "")
     needs_catch = rule.needs_catch or (rule.uses_estimate and isinstance(estimator, Chapman | CpueByArea))
     if unaided and rule.scales_last_limit:
         why = f"the rule '{rule.type}' works from the last limit, so it stays at 0"
@@ -116,7 +116,7 @@ def _endless_closure(procedure: Procedure, top: Case) -> str:
         why = "so is the reopening_limit, so it stays at 0"
     elif unaided and isinstance(rule, PluginRule):
         why = f"it stays at 0 if the plug-in '{rule.function.__name__}' multiplies the last limit"
-    elif needs_catch and not top.fishery.records.landed[-procedure.lag :].any():
+    elif needs_catch and not base_case.fishery.records.landed[-procedure.lag :].any():
         why = "its advice needs data from a catch, so without one it stays at 0"
     else:
         return ""
@@ -145,10 +145,12 @@ def initial_limit(procedure: Procedure, fishery: Fishery) -> float:
 
 
 def warn_of_unused(contents: Contents) -> None:
-    fishery, belief = contents.top.fishery, contents.top.belief
-    estimators = [e for case in (contents.top, *contents.sensitivities.values()) for e in case.estimators.values()]
+    fishery, assumptions = contents.base_case.fishery, contents.base_case.assumptions
+    estimators = [
+        e for case in (contents.base_case, *contents.sensitivities.values()) for e in case.estimators.values()
+    ]
     rules = [procedure.rule for procedure in contents.procedures.values()]
-    read = {source for estimator in estimators for source in estimator.reads(belief)}.union(
+    read = {source for estimator in estimators for source in estimator.reads(assumptions)}.union(
         *(rule.reads for rule in rules)
     )
     sections = {

@@ -9,16 +9,16 @@ from pathlib import Path
 from typing import Any
 
 from mse.errors import InputError, suggest, warn
-from mse.scenario import components, references, units
+from mse.scenario import components, units, unknown_names
 from mse.scenario.building import SettingError, build_fishery, read_tables
 from mse.scenario.bundled import locate
 from mse.scenario.checks import fishery_problems
 from mse.scenario.merging import merge
 from mse.scenario.plugins import Plugin, collect
-from mse.scenario.references import table
 from mse.scenario.scenario import Case, Contents, Scenario
 from mse.scenario.schema import FORMAT, FisherySections, ScenarioFile, Variant
 from mse.scenario.table_files import TableFiles
+from mse.scenario.unknown_names import table
 from mse.scenario.validation import validate
 from mse.tables import Table, read_text
 
@@ -56,8 +56,8 @@ def _parse(path: Path) -> dict[str, Any]:
     try:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        place = re.search(r"at line (\d+)", str(error))
-        line = text.split("\n")[int(place[1]) - 1] if place else text
+        index = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(index[1]) - 1] if index else text
         hint = "".join(f" {words}" for marks, words in _TOML_HINTS.items() if set(marks) & set(line))
         raise InputError(f"{path}: this is not valid TOML: {error}.{hint}") from None
     if isinstance(version := document.get("format"), int) and version > FORMAT:
@@ -92,8 +92,8 @@ class _Reader:
     def read(self, source: str, plugin_files: tuple[str, ...]) -> Contents:
         document, files = self.document, TableFiles(self.path)
         file = validate(ScenarioFile, document, "", self.by_key)
-        top = self._draft("", {}, Variant(), files)
-        self.by_key += references.in_evaluation(document)
+        base_case = self._draft("", {}, Variant(), files)
+        self.by_key += unknown_names.in_evaluation(document)
         rules = {
             name: components.read_rule(procedure["rule"], f"procedures.{name}.rule", self.functions, self.by_key)
             for name, procedure in table(document.get("procedures")).items()
@@ -103,7 +103,7 @@ class _Reader:
         models = self._variants("operating_models", table(document.get("operating_models")) or {"base": {}}, files)
         self._raise()
 
-        case = self._case(top, file, None)
+        case = self._case(base_case, file, None)
         self._raise()
         procedures = {name: replace(procedure, rule=rules[name]) for name, procedure in file.procedures.items()}
         self.by_key += components.objective_problems(file)
@@ -145,15 +145,15 @@ class _Reader:
             layers = [{part: layer[part] for part in CHANGEABLE if part in layer} for layer in (inherited, keys)]
             changes = merge(layers[0], layers[1])
             if is_model:
-                self._add(key, references.in_truth(changes))
+                self._add(key, unknown_names.in_truth(changes))
                 variant = replace(variant, description=variant.description or str(inherited.get("description", "")))
-            self._add(key, references.in_changes(changes, self.document))
+            self._add(key, unknown_names.in_changes(changes, self.document))
             drafts[name] = self._draft(key, changes, variant, files)
         return drafts
 
     def _draft(self, key: str, changes: dict[str, Any], variant: Variant, files: TableFiles) -> _Draft:
         document = merge({part: self.document[part] for part in CHANGEABLE if part in self.document}, changes)
-        problems = list(references.in_fishery(document))
+        problems = list(unknown_names.in_fishery(document))
         sections = validate(
             FisherySections, {part: document[part] for part in FISHERY_KEYS if part in document}, "", problems
         )
@@ -166,13 +166,13 @@ class _Reader:
             key, document, changes, variant, sections, estimators, read_tables(document, files, self.in_tables)
         )
 
-    def _case(self, draft: _Draft, file: ScenarioFile, top: Case | None) -> Any:
+    def _case(self, draft: _Draft, file: ScenarioFile, base_case: Case | None) -> Any:
         """None if it has problems."""
-        if top and not draft.changes:
-            return replace(top, key=draft.key, variant=draft.variant)
+        if base_case and not draft.changes:
+            return replace(base_case, key=draft.key, variant=draft.variant)
         is_model = draft.key.startswith("operating_models")
         try:
-            shared = top.fishery if top and is_model else None
+            shared = base_case.fishery if base_case and is_model else None
             fishery = build_fishery(draft.sections, draft.tables, file.simulation.years, shared)
         except SettingError as error:
             return self._add(draft.key, error.problems)

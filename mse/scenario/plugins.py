@@ -119,13 +119,13 @@ class PluginEstimator(Estimator):
     function: Callable[..., Any]
     options: Mapping[str, Any]
 
-    def reads(self, belief: Fishery) -> frozenset[str]:
+    def reads(self, assumptions: Fishery) -> frozenset[str]:
         return SOURCES
 
     def describe(self) -> str:
         return _describe(self.function, self.options)
 
-    def prepare(self, belief: Fishery) -> Fitter:
+    def prepare(self, assumptions: Fishery) -> Fitter:
         def fit(observations: Observations, previous: Estimate | None, generator: np.random.Generator) -> Estimate:
             estimate = _call(self.function, observations, self.options, lambda: generator)
             if not isinstance(estimate, Estimate):

@@ -71,8 +71,8 @@ def catch_arrays(table: Table | None, fleets: list[str], timeline: Timeline) -> 
             warn(
                 f"{table.at(blank[0], 'iuu')}: this and {len(blank) - 1} other cells have no value, and are taken as 0."
             )
-    for place, name in enumerate(fleets):
-        fished = year[fleet == place]
+    for index, name in enumerate(fleets):
+        fished = year[fleet == index]
         if len(fished) and len(gaps := np.setdiff1d(np.arange(fished.min(), fished.max()), fished)):
             years = ", ".join(map(str, timeline.years[gaps]))
             warn(f"{table.source.path}: '{name}' has no row for {years}, so its catch then is taken as 0.")

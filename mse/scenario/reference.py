@@ -119,10 +119,10 @@ def markdown() -> str:
 
 def _grown(pending: dict[type, str]) -> Iterator[tuple[type, str]]:
     """Its items, with those that are added on the way."""
-    for place in itertools.count():
-        if place == len(pending):
+    for index in itertools.count():
+        if index == len(pending):
             return
-        yield list(pending.items())[place]
+        yield list(pending.items())[index]
 
 
 def _section(cls: Any, title: str, key: str, pending: dict[type, str]) -> list[str]:

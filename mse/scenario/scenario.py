@@ -29,13 +29,13 @@ class Case:
     document: Mapping[str, Any]  # The sections that it may change, as resolved.
 
     @cached_property
-    def belief(self) -> Fishery:
-        return belief_of(self.fishery)
+    def assumptions(self) -> Fishery:
+        return assumptions_of(self.fishery)
 
 
-def belief_of(fishery: Fishery) -> Fishery:
+def assumptions_of(fishery: Fishery) -> Fishery:
     """What assessors take it to be, far enough ahead for a projection from the last year."""
-    return fishery.as_believed().with_future(fishery.timeline.future + MAX_HORIZON + 1)
+    return fishery.as_assumed().with_future(fishery.timeline.future + MAX_HORIZON + 1)
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Contents:
     path: Path
     file: ScenarioFile
     document: Mapping[str, Any]
-    top: Case
+    base_case: Case
     procedures: Mapping[str, Procedure]
     operating_models: Mapping[str, Case]
     sensitivities: Mapping[str, Case]
@@ -88,13 +88,13 @@ class Contents:
         return (
             self.choose("operating model", self.operating_models, [operating_model])[operating_model]
             if operating_model
-            else self.top
+            else self.base_case
         )
 
-    def reads(self, procedure: Procedure, belief: Fishery) -> frozenset[str]:
+    def reads(self, procedure: Procedure, assumptions: Fishery) -> frozenset[str]:
         """The sources of data that a procedure's rule and estimator read."""
-        estimator = self.top.estimators.get(procedure.estimator or "")
-        return procedure.rule.reads | (estimator.reads(belief) if estimator else frozenset())
+        estimator = self.base_case.estimators.get(procedure.estimator or "")
+        return procedure.rule.reads | (estimator.reads(assumptions) if estimator else frozenset())
 
 
 class Scenario:
@@ -105,7 +105,7 @@ class Scenario:
         self.title = contents.title
         self.operating_models = tuple(contents.operating_models)
         self.procedures = tuple(contents.procedures)
-        self.estimators = tuple(contents.top.estimators)
+        self.estimators = tuple(contents.base_case.estimators)
 
     def __repr__(self) -> str:
         return f"<Scenario {self.title!r}: operating models {self.operating_models}, procedures {self.procedures}>"

@@ -78,7 +78,7 @@ class Procedure(Limits):
     initial_limit: NonNegative | None = None
     """The limit in the year before the projection; by default the last landed catch."""
     limit_basis: Literal["net", "gross"] = "net"
-    """A net limit is all landed. A gross one has the depredation believed taken out of it."""
+    """A net limit is all landed. A gross one has the depredation assumed taken out of it."""
     description: str = ""
     """Added to the report's own words for it."""
 

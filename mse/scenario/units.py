@@ -36,7 +36,8 @@ CEILINGS = (
     Ceiling(r"fleets\..+\.depredation(\..+)?", 3, _RATIO),
     Ceiling(r"fleets\..+\.future_iuu", 20, f"{_RATIO} For tonnes, use future_iuu_tonnes."),
     Ceiling(r"fleets\..+\.past_iuu_multiplier|tagging\.mixing\[\d+\]", 20, _MULTIPLIER),
-    Ceiling(r"implementation\.(catch|no_agreement)_ratio|rule\.(fmsy_)?fraction", 5, _MULTIPLIER),
+    Ceiling(r"implementation\.(catch|no_agreement)_ratio", 10, _MULTIPLIER),
+    Ceiling(r"rule\.(fmsy_)?fraction", 5, _MULTIPLIER),
     Ceiling(r"stock\.recruitment\.mean", 10, _MULTIPLIER),
     Ceiling(r"(\w+_)?sigma|reference_cv|(priors|bounds)\.length_cv", 3, _SPREAD),
     Ceiling(r"tagging\.shedding|decline|(priors|bounds)\.natural_mortality", 3, _RATE),
@@ -100,7 +101,7 @@ def _leaves(node: Any, key: str) -> Iterator[tuple[str, Any]]:
     elif isinstance(node, tuple) and ".bounds." in key:
         yield key, node[0]
     elif isinstance(node, tuple):
-        parts = {f"{key}[{place}]": part for place, part in enumerate(node, 1)}
+        parts = {f"{key}[{index}]": part for index, part in enumerate(node, 1)}
     elif isinstance(node, Mapping):
         parts = {f"{key}.{name}".lstrip("."): part for name, part in node.items()}
     elif dataclasses.is_dataclass(node) and not hasattr(node, "options") and not hasattr(node, "file"):

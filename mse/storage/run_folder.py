@@ -202,10 +202,18 @@ def _stems_of(run: Run) -> dict[Names, dict[str, str]]:
     """A stem stands for all that a block rests on. So an edit changes it, and undoing the edit changes it back."""
     prints, stems = run.fingerprints, {}
     for model in run.operating_models:
-        world = [prints.code, prints.libraries, prints.top, run.seed, run.years, prints.operating_models[model.name]]
+        replicate = [
+            prints.code,
+            prints.libraries,
+            prints.top,
+            run.seed,
+            run.years,
+            prints.operating_models[model.name],
+        ]
         for tested in run.tested:
-            case = blocks.stem_of([model.name, tested.name], [world, prints.tested[tested.name]])
+            case = blocks.stem_of([model.name, tested.name], [replicate, prints.tested[tested.name]])
             stems[model.name, tested.name] = {
-                table: blocks.stem_of([model.name], world) if table == HISTORY else case for table in TABLES[run.kind]
+                table: blocks.stem_of([model.name], replicate) if table == HISTORY else case
+                for table in TABLES[run.kind]
             }
     return stems

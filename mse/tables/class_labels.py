@@ -32,7 +32,7 @@ class Label(NamedTuple):
     numbers: tuple[float, ...]
 
 
-class Heading(NamedTuple):
+class ClassHeading(NamedTuple):
     """The heading of one class's column. `kind` is `age`, `length`, or None if it does not say."""
 
     label: str
@@ -48,14 +48,14 @@ def _parse(text: str) -> Label | None:
     return None
 
 
-def heading(text: str) -> Heading | None:
+def heading(text: str) -> ClassHeading | None:
     if len(text) > 60:
         return None
     if mangled := re.fullmatch(r"(X|\D+?)(\d+)\.", text):  # R writes 15+ as X15.
         text = f"{mangled[1]}{mangled[2]}+"
     if re.fullmatch(r"\d+\.\d*0{2}|\d(\.\d+)?[eE]\+?\d\d?", text):  # As a format for numbers leaves it.
         text = f"{float(text):g}"
-    for start in (place for place in range(len(text)) if not re.search(r"[\d<>≤≥]", text[:place])):
+    for start in (index for index in range(len(text)) if not re.search(r"[\d<>≤≥]", text[:index])):
         for end in range(len(text), start, -1):
             before, label, after = words(text[:start]), text[start:end], text[end:].strip(" _()[]")
             unit = known_unit(after) if after else next((word for word in before if word in ("cm", "mm")), None)
@@ -63,7 +63,7 @@ def heading(text: str) -> Heading | None:
                 continue
             kinds = [kind for kind, names in _KINDS.items() if {*before, unit} & set(names)]
             if len(kinds) == 1 or (not kinds and set(before) <= set(_NEUTRAL)):
-                return Heading(label, kinds[0] if kinds else None, unit)
+                return ClassHeading(label, kinds[0] if kinds else None, unit)
     return None
 
 

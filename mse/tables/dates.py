@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 import pyarrow.compute as pc
 
-from mse.tables.grid import Cells
+from mse.tables.grid import SheetCells
 from mse.tables.problems import Problems, option, shown
 from mse.tables.vocabulary import key
 
@@ -44,7 +44,7 @@ def why_not_year(text: str) -> str:
     return f"{shown(text)} is not a year from {FIRST_YEAR} to {LAST_YEAR}. Write it like 2020, or 2019/20 for a season."
 
 
-def read_dates(cells: Cells, missing: np.ndarray, heading: str, problems: Problems) -> np.ndarray:
+def read_dates(cells: SheetCells, missing: np.ndarray, heading: str, problems: Problems) -> np.ndarray:
     """Dates and times as they are written: a time zone is not applied."""
     days = replace(cells, text=pc.replace_substring_regex(cells.text, _TIME, ""))
     texts, codes = days.distinct()
@@ -64,7 +64,7 @@ def read_dates(cells: Cells, missing: np.ndarray, heading: str, problems: Proble
     return values.astype("datetime64[us]")
 
 
-def _order(cells: Cells, readings: dict[str, np.ndarray], heading: str, problems: Problems) -> str:
+def _order(cells: SheetCells, readings: dict[str, np.ndarray], heading: str, problems: Problems) -> str:
     day_first, month_first = ~np.isnat(readings["dmy"]), ~np.isnat(readings["mdy"])
     differ = day_first & month_first & (readings["dmy"] != readings["mdy"])
     if (day_first == month_first).all() and differ.any():
@@ -78,7 +78,9 @@ def _order(cells: Cells, readings: dict[str, np.ndarray], heading: str, problems
     return "dmy" if day_first.sum() >= month_first.sum() else "mdy"
 
 
-def _check_swapped(cells: Cells, values: np.ndarray, one_way: np.ndarray, heading: str, problems: Problems) -> None:
+def _check_swapped(
+    cells: SheetCells, values: np.ndarray, one_way: np.ndarray, heading: str, problems: Problems
+) -> None:
     """Given dates in the order it does not expect, Excel swaps the day and month where it can and leaves the rest."""
     stored = values[cells.typed & ~np.isnat(values)]
     days = (stored.astype("datetime64[D]") - stored.astype("datetime64[M]")).astype(int) + 1
@@ -123,7 +125,7 @@ def _month(text: str) -> int:
     return months[0] if len(months) == 1 else int(text)
 
 
-def _times(cells: Cells) -> np.ndarray:
+def _times(cells: SheetCells) -> np.ndarray:
     """The time since midnight, from a clock time or from the fraction of a spreadsheet's serial number."""
     pattern = rf"(?P<time>{_TIME.removeprefix('(?i)')}|^\d{{5}}[.,]\d+$|$)"
     texts, codes = replace(cells, text=pc.extract_regex(cells.text, f"(?i){pattern}").field("time")).distinct()

@@ -36,8 +36,8 @@ def from_text(text: str, source: Source, layout: Layout) -> Grid:
     columns = []
     for position in range(width):
         parts = [
-            arrays[position] if position < len(arrays) else pa.repeat("", min(_BLOCK, len(rows) - place * _BLOCK))
-            for place, arrays in enumerate(blocks)
+            arrays[position] if position < len(arrays) else pa.repeat("", min(_BLOCK, len(rows) - index * _BLOCK))
+            for index, arrays in enumerate(blocks)
         ]
         columns.append(text_cells(pa.concat_arrays(parts), rows))
         for arrays in blocks:  # Let go of each column's blocks, or the table would be held twice.

@@ -6,7 +6,7 @@ import numpy as np
 
 from mse.errors import suggest
 from mse.tables import dates, numbers, renaming
-from mse.tables.grid import Cells, Grid, tidy
+from mse.tables.grid import Grid, SheetCells, tidy
 from mse.tables.headings import Field
 from mse.tables.layout import Wanted
 from mse.tables.problems import Problems, listed, listed_rows
@@ -73,7 +73,7 @@ def _spelt(value: Wanted) -> str:
     return tidy(value) if isinstance(value, str) else str(value).removesuffix(".0")
 
 
-def _equal(cells: Cells, value: Wanted, is_year: bool) -> np.ndarray:
+def _equal(cells: SheetCells, value: Wanted, is_year: bool) -> np.ndarray:
     texts, codes = cells.distinct()
     spelt = _spelt(value)
     same = np.array([text.casefold() == spelt.casefold() for text in texts], bool)

@@ -23,7 +23,7 @@ class Extent(NamedTuple):
 
 
 def column_number(letters: bytes) -> int:
-    return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
+    return sum((letter - 64) * 26**index for index, letter in enumerate(reversed(letters)))
 
 
 def xlsx_extent(xml: bytes) -> Extent:
@@ -37,7 +37,7 @@ def xlsx_extent(xml: bytes) -> Extent:
 
 def close_xlsx(xml: bytes, rows: np.ndarray) -> bytes:
     """The sheet with only these rows, numbered from 1."""
-    places = {int(row): place for place, row in enumerate(rows, 1)}
+    places = {int(row): index for index, row in enumerate(rows, 1)}
 
     def renumber(row: re.Match[bytes]) -> bytes:
         if cell := _CELL.search(row[0]):

@@ -23,7 +23,7 @@ _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 
 
 @dataclass(frozen=True)
-class Cells:
+class SheetCells:
     """One column. `typed` marks the cells that were stored as numbers or dates, whose spelling is therefore ours."""
 
     text: pa.Array
@@ -55,10 +55,10 @@ class Cells:
     def filled(self) -> np.ndarray:
         return pc.binary_length(self.text).to_numpy() > 0
 
-    def take(self, which: np.ndarray) -> "Cells":
+    def take(self, which: np.ndarray) -> "SheetCells":
         """The cells at some positions, or where a mask is true."""
         positions = np.flatnonzero(which) if which.dtype == bool else which
-        return Cells(self.text.take(positions), self.typed[positions], self.rows[positions])
+        return SheetCells(self.text.take(positions), self.typed[positions], self.rows[positions])
 
     def distinct(self) -> tuple[list[str], np.ndarray]:
         """The different texts, and which of them each cell holds. Slow work is then done once for each."""
@@ -68,7 +68,7 @@ class Cells:
 
 @dataclass(frozen=True)
 class Grid:
-    columns: list[Cells]
+    columns: list[SheetCells]
     rows: np.ndarray
     # Text files only: what separates cells, and how many each row has.
     separator: str | None = None
@@ -94,7 +94,9 @@ class Grid:
         # A run of rows, as below a header, needs no copy of the text.
         is_run = len(kept) > 0 and kept[-1] - kept[0] + 1 == len(kept)
         columns = [
-            Cells(cells.text.slice(kept[0], len(kept)) if is_run else cells.text.take(kept), cells.typed[kept], rows)
+            SheetCells(
+                cells.text.slice(kept[0], len(kept)) if is_run else cells.text.take(kept), cells.typed[kept], rows
+            )
             for cells in self.columns
         ]
         return replace(self, columns=columns, rows=rows, widths=widths)
@@ -121,16 +123,16 @@ def as_array(texts: Sequence[str]) -> pa.Array:
         return pa.array([tidy(text) for text in texts], pa.string())
 
 
-def text_cells(text: pa.Array, rows: np.ndarray, typed: np.ndarray | None = None) -> Cells:
+def text_cells(text: pa.Array, rows: np.ndarray, typed: np.ndarray | None = None) -> SheetCells:
     text = pc.ascii_trim_whitespace(text)
-    cells = Cells(text, np.zeros(len(rows), bool) if typed is None else typed, rows)
+    cells = SheetCells(text, np.zeros(len(rows), bool) if typed is None else typed, rows)
     if not cells.only(DIGITS) and pc.any(pc.match_substring_regex(text, "[^ -~]|  ")).as_py():
         texts, codes = cells.distinct()
         return replace(cells, text=as_array([tidy(text) for text in texts]).take(codes))
     return cells
 
 
-def object_cells(values: Iterable[object], rows: np.ndarray) -> Cells:
+def object_cells(values: Iterable[object], rows: np.ndarray) -> SheetCells:
     values = list(values)
     typed = np.array([not isinstance(value, str) for value in values], bool)
     return text_cells(as_array([_spelt(value) for value in values]), rows, typed)

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from functools import lru_cache
 
-from mse.tables.class_labels import Heading
+from mse.tables.class_labels import ClassHeading
 from mse.tables.layout import Column, Layout
 from mse.tables.vocabulary import key, known_unit, synonyms
 
@@ -21,7 +21,7 @@ class Field:
     column: Column
     unit: str | None = None
     series: str | None = None
-    label: Heading | None = None
+    label: ClassHeading | None = None
 
     @property
     def is_one_of_many(self) -> bool:

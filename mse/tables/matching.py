@@ -4,7 +4,7 @@ import difflib
 import re
 
 from mse.tables import class_columns, wide
-from mse.tables.grid import Cells, Grid
+from mse.tables.grid import Grid, SheetCells
 from mse.tables.headings import Field, match, readings
 from mse.tables.layout import Column, Layout, Source
 from mse.tables.problems import Problems, how_to_name, listed, shown
@@ -90,7 +90,7 @@ def _keys(fields: list[Field]) -> list[str]:
     return [key(field.heading) for field in fields]
 
 
-def _holds_names(cells: Cells, column: Column, expected: bool) -> bool:
+def _holds_names(cells: SheetCells, column: Column, expected: bool) -> bool:
     cells = cells.take(~cells.match(MISSING))
     if not len(cells.rows):
         return expected

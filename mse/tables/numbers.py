@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from mse.tables.grid import DIGITS, Cells
+from mse.tables.grid import DIGITS, SheetCells
 
 _EXPONENT = r"(?:e[-+]?\d{1,3})?"
 
@@ -15,7 +15,7 @@ _EXPONENT = r"(?:e[-+]?\d{1,3})?"
 class Numbers:
     """A column read both ways: with a decimal point, and with a decimal comma. NaN is no number, read that way."""
 
-    cells: Cells
+    cells: SheetCells
     point: np.ndarray
     comma: np.ndarray
 
@@ -32,7 +32,7 @@ class Numbers:
         return self.point if mark == "." else self.comma
 
 
-def parse(cells: Cells, suffix: str = "") -> Numbers:
+def parse(cells: SheetCells, suffix: str = "") -> Numbers:
     """`suffix` is a character that may follow a number."""
     text = cells.text
     if not cells.only(DIGITS):
@@ -43,7 +43,7 @@ def parse(cells: Cells, suffix: str = "") -> Numbers:
     return Numbers(cells, point, np.where(cells.typed, point, _read(bare, ",", r"\.")))
 
 
-def _read(cells: Cells, mark: str, other: str) -> np.ndarray:
+def _read(cells: SheetCells, mark: str, other: str) -> np.ndarray:
     grouped = "|".join(rf"[1-9]\d{{0,2}}(?:{separator}\d{{3}})+" for separator in (other, " ", "['’]"))
     valid = cells.match(rf"-?(?:(?:\d+(?:{mark}\d*)?|{mark}\d+){_EXPONENT}|(?:{grouped})(?:{mark}\d*)?)")
     readable = cells.take(valid)

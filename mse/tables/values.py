@@ -9,7 +9,7 @@ import pandas as pd
 from mse.errors import suggest
 from mse.storage.spreadsheets import plain
 from mse.tables import class_labels, dates, numbers, units
-from mse.tables.grid import Cells, Grid
+from mse.tables.grid import Grid, SheetCells
 from mse.tables.header import Header
 from mse.tables.headings import Field
 from mse.tables.layout import Column, end_of
@@ -62,7 +62,7 @@ def _suffix(field: Field) -> str:
     return "%" if field.column.kind == "number" and not field.column.classes else ""
 
 
-def _classes(field: Field, cells: Cells, parsed: numbers.Numbers) -> tuple[np.ndarray, np.ndarray]:
+def _classes(field: Field, cells: SheetCells, parsed: numbers.Numbers) -> tuple[np.ndarray, np.ndarray]:
     """The starts and ends of the cells that are written as classes, and NaN for the rest."""
     labelled = np.isnan(parsed.point) & np.isnan(parsed.comma) & cells.filled()
     if not (field.column.classes and labelled.any()):
@@ -72,14 +72,14 @@ def _classes(field: Field, cells: Cells, parsed: numbers.Numbers) -> tuple[np.nd
     return np.where(labelled, starts[codes], np.nan), ends[codes]
 
 
-def _missing(field: Field, cells: Cells) -> np.ndarray:
+def _missing(field: Field, cells: SheetCells) -> np.ndarray:
     missing = cells.match(MISSING)
     for choice in field.column.choices or ():
         missing = missing & ~cells.equal(choice)
     return missing
 
 
-def _check_present(field: Field, cells: Cells, missing: np.ndarray, problems: Problems) -> np.ndarray:
+def _check_present(field: Field, cells: SheetCells, missing: np.ndarray, problems: Problems) -> np.ndarray:
     """Report the cells that should have a value and have none, and return those that hold an error."""
     if not (field.column.may_be_missing or field.is_one_of_many):
         fix = (
@@ -101,14 +101,14 @@ def _check_present(field: Field, cells: Cells, missing: np.ndarray, problems: Pr
     return broken
 
 
-def _years(field: Field, cells: Cells, absent: np.ndarray, problems: Problems) -> np.ndarray:
+def _years(field: Field, cells: SheetCells, absent: np.ndarray, problems: Problems) -> np.ndarray:
     texts, codes = cells.distinct()
     years = np.array([dates.year(text) for text in texts], float)[codes]
     problems.add_each(np.isnan(years) & ~absent, cells.rows, field.heading, lambda p: dates.why_not_year(cells[p]))
     return pd.array(years, "Int64") if np.isnan(years).any() else years.astype(np.int64)
 
 
-def _names(field: Field, cells: Cells, absent: np.ndarray, problems: Problems) -> pd.api.extensions.ExtensionArray:
+def _names(field: Field, cells: SheetCells, absent: np.ndarray, problems: Problems) -> pd.api.extensions.ExtensionArray:
     texts, codes = cells.distinct()
     choices = field.column.choices
     texts = [text if text in (choices or ()) else plain(text) for text in texts]  # As our own CSV files have them.
@@ -196,7 +196,7 @@ def _may_be_empty(field: Field) -> bool:
     return bool(field.column.may_be_missing or field.is_one_of_many)
 
 
-def _convert(field: Field, cells: Cells, values: np.ndarray, power: int, problems: Problems) -> np.ndarray:
+def _convert(field: Field, cells: SheetCells, values: np.ndarray, power: int, problems: Problems) -> np.ndarray:
     if field.column.kind != "number":
         return numbers.scale(values, power)
     # Excel shows 0.2 as 20%, so a header's (%) does not prove that the numbers under it are percentages.

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from mse.tables.grid import Cells, Grid
+from mse.tables.grid import Grid, SheetCells
 from mse.tables.headings import Field, declared_unit, match, readings
 from mse.tables.layout import Column, Layout
 from mse.tables.problems import Problems, listed, listed_rows, shown
@@ -52,7 +52,7 @@ def resolve(heading: str, layout: Layout) -> Field | None:
     return None
 
 
-def could_be_series(heading: str, cells: Cells, layout: Layout) -> bool:
+def could_be_series(heading: str, cells: SheetCells, layout: Layout) -> bool:
     """Whether a column holds numbers, under a heading that does not say that they are something else."""
     own = (parts(layout)[1].name, *synonyms(parts(layout)[1], layout))
     rest = " ".join(word for word in words(readings(heading)[-1][0]) if word not in own)

@@ -15,7 +15,7 @@ import pyarrow as pa
 
 from mse.errors import InputError, suggest
 from mse.tables import gaps
-from mse.tables.grid import Cells, Grid, check_size, object_cells, tidy
+from mse.tables.grid import Grid, SheetCells, check_size, object_cells, tidy
 from mse.tables.header import MAX_TITLE_ROWS, is_recognised, locate
 from mse.tables.layout import Layout, Source
 from mse.tables.problems import Problems, listed, option, shown
@@ -124,7 +124,7 @@ class _Book:
             sheet, numbers, unread = self._sheet(name, source)
             width = sheet.end[1] + 1 if sheet.end else 0
             filled = islice(_filled_rows(sheet.iter_rows(), width, unread) if width else (), most_rows)
-            blocks: list[list[Cells]] = []
+            blocks: list[list[SheetCells]] = []
             while block := list(islice(filled, _BLOCK)):
                 check_size(source, len(blocks) * _BLOCK + len(block), width, MAX_WORKBOOK_CELLS)
                 places, values = zip(*block, strict=True)
@@ -133,7 +133,9 @@ class _Book:
             merged = tuple((first[1], first[0] + 1, last[0] + 1) for first, last in sheet.merged_cell_ranges or ())
         rows = np.concatenate([np.zeros(0, np.int64), *(block[0].rows for block in blocks)])
         columns = [
-            Cells(pa.concat_arrays([part.text for part in parts]), np.concatenate([part.typed for part in parts]), rows)
+            SheetCells(
+                pa.concat_arrays([part.text for part in parts]), np.concatenate([part.typed for part in parts]), rows
+            )
             for parts in zip(*blocks, strict=True)
         ]
         return Grid(columns, rows, merged=merged)
@@ -177,13 +179,13 @@ def _check_extent(source: Source, extent: gaps.Extent) -> None:
 
 def _filled_rows(rows: Iterable[list], width: int, unread: _Unread) -> Iterator[tuple[int, list]]:
     """calamine gives the rows from the sheet's first, but the columns from the first in use."""
-    for place, cells in enumerate(rows):
-        if cells.count("") < len(cells) or place in unread:
+    for index, cells in enumerate(rows):
+        if cells.count("") < len(cells) or index in unread:
             cells = [""] * (width - len(cells)) + cells
-            for column, text in unread.get(place, {}).items():
+            for column, text in unread.get(index, {}).items():
                 if column < width:
                     cells[column] = text
-            yield place, cells
+            yield index, cells
 
 
 def _valueless(xml: bytes) -> Iterator[tuple[int, int, str]]:

@@ -17,7 +17,7 @@ class Moment(NamedTuple):
     through: float | None  # The weight of the numbers after the step. None is the catch, half-way through it.
 
 
-class Term(NamedTuple):
+class SurvivalTerm(NamedTuple):
     """A part of the share alive at a moment: `weight` × exp(−the mortality so far), UNFISHED or FISHED."""
 
     part: int
@@ -87,14 +87,14 @@ class Calendar:
     def follows_fishing(self, moment: Moment) -> bool:
         return any(term.part == FISHED for term in self.terms(moment))
 
-    def terms(self, moment: Moment) -> list[Term]:
+    def terms(self, moment: Moment) -> list[SurvivalTerm]:
         steps, fishing = np.arange(len(self.steps)), self.catch.step
         if moment.through is None:
-            return [Term(UNFISHED, 1.0, (steps < moment.step) + 0.5 * (steps == moment.step))]
-        before = Term(
+            return [SurvivalTerm(UNFISHED, 1.0, (steps < moment.step) + 0.5 * (steps == moment.step))]
+        before = SurvivalTerm(
             FISHED if moment.step > fishing else UNFISHED, 1 - moment.through, np.where(steps < moment.step, 1.0, 0.0)
         )
-        after = Term(
+        after = SurvivalTerm(
             FISHED if moment.step >= fishing else UNFISHED, moment.through, np.where(steps <= moment.step, 1.0, 0.0)
         )
         return [term for term in (before, after) if term.weight > 0]

@@ -53,15 +53,15 @@ class Fishing:
     def draw(self, streams: Streams, attempt: int) -> tuple[Pressure, np.ndarray]:
         """One replicate's pressure, and whether each year has an agreed limit."""
         pressure, years, history = self.expected, self.timeline.years, self.timeline.history
-        for place, (name, fleet) in enumerate(self.fleets.items()):
+        for index, (name, fleet) in enumerate(self.fleets.items()):
             if fleet.depredation_sigma:
                 normals = streams.yearly_normals(f"depredation/{name}", self.timeline, attempt)
                 pressure = pressure._replace(depredation=pressure.depredation.copy())
-                pressure.depredation[:, place] *= mean_one(normals, by_year(fleet.depredation_sigma, years))
+                pressure.depredation[:, index] *= mean_one(normals, by_year(fleet.depredation_sigma, years))
             if episodes := fleet.iuu_episodes:
                 active = episodes.active(streams.generator(f"iuu/{name}"), self.timeline.future)
                 pressure = pressure._replace(iuu_tonnes=pressure.iuu_tonnes.copy())
-                pressure.iuu_tonnes[history:, place] += active * by_year(episodes.tonnes, years[history:])
+                pressure.iuu_tonnes[history:, index] += active * by_year(episodes.tonnes, years[history:])
         errors = self.implementation
         agreed = np.ones(len(years), dtype=bool)
         if errors.sigma or errors.no_agreement_probability or errors.no_agreement_years:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from operating_models.population.calendar import Calendar
-from operating_models.population.lengths import Grid, Lengths
+from operating_models.population.lengths import LengthGrid, Lengths
 from operating_models.specification.curves import Curve, curve_at, curves_of
 from operating_models.specification.sexes import of_sex
 from operating_models.support.compiled import Floats, Integers
@@ -55,7 +55,7 @@ class Piece:
     year: int  # The first of them.
     block: Block | None  # None for a list by age.
     selects: Floats  # (age): 0 where the gear cannot select a fish, whatever its curve
-    grid: Grid | None  # For a curve by length.
+    grid: LengthGrid | None  # For a curve by length.
     at_age: Floats
 
     @property

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from operating_models.population.gears import Piece, runs
-from operating_models.population.lengths import FAR, Grid, Lengths
+from operating_models.population.lengths import FAR, LengthGrid, Lengths
 from operating_models.population.tables import Biology
 from operating_models.specification.curves import curve_at
 from operating_models.support.compiled import Floats, Integers
@@ -43,7 +43,7 @@ class LengthPiece:
     row: int
     piece: Piece
     lengths: Lengths
-    grid: Grid
+    grid: LengthGrid
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ FAR = 1e9  # Stands for an open end.
 
 
 @dataclass(frozen=True)
-class Grid:
+class LengthGrid:
     """Lengths, or ages, at which a curve is worked out, and how each age's fish are spread over them."""
 
     points: Floats  # (point)
@@ -37,13 +37,13 @@ class Lengths:
         )
         return shares
 
-    def grid(self, curve: Curve | None, location: float, bin_edges: Floats | None = None) -> Grid:
+    def grid(self, curve: Curve | None, location: float, bin_edges: Floats | None = None) -> LengthGrid:
         """Fine enough for `curve`, which may turn sharply at `location`, and with any `bin_edges` among its edges."""
         if curve and (curve.intervals or not self.cv.any()) and bin_edges is None:
             count = curve.intervals or 1
             quantiles = np.array([NormalDist().inv_cdf((number + 0.5) / count) for number in range(count)])
             points = self.mean[:, None] * (1 + self.cv[:, None] * quantiles)
-            return Grid(points.ravel(), np.repeat(np.eye(len(self.mean)), count, axis=1) / count)
+            return LengthGrid(points.ravel(), np.repeat(np.eye(len(self.mean)), count, axis=1) / count)
         edges = [-FAR, FAR] if bin_edges is None else [-FAR, *bin_edges, FAR]
         if curve:
             width = 2.0 ** math.floor(math.log2(self.mean.max() / 80))
@@ -51,7 +51,7 @@ class Lengths:
         found = np.unique(edges)
         points = (found[:-1] + found[1:]) / 2
         points[[0, -1]] = found[1] - 1e-9, found[-2]
-        return Grid(points, self.between(found), found)
+        return LengthGrid(points, self.between(found), found)
 
 
 @kernel

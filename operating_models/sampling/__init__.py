@@ -1,1 +1,1 @@
-"""Pseudo-data: what would be observed of a world. Errors are addressed by source and year."""
+"""Pseudo-data: what would be observed of a replicate. Errors are addressed by source and year."""

@@ -3,16 +3,16 @@
 import numpy as np
 
 from operating_models.observations import CompositionSeries
+from operating_models.replicate import Replicate
 from operating_models.support.compiled import Floats
-from operating_models.world import World
 
 
 class CompositionSampler:
     """Multinomial samples of the selected numbers; Dirichlet-multinomial if overdispersed."""
 
-    def __init__(self, world: World, name: str, afresh: bool = False) -> None:
-        fishery = world.fishery
-        self.world, self.name, self.settings = world, name, fishery.compositions[name]
+    def __init__(self, replicate: Replicate, name: str, afresh: bool = False) -> None:
+        fishery = replicate.fishery
+        self.replicate, self.name, self.settings = replicate, name, fishery.compositions[name]
         self.lag, self.view, self.key = (
             self.settings.lag,
             fishery.views.compositions[name],
@@ -27,7 +27,7 @@ class CompositionSampler:
         if real and not size:
             size = max(round(np.median(real.sample_size[real.sample_size > 0])), 1)
         assert size is not None, "The scenario reader checks for it."
-        self.planned_size = size * self.settings.sampled(fishery.timeline, world.streams, f"composition/{name}")
+        self.planned_size = size * self.settings.sampled(fishery.timeline, replicate.streams, f"composition/{name}")
         self.done = past if real and not afresh else 0
         if real and afresh:
             self.planned_size[:past] = np.ceil(real.sample_size)
@@ -43,14 +43,16 @@ class CompositionSampler:
         return CompositionSeries(self.proportions, self.sample_size, self.by_sex).until(end)
 
     def _sample(self, year: int) -> None:
-        world, size = self.world, int(self.planned_size[year])
-        if not size or (self.fleet is not None and world.catches.landed[year, self.fleet] <= 0):
+        replicate, size = self.replicate, int(self.planned_size[year])
+        if not size or (self.fleet is not None and replicate.catches.landed[year, self.fleet] <= 0):
             return
-        by_sex = self.key.classify(world.fishery.biology.cells.over_areas(world.selected(self.view, year)), year)
+        by_sex = self.key.classify(
+            replicate.fishery.biology.cells.over_areas(replicate.selected(self.view, year)), year
+        )
         expected = by_sex.sum(axis=0) if self.by_sex is None else by_sex.ravel()
         if expected.sum() <= 0:
             return
-        generator = world.streams.generator(f"composition/{self.name}/{year}")
+        generator = replicate.streams.generator(f"composition/{self.name}/{year}")
         proportions = draw_counts(generator, size, expected / expected.sum(), self.settings.overdispersion) / size
         if self.by_sex is not None:
             self.by_sex[year] = proportions.reshape(2, -1)

@@ -2,18 +2,18 @@
 
 import numpy as np
 
+from operating_models.replicate import Replicate
 from operating_models.support.compiled import Floats
 from operating_models.support.streams import mean_one
-from operating_models.world import World
 
 
 class ExperimentSampler:
-    def __init__(self, world: World) -> None:
-        fishery = world.fishery
+    def __init__(self, replicate: Replicate) -> None:
+        fishery = replicate.fishery
         assert fishery.experiments is not None
-        self.world, self.settings, self.lag = world, fishery.experiments, fishery.experiments.lag
+        self.replicate, self.settings, self.lag = replicate, fishery.experiments, fishery.experiments.lag
         self.fleet = fishery.fleet_of(self.settings)
-        self.sampled = self.settings.sampled(fishery.timeline, world.streams, "experiments")
+        self.sampled = self.settings.sampled(fishery.timeline, replicate.streams, "experiments")
         self.catch = np.full((fishery.timeline.length, self.settings.series, self.settings.lines), np.nan)
         self.done = 0
 
@@ -25,10 +25,10 @@ class ExperimentSampler:
         return self.catch[:end]
 
     def _sample(self, year: int) -> None:
-        world, design = self.world, self.settings
-        generator = world.streams.generator(f"experiments/{year}")
+        replicate, design = self.replicate, self.settings
+        generator = replicate.streams.generator(f"experiments/{year}")
         shape = (design.series, design.lines)
-        density = world.trajectory.exploitable[year, self.fleet] / design.fished_area
+        density = replicate.trajectory.exploitable[year, self.fleet] / design.fished_area
         at_first = (
             density * design.patch_area * mean_one(generator.standard_normal(design.series), design.density_sigma)
         )
@@ -36,7 +36,7 @@ class ExperimentSampler:
         hooked = np.minimum(
             design.catchability * by_patch * mean_one(generator.standard_normal(shape), design.sigma), 1
         )
-        depredation = (world.pressure.depredation + world.fishery.local_depredation)[year, self.fleet]
+        depredation = (replicate.pressure.depredation + replicate.fishery.local_depredation)[year, self.fleet]
         # Whales take their yearly share from the lines that they attend, and attend more if those are not enough.
         attended = max(design.whale_lines, depredation / (1 + depredation))
         lost = (generator.random(shape) < attended) * depredation / (1 + depredation) / attended

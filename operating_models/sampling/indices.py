@@ -4,53 +4,53 @@ import numpy as np
 
 from operating_models.fishery import Fishery
 from operating_models.observations import IndexSeries
+from operating_models.replicate import Replicate
 from operating_models.support.compiled import Floats
 from operating_models.support.quantities import central
 from operating_models.support.streams import autocorrelate
-from operating_models.world import World
 
 
 class IndexSampler:
     """q × abundance × lognormal error with a median of 1, lowered by true depredation and raised by the believed."""
 
-    def __init__(self, world: World, belief: Fishery, name: str, afresh: bool = False) -> None:
-        fishery, timeline = world.fishery, world.fishery.timeline
+    def __init__(self, replicate: Replicate, assumptions: Fishery, name: str, afresh: bool = False) -> None:
+        fishery, timeline = replicate.fishery, replicate.fishery.timeline
         index, design, real = fishery.indices[name], fishery.index_designs[name], fishery.records.indices.get(name)
         self.lag, self.power = index.lag, central(index.abundance_power)
-        self.world, self.view = world, fishery.views.indices[name]
+        self.replicate, self.view = replicate, fishery.views.indices[name]
         # CPUE follows the density where its fleet fishes, and a survey counts what it covers.
         coverage = np.ones(timeline.length) if index.is_survey else fishery.coverage[:, fishery.fleet_of(index)]
-        depredation = world.pressure.depredation
+        depredation = replicate.pressure.depredation
         as_expected = depredation is fishery.fishing.expected.depredation
         per_q = design.trend / (design.whale_factor if as_expected else fishery.whale_factor(name, depredation))
         if self.power != 1:  # A hyperstable index equals a proportional one at the unfished abundance.
-            per_q = per_q * (world.unfished(self.view, 0) / coverage[0]) ** (1 - self.power)
+            per_q = per_q * (replicate.unfished(self.view, 0) / coverage[0]) ** (1 - self.power)
         if fishery.areas:
             per_q = per_q / np.where(coverage > 1e-200, coverage, np.nan) ** self.power
 
         self.se = np.zeros(timeline.length)
         q, sigma = (design.q, design.sigma) if real is None else self._calibrate(real, per_q, design.sigma)
         assert q is not None and sigma is not None, "The scenario reader checks for both."
-        normals = world.streams.generator(f"index/{name}").standard_normal(timeline.length)
-        correction = belief.index_designs[name].whale_factor[: timeline.length]
+        normals = replicate.streams.generator(f"index/{name}").standard_normal(timeline.length)
+        correction = assumptions.index_designs[name].whale_factor[: timeline.length]
         self.factor = np.exp(sigma * autocorrelate(normals, index.autocorrelation)) * per_q * correction
         planned = design.planned
         if index.missing_probability:
-            planned = np.where(index.sampled(timeline, world.streams, f"index/{name}"), 1.0, np.nan)
+            planned = np.where(index.sampled(timeline, replicate.streams, f"index/{name}"), 1.0, np.nan)
         if real is not None:
             planned = np.concatenate([np.sign(real.values), planned[timeline.history :]])
         self.factor *= q * planned
         self.real = np.zeros(0) if real is None or afresh else real.values * correction[: timeline.history]
 
     def until(self, end: int) -> IndexSeries:
-        values = self.factor[:end] * self.world.abundance(self.view, 0, end) ** self.power
+        values = self.factor[:end] * self.replicate.abundance(self.view, 0, end) ** self.power
         values[: len(self.real)] = self.real[:end]
         return IndexSeries(values, self.se[:end])
 
     def _calibrate(self, real: IndexSeries, per_q: Floats, sigma: Floats | None) -> tuple[float, Floats]:
         """q and the error's SD (year), from the real values' residuals about this replicate's past."""
         seen = np.flatnonzero(~np.isnan(real.values))
-        abundance = self.world.abundance(self.view, 0, len(real.values))
+        abundance = self.replicate.abundance(self.view, 0, len(real.values))
         residuals = np.log(real.values[seen] / (per_q[seen] * abundance[seen] ** self.power))
         se_squared = np.mean(real.se[seen] ** 2)
         self.se[:] = np.sqrt(se_squared)

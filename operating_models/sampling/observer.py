@@ -1,4 +1,4 @@
-"""The one way from a world to a procedure."""
+"""The one way from a replicate to a procedure."""
 
 from collections.abc import Set
 
@@ -6,11 +6,11 @@ import numpy as np
 
 from operating_models.fishery import Fishery
 from operating_models.observations import CatchSeries, Observations
+from operating_models.replicate import Replicate
 from operating_models.sampling.compositions import CompositionSampler
 from operating_models.sampling.experiments import ExperimentSampler
 from operating_models.sampling.indices import IndexSampler
 from operating_models.sampling.tags import TagSampler
-from operating_models.world import World
 
 
 class Observer:
@@ -19,21 +19,23 @@ class Observer:
     Real data are the history, unless it is sampled `afresh`: then they give only its design.
     """
 
-    def __init__(self, world: World, belief: Fishery, sources: Set[str], afresh: bool = False) -> None:
-        fishery = world.fishery
-        self.world, self.belief, self.reads_catch = world, belief, "catch" in sources
+    def __init__(self, replicate: Replicate, assumptions: Fishery, sources: Set[str], afresh: bool = False) -> None:
+        fishery = replicate.fishery
+        self.replicate, self.assumptions, self.reads_catch = replicate, assumptions, "catch" in sources
         self.years = fishery.timeline.years
         self.indices = {
-            name: IndexSampler(world, belief, name, afresh) for name in fishery.indices if "indices" in sources
+            name: IndexSampler(replicate, assumptions, name, afresh) for name in fishery.indices if "indices" in sources
         }
         self.compositions = {
-            name: CompositionSampler(world, name, afresh) for name in fishery.compositions if "compositions" in sources
+            name: CompositionSampler(replicate, name, afresh)
+            for name in fishery.compositions
+            if "compositions" in sources
         }
-        self.tags = TagSampler(world, afresh) if fishery.tagging and "tags" in sources else None
-        self.experiments = ExperimentSampler(world) if fishery.experiments and "experiments" in sources else None
+        self.tags = TagSampler(replicate, afresh) if fishery.tagging and "tags" in sources else None
+        self.experiments = ExperimentSampler(replicate) if fishery.experiments and "experiments" in sources else None
 
     def observe(self, advice_year: int, lag: int) -> Observations:
-        """What is known when the limit for place `advice_year` is set from data `lag` years earlier."""
+        """What is known when the limit for year `advice_year` is set from data `lag` years earlier."""
 
         def end(own_lag: int) -> int:
             return max(advice_year + 1 - max(lag, own_lag), 0)
@@ -50,9 +52,9 @@ class Observer:
 
     def _catch(self, end: int) -> CatchSeries:
         """The top level's catch table, then the true landings and the share of IUU catch that becomes known."""
-        belief, catches = self.belief, self.world.catches
-        future = slice(belief.timeline.history, end)
-        known = catches.iuu[future] * self.world.fishery.fishing.iuu_known[future]
-        landed = np.concatenate([belief.records.landed[:end], catches.landed[future]])
-        iuu = np.concatenate([belief.past_iuu[:end], known])
-        return CatchSeries(landed, iuu, (landed + iuu) * belief.fishing.expected.depredation[:end])
+        assumptions, catches = self.assumptions, self.replicate.catches
+        future = slice(assumptions.timeline.history, end)
+        known = catches.iuu[future] * self.replicate.fishery.fishing.iuu_known[future]
+        landed = np.concatenate([assumptions.records.landed[:end], catches.landed[future]])
+        iuu = np.concatenate([assumptions.past_iuu[:end], known])
+        return CatchSeries(landed, iuu, (landed + iuu) * assumptions.fishing.expected.depredation[:end])

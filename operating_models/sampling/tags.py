@@ -8,9 +8,9 @@ import numpy as np
 from operating_models.observations import Release, TagSeries
 from operating_models.population.dynamics import CATCH, FISHED, TINY, UNFISHED, YEAR_END
 from operating_models.population.tables import View
+from operating_models.replicate import Replicate
 from operating_models.support.compiled import Floats, Integers
 from operating_models.support.quantities import by_year, central
-from operating_models.world import World
 
 UNTAGGED, TAGGED = 0, 1
 
@@ -26,12 +26,12 @@ class Fish(NamedTuple):
 class TagSampler:
     """Tagged fish die and move like others. IUU vessels and whales remove them but report none."""
 
-    def __init__(self, world: World, afresh: bool = False) -> None:
-        fishery, timeline = world.fishery, world.fishery.timeline
+    def __init__(self, replicate: Replicate, afresh: bool = False) -> None:
+        fishery, timeline = replicate.fishery, replicate.fishery.timeline
         assert fishery.tagging is not None
-        self.world, self.tagging, self.lag, self.afresh = world, fishery.tagging, fishery.tagging.lag, afresh
+        self.replicate, self.tagging, self.lag, self.afresh = replicate, fishery.tagging, fishery.tagging.lag, afresh
         self.cells, self.views, self.classes = fishery.biology.cells, fishery.views, fishery.classes_of(self.tagging)
-        self.per_tonne = fishery.tags_per_tonne * fishery.tagging_years(world.streams)
+        self.per_tonne = fishery.tags_per_tonne * fishery.tagging_years(replicate.streams)
         years, classes = timeline.length, len(self.classes.edges) * (2 if self.tagging.by_sex else 1)
         self.mixing = self.tagging.mixing_by_liberty(years)
         self.reporting = np.tile(by_year(self.tagging.reporting_rate, timeline.years), (years, 1))  # (cohort, year)
@@ -64,9 +64,9 @@ class TagSampler:
         return series._with_sexes_added() if self.tagging.by_sex else series
 
     def _sample(self, year: int) -> None:
-        world, population, trajectory = self.world, self.world.population, self.world.trajectory
-        generator, survival = world.streams.generator(f"tags/{year}"), population.survival[population.epoch[year]]
-        sought = world.catches.landed[year] / np.maximum(trajectory.realised[year], TINY)
+        replicate, population, trajectory = self.replicate, self.replicate.population, self.replicate.trajectory
+        generator, survival = replicate.streams.generator(f"tags/{year}"), population.survival[population.epoch[year]]
+        sought = replicate.catches.landed[year] / np.maximum(trajectory.realised[year], TINY)
         rates = sought / np.maximum(trajectory.exploitable[year], TINY)
         by_fleet = rates[:, None] * population.curves[population.row[year, : len(rates)]]
         # Of the fish at the start of the year, the share that is landed for each unit of exploitation.
@@ -94,7 +94,7 @@ class TagSampler:
             scanned = np.rint(landed @ self._key(year, UNTAGGED, by_fleet) * checked)
             self.series.scanned[year] = np.maximum(scanned, self.series.recaptured[:, year].sum(axis=0))
         moment = self.views.release_moment
-        left = world.alive(YEAR_END, year) / np.maximum(world.alive(moment, year), TINY) * self.kept[year, year]
+        left = replicate.alive(YEAR_END, year) / np.maximum(replicate.alive(moment, year), TINY) * self.kept[year, year]
         joining = sum(generator.binomial(fish, np.minimum(retention * left, 1)) for fish, retention in releases)
         cells = np.flatnonzero(joining)
         self.at_large = self._a_year_older(
@@ -118,7 +118,7 @@ class TagSampler:
         for release in releases:
             view = self.views.released if release.fleet is None else self.views.released_by_fleet[release.fleet]
             available, key = (
-                self.world.selected(view, year) if view else landed,
+                self.replicate.selected(view, year) if view else landed,
                 self._key(year, UNTAGGED, view if view else by_fleet),
             )
             if year < self.real_years:
@@ -129,7 +129,7 @@ class TagSampler:
                 if not self.classes.are_open:  # Only fish that a bin holds are tagged.
                     inside = np.maximum(key.sum(axis=1), TINY)
                     available, key = available * inside, key / inside[:, None]
-                count = round(self.per_tonne[year] * self.world.catches.landed[year].sum())
+                count = round(self.per_tonne[year] * self.replicate.catches.landed[year].sum())
                 fish = generator.multinomial(count, (available + TINY) / (available + TINY).sum())
                 self.series.released[year] = self._classes_of(fish[fish > 0], key[fish > 0], generator).sum(axis=0)
             mortality = central(tagging.initial_mortality) if release.mortality is None else release.mortality
@@ -137,7 +137,7 @@ class TagSampler:
 
     def _key(self, year: int, which: int, caught_by: View | Floats) -> Floats:
         """(cell, class), for the fish that a view selects, or that the fleets land at these rates (fleet, cell)."""
-        keys = self.world.fishery.tag_keys
+        keys = self.replicate.fishery.tag_keys
         if isinstance(caught_by, View):
             return keys[caught_by.gear][which].by_cell(year, len(self.cells.areas), bool(self.tagging.by_sex))
         if all(keys[fleet] is keys[0] for fleet in range(len(caught_by))):
@@ -166,7 +166,7 @@ class TagSampler:
         return np.minimum(probability * (generator.gamma(shape) / shape)[cohort], 1)
 
     def _a_year_older(self, fish: Fish, year: int, generator: np.random.Generator) -> Fish:
-        population, size, ages = self.world.population, len(self.cells), self.cells.ages
+        population, size, ages = self.replicate.population, len(self.cells), self.cells.ages
         cohort, cell, count = fish
         if len(population.routes):
             cohort, cell, count = self._moved(fish, year, generator)
@@ -175,7 +175,7 @@ class TagSampler:
         return Fish(*np.divmod(occupied, size), counts[occupied].astype(np.int64))
 
     def _moved(self, fish: Fish, year: int, generator: np.random.Generator) -> Fish:
-        population, ages = self.world.population, self.cells.ages
+        population, ages = self.replicate.population, self.cells.ages
         cohort, cell, staying = fish.cohort, fish.cell, fish.number.copy()
         group, age = np.divmod(cell, ages)
         undecided, moved = np.ones(len(cell)), []

@@ -68,7 +68,7 @@ class Implementation:
     sigma: Spread = 0.0
     """Yearly lognormal noise in that ratio, with a mean of 1."""
     no_agreement_probability: Fraction = 0.0
-    """The chance that a year has no agreed limit. New advice then waits, and the last limit stands."""
+    """The probability that a year has no agreed limit. New advice then waits, and the last limit stands."""
     no_agreement_years: tuple[Year, ...] = ()
     """Years that are sure to have none."""
     no_agreement_ratio: NonNegative = 1.0

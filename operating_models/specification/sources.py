@@ -45,7 +45,7 @@ MAX_FISH = 10**12
 
 
 @settings
-class Source:
+class DataSource:
     from_year: Year | None = None
     """The first year simulated; by default the first catch year."""
     to_year: Year | None = None
@@ -55,7 +55,7 @@ class Source:
     missing_years: tuple[Year, ...] = ()
     """Years that are not simulated."""
     missing_probability: Fraction = 0.0
-    """The chance that a year is not simulated."""
+    """The probability that a year is not simulated."""
     lag: Years = 1
     """The limit for year y uses this source through y − lag, or the procedure's data year if that is earlier."""
 
@@ -78,7 +78,7 @@ class Source:
 
 
 @settings
-class Index(Source):
+class Index(DataSource):
     """A fleet's CPUE, a survey with its own `selectivity`, or a recruit index of one `age`."""
 
     fleet: str | None = None
@@ -169,7 +169,7 @@ def _check_bins(bins: Bins | None, upper_edge: float | None) -> None:
 
 
 @settings
-class Composition(Source):
+class Composition(DataSource):
     """Proportions by number in a fleet's catch, or in a survey's."""
 
     type: Literal["age", "length"]
@@ -229,7 +229,7 @@ class TagSample:
 
 
 @settings
-class Tagging(Source):
+class Tagging(DataSource):
     """Releases are spread over ages as the year's landed catch. A year that is not simulated has no releases."""
 
     per_tonne: Annotated[Quantity, Within(0, 1_000_000)] | None = None
@@ -283,12 +283,12 @@ class Tagging(Source):
         return np.maximum(one * (2 - one) if self.double_tagged else one, 1e-300)
 
     def mixing_by_liberty(self, years: int) -> Floats:
-        """The multiplier of the chance of capture, by years since release."""
+        """The multiplier of the probability of capture, by years since release."""
         return np.concatenate([[1.0], self.mixing, np.ones(years)])[: years + 1]
 
 
 @settings
-class Experiments(Source):
+class Experiments(DataSource):
     """Local depletion experiments: lines of equal effort, set in turn on a patch. They add nothing to the catch."""
 
     fleet: str | None = None

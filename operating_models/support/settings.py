@@ -54,7 +54,7 @@ class Choice:
             return value
 
         union = core_schema.tagged_union_schema(
-            {f"<{place}>": handler.generate_schema(member) for place, member in enumerate(members)},
+            {f"<{index}>": handler.generate_schema(member) for index, member in enumerate(members)},
             discriminator=lambda value: f"<{members.index(pick(members, value))}>",
         )
         return core_schema.no_info_before_validator_function(check, union)

@@ -61,7 +61,7 @@ def mean_one(normals: Floats, sigma: float | Floats) -> Floats:
 @settings
 class Episodes:
     probability: Fraction
-    """The chance that an episode starts in a projection year that has none."""
+    """The probability that an episode starts in a projection year that has none."""
     years: Years
     """How long an episode lasts."""
 

@@ -1,4 +1,4 @@
-"""Calendar years, and their places in the arrays."""
+"""Calendar years, and their indices in the arrays."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property

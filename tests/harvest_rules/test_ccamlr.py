@@ -9,7 +9,7 @@ from harvest_rules.knowledge import NoAdvice
 from harvest_rules.precautionary import Criteria
 from operating_models.support.streams import Streams
 from tests.operating_models.plain import PAST_CATCH, small_stock
-from tests.operating_models.worlds import HISTORY, STEADY, lagged_correlation, worlds
+from tests.operating_models.replicates import HISTORY, STEADY, lagged_correlation, replicates_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::mse.InputWarning")
 
@@ -24,7 +24,7 @@ PARTLY_KNOWN = {"longline": {"depredation": 0.1, "future_iuu": 0.4, "future_iuu_
 
 
 def meets(strengths, removals, first, criteria):
-    """Whether escapement and depletion are met from place `first` on."""
+    """Whether escapement and depletion are met from year `first` on."""
     depletion = np.array([STOCK.project(row, removals[:, None]).ssb[first:] for row in strengths]) / 60000
     tested = depletion.min(axis=1) if criteria["depletion_test"] == "any_year" else depletion[:, -1]
     return (
@@ -43,10 +43,10 @@ def limits_of(loaded):
     return mse.replay(loaded, "p").trajectories["catch_limit"].to_numpy()
 
 
-def drawn(loaded, place, lag, horizon, recruitment="assumed", recruitment_years=100):
+def drawn(loaded, index, lag, horizon, recruitment="assumed", recruitment_years=100):
     """The strengths (draw, year) that the rule projects for the limit of `place`: the truth, and then its own."""
-    past = worlds(loaded, 1)[0].trajectory.strengths[: place - lag + 1]
-    generator, shape = Streams(1, 1).generator(f"rule/{2001 + place}"), (DRAWS, lag - 1 + horizon)
+    past = replicates_of(loaded, 1)[0].trajectory.strengths[: index - lag + 1]
+    generator, shape = Streams(1, 1).generator(f"rule/{2001 + index}"), (DRAWS, lag - 1 + horizon)
     recent = past[-recruitment_years:]
     sigma = 0.5 if recruitment == "assumed" else np.log(recent).std(ddof=1)
     if recruitment == "resampled":
@@ -79,14 +79,14 @@ def test_the_limit_is_the_greatest_catch_that_meets_both_criteria(scenario, sett
 
 
 @pytest.mark.parametrize("place", [HISTORY, HISTORY + 1, HISTORY + 5])
-def test_under_a_lag_the_allotted_catch_comes_first_with_the_iuu_and_whales_believed(scenario, place):
+def test_under_a_lag_the_allotted_catch_comes_first_with_the_iuu_and_whales_believed(scenario, index):
     loaded = with_rule(scenario, {}, {"lag": 3, "initial_limit": 1}, fleets=PARTLY_KNOWN)
-    limits, strengths = limits_of(loaded)[: place - HISTORY + 1], drawn(loaded, place, 3, 35)
-    known = np.where(np.arange(HISTORY, place + 35) <= place - 3, 1, 0.5)
+    limits, strengths = limits_of(loaded)[: index - HISTORY + 1], drawn(loaded, index, 3, 35)
+    known = np.where(np.arange(HISTORY, index + 35) <= index - 3, 1, 0.5)
     for change in (0.9995, 1.0005):
         landed = np.r_[limits[:-1], [limits[-1] * change] * 35]
         removals = 1.1 * np.r_[PAST_CATCH, landed + known * (0.4 * landed + 100)]
-        assert all(meets(strengths, removals, place, DEFAULTS)) == (change < 1)
+        assert all(meets(strengths, removals, index, DEFAULTS)) == (change < 1)
 
 
 @pytest.mark.parametrize("kind", ["ccamlr", "ccamlr_rate"])
@@ -119,7 +119,7 @@ def test_the_constant_rate_leaves_the_target_escapement(scenario):
 def test_mse_yield_gives_each_draw_its_own_history_and_removes_all_iuu(scenario):
     loaded = scenario(simulation={"years": 35}, stock={"season": SEASON}, fleets=PARTLY_KNOWN)
     got = mse.precautionary_yield(loaded, replicates=DRAWS)
-    strengths = [world.trajectory.strengths for world in worlds(loaded, DRAWS)]
+    strengths = [replicate.trajectory.strengths for replicate in replicates_of(loaded, DRAWS)]
     assert got.catch_limit == got.escapement_catch < got.depletion_catch
     for criterion, catch in enumerate([got.escapement_catch, got.depletion_catch]):
         for change in (0.9995, 1.0005):

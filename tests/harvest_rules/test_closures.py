@@ -9,7 +9,7 @@ import mse
 from tests.fishery import CPUE
 from tests.harvest_rules.test_rules import PERFECT, limits_of
 from tests.harvest_rules.test_trend_analysis import AREA
-from tests.operating_models.worlds import STEADY
+from tests.operating_models.replicates import STEADY
 
 pytestmark = pytest.mark.filterwarnings("ignore::mse.InputWarning")
 

@@ -11,7 +11,7 @@ import mse
 from harvest_rules.limits import Limits, constrain
 from tests.fishery import CPUE
 from tests.operating_models.plain import PAST_CATCH, small_stock
-from tests.operating_models.worlds import HISTORY, STEADY, TWO_CATCHES, TWO_FLEETS, worlds
+from tests.operating_models.replicates import HISTORY, STEADY, TWO_CATCHES, TWO_FLEETS, replicates_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::mse.InputWarning")
 
@@ -141,19 +141,19 @@ def test_exploitation_carries_the_stock_on_at_mean_recruitment_less_the_catch_be
         fleets=TWO_FLEETS | {"longline": longline},
         procedures={"p": procedure},
     )
-    limits, strengths = limits_of(loaded), worlds(loaded, 1)[0].trajectory.strengths
+    limits, strengths = limits_of(loaded), replicates_of(loaded, 1)[0].trajectory.strengths
     stock, landed = (
         small_stock([(7, 0.8), (10, 1)], season=(0.3, 0.4, 0.5)),
         0.7 * limits / (1.1 if basis == "gross" else 1),
     )
-    true, believed = (
+    true, assumed = (
         np.r_[[[1650, 500]] * HISTORY, np.c_[1.1 * (landed + known * (0.5 * landed + 200)), 0.3 * limits]]
         for known in (1, 0.4)
     )
-    for place in range(HISTORY, 23):
-        seen = np.arange(23) <= place - lag
-        ahead = stock.project(np.where(seen, strengths, 1), np.where(seen[:, None], true, believed))
-        assert limits[place - HISTORY] == pytest.approx(0.05 * ahead.exploitable[place] @ [0.7, 0.3])
+    for index in range(HISTORY, 23):
+        seen = np.arange(23) <= index - lag
+        ahead = stock.project(np.where(seen, strengths, 1), np.where(seen[:, None], true, assumed))
+        assert limits[index - HISTORY] == pytest.approx(0.05 * ahead.exploitable[index] @ [0.7, 0.3])
 
 
 @pytest.fixture(scope="module")

@@ -161,17 +161,19 @@ def test_chapmans_estimate(scenario, tags, available, recaptured, biomass):
     loaded = block(
         scenario, TAGGED_CATCH, None, *tags, estimators={"tags": {"type": "chapman"}}, procedures={"p": procedure}
     )
-    belief = loaded._contents.top.belief
-    seen = belief.real_observations()
-    assert_allclose(tags_available(seen.tags, belief, 15, 3), [available, recaptured])
-    assert_allclose(chapman(seen, belief, 15), [biomass, (recaptured + 2) ** -0.5, recaptured])
+    assumptions = loaded._contents.base_case.assumptions
+    seen = assumptions.real_observations()
+    assert_allclose(tags_available(seen.tags, assumptions, 15, 3), [available, recaptured])
+    assert_allclose(chapman(seen, assumptions, 15), [biomass, (recaptured + 2) ** -0.5, recaptured])
     assert mse.replay(loaded, "p").trajectories["catch_limit"][0] == pytest.approx(0.04 * biomass)
 
 
 def test_only_tags_that_would_be_reported_are_available(scenario):
     tagging = TAGGING | {"reporting_rate": 0.8, "initial_loss": 0.5}
-    belief = block(scenario, TAGGED_CATCH, None, *THREE_COHORTS, tagging=tagging)._contents.top.belief
-    assert_allclose(tags_available(belief.real_observations().tags, belief, 15, 1), [0.4 * 512.126857492342, 4])
+    assumptions = block(scenario, TAGGED_CATCH, None, *THREE_COHORTS, tagging=tagging)._contents.base_case.assumptions
+    assert_allclose(
+        tags_available(assumptions.real_observations().tags, assumptions, 15, 1), [0.4 * 512.126857492342, 4]
+    )
 
 
 def test_cpue_by_seabed_area(scenario):
@@ -185,8 +187,8 @@ def test_cpue_by_seabed_area(scenario):
         estimators={"area": {"type": "cpue_by_area"} | area},
         procedures={"p": {"estimator": "area", "rule": {"type": "exploitation", "rate": 0.04}}},
     )  # fmt: skip
-    belief = loaded._contents.top.belief
-    seen, cv = belief.real_observations(), math.sqrt(math.exp(0.25) - 1 + 0.057**2)
-    assert_allclose(ReferenceArea(**area).biomass_by_area(seen, belief, 15), [5173.89314081187, cv])
-    assert np.isnan(ReferenceArea(**area).biomass_by_area(seen, belief, 14)).all()
+    assumptions = loaded._contents.base_case.assumptions
+    seen, cv = assumptions.real_observations(), math.sqrt(math.exp(0.25) - 1 + 0.057**2)
+    assert_allclose(ReferenceArea(**area).biomass_by_area(seen, assumptions, 15), [5173.89314081187, cv])
+    assert np.isnan(ReferenceArea(**area).biomass_by_area(seen, assumptions, 14)).all()
     assert mse.replay(loaded, "p").trajectories["catch_limit"][0] == pytest.approx(0.04 * 5173.89314081187)

@@ -10,7 +10,7 @@ from operating_models.sampling.tags import Fish, TagSampler
 from tests.fishery import CPUE
 from tests.operating_models.plain import PAST_CATCH
 from tests.operating_models.plain_structure import AGES, Structured, logistic
-from tests.operating_models.worlds import STEADY, observed, worlds
+from tests.operating_models.replicates import STEADY, observed, replicates_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*no estimator or rule uses")
 SEXES = {"sexes": {"female": 0.5, "male": 0.5}}
@@ -110,16 +110,16 @@ def test_fishing_at_fmsy_on_uneven_grounds_settles_at_msy(scenario):
 
 
 def test_fish_and_tags_are_conserved_in_moving(scenario):
-    (world,) = worlds(scenario(stock=SEXES, areas=AREAS, tagging={"per_tonne": 1.0}), 1)
-    numbers = world.trajectory.numbers[12:14].reshape(2, 3, 2, 25)
-    survivors = numbers[0] * np.exp(-0.13) * (1 - world.trajectory.exploitation[12].reshape(3, 2, 25))
+    (replicate,) = replicates_of(scenario(stock=SEXES, areas=AREAS, tagging={"per_tonne": 1.0}), 1)
+    numbers = replicate.trajectory.numbers[12:14].reshape(2, 3, 2, 25)
+    survivors = numbers[0] * np.exp(-0.13) * (1 - replicate.trajectory.exploitation[12].reshape(3, 2, 25))
     assert_allclose(numbers[1].sum(axis=0)[:, 1:-1], survivors.sum(axis=0)[:, :-2])
     assert not np.allclose(numbers[1, :, :, 1:-1], survivors[:, :, :-2])
 
     tagged = np.zeros((3, 2, 25), np.int64)
     tagged[0, 0, 9], tagged[1, 1, 24] = 10**7, 10**7
     cells = np.flatnonzero(tagged)
-    moved = TagSampler(world)._a_year_older(
+    moved = TagSampler(replicate)._a_year_older(
         Fish(np.array([3, 3]), cells, tagged.ravel()[cells]), 14, np.random.default_rng(1)
     )
     after = np.bincount(moved.cell, moved.number, 150).reshape(3, 2, 25)

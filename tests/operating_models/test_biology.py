@@ -9,7 +9,7 @@ import mse
 from operating_models.specification.curves import DoubleNormal, KnifeEdge, Logistic, curve_at
 from tests.fishery import CPUE
 from tests.operating_models.plain import AGES, LENGTH, PAST_CATCH, WEIGHT, logistic, small_stock
-from tests.operating_models.worlds import STEADY, TWO_CATCHES, TWO_FLEETS, mortality_of, worlds
+from tests.operating_models.replicates import STEADY, TWO_CATCHES, TWO_FLEETS, mortality_of, replicates_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::mse.InputWarning")
 
@@ -44,7 +44,7 @@ def test_curves_follow_their_formulas_and_are_not_rescaled(curve, expected):
     ],
 )
 def test_weights_are_in_tonnes_with_casal2s_options_off_by_default(scenario, stock, expected):
-    assert_allclose(worlds(scenario(stock=stock), 1)[0].population.weight[0, 0], expected)
+    assert_allclose(replicates_of(scenario(stock=stock), 1)[0].population.weight[0, 0], expected)
 
 
 def test_schedules_are_linear_between_their_years_and_flat_beyond(scenario):
@@ -60,21 +60,23 @@ def test_schedules_are_linear_between_their_years_and_flat_beyond(scenario):
     stock.weight = np.array([WEIGHT] * 10 + [2.54e-8 * (LENGTH * 140 / 152) ** 2.8] * 13)
     stock.selectivity = np.array([[logistic(a50, 0.8)] for a50 in [7] * 7 + [8, 8, 8, 8.5, 9, 9.5] + [10] * 10])
     expected = stock.project(np.ones(23), np.r_[PAST_CATCH, [1000] * 8][:, None])
-    assert_allclose(worlds(loaded, 1, 1000)[0].trajectory.ssb, expected.ssb)
+    assert_allclose(replicates_of(loaded, 1, 1000)[0].trajectory.ssb, expected.ssb)
 
 
 def test_a_schedule_of_steepness_applies_in_the_year_of_recruitment(scenario):
-    (world,) = worlds(scenario(stock={"recruitment": {"sigma": 0.0, "steepness": {2010: 0.75, 2011: 0.4}}}), 1)
+    (replicate,) = replicates_of(
+        scenario(stock={"recruitment": {"sigma": 0.0, "steepness": {2010: 0.75, 2011: 0.4}}}), 1
+    )
     for year, steepness in ((9, 0.75), (10, 0.4)):
-        expected = small_stock(steepness=steepness).recruits(world.trajectory.ssb[year - 1])
-        assert world.trajectory.numbers[year, 0] == pytest.approx(expected)
+        expected = small_stock(steepness=steepness).recruits(replicate.trajectory.ssb[year - 1])
+        assert replicate.trajectory.numbers[year, 0] == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("spawning", [0.0, 0.5])
 def test_fish_of_age_0_are_not_mature_nor_fished_before_they_are_spawned(scenario, spawning):
     some = [0.04] + [1.0] * 25
     stock = {"ages": [0, 25], "maturity": some, "season": {"during": 0.5, "spawning": spawning}}
-    population = worlds(scenario(stock=stock, fleets={"longline": {"selectivity": some}}), 1)[0].population
+    population = replicates_of(scenario(stock=stock, fleets={"longline": {"selectivity": some}}), 1)[0].population
     assert population.curves[population.row[0, -1], 0] == 0
     assert population.curves[0, 0] == (0 if spawning else 0.04)
 
@@ -91,10 +93,12 @@ def test_fish_of_age_0_are_not_mature_nor_fished_before_they_are_spawned(scenari
 )
 def test_a_distribution_is_drawn_once_a_replicate_and_believed_at_its_median(scenario, written, expected):
     loaded = scenario(stock={"ssb0": 2e5, "recruitment": {"steepness": written}})
-    steepness = np.array([world.population.steepness for world in worlds(loaded, 300)])
+    steepness = np.array([replicate.population.steepness for replicate in replicates_of(loaded, 300)])
     assert np.ptp(steepness, axis=1).max() == 0
     assert stats.kstest(steepness[:, 0], expected.cdf).pvalue > 0.01
-    assert loaded._contents.top.belief.biology.population.steepness[0] == pytest.approx(expected.median(), rel=1e-5)
+    assert loaded._contents.base_case.assumptions.biology.population.steepness[0] == pytest.approx(
+        expected.median(), rel=1e-5
+    )
 
 
 def uniform(low, high):
@@ -114,13 +118,13 @@ def test_each_uncertain_setting_reaches_the_world_with_its_own_draw(scenario):
     shares = np.array(
         [
             (
-                (mortality_of(world) - 0.1) / 0.1,
-                world.ssb0 / 1e5 - 1,
-                (152 * (world.population.weight[0, 0, 5] / WEIGHT[5]) ** (1 / 2.8) - 140) / 20,
-                (1 + 0.8 * np.log(1 / world.population.curves[0, 6] - 1)) / 2,
-                world.fishery.index_designs["cpue"].q - 1,
+                (mortality_of(replicate) - 0.1) / 0.1,
+                replicate.ssb0 / 1e5 - 1,
+                (152 * (replicate.population.weight[0, 0, 5] / WEIGHT[5]) ** (1 / 2.8) - 140) / 20,
+                (1 + 0.8 * np.log(1 / replicate.population.curves[0, 6] - 1)) / 2,
+                replicate.fishery.index_designs["cpue"].q - 1,
             )
-            for world in worlds(loaded, 300)
+            for replicate in replicates_of(loaded, 300)
         ]
     ).T
     assert min(stats.kstest(values, "uniform").pvalue for values in shares) > 0.002
@@ -139,7 +143,7 @@ def test_operating_models_share_their_draws(scenario):
         implementation={"sigma": 0.2, "no_agreement_probability": 0.5},
         operating_models={"base": {}, "other": other},
     )
-    for one, two in zip(*(worlds(loaded, 5, operating_model=name) for name in ("base", "other")), strict=True):
+    for one, two in zip(*(replicates_of(loaded, 5, operating_model=name) for name in ("base", "other")), strict=True):
         assert_allclose(mortality_of(two), mortality_of(one) + 0.1)
         assert_allclose(np.log(two.trajectory.strengths) + 0.5, 2 * (np.log(one.trajectory.strengths) + 0.125))
         assert_allclose(two.pressure.depredation, 2 * one.pressure.depredation)

@@ -8,7 +8,7 @@ from scipy import optimize, stats
 import mse
 from operating_models.support.streams import Streams
 from tests.operating_models.plain import PAST_CATCH, small_stock
-from tests.operating_models.worlds import HISTORY, STEADY, worlds
+from tests.operating_models.replicates import HISTORY, STEADY, replicates_of
 
 
 def worst_shortfall(ssb0, strengths=(1.0,) * HISTORY, removals=PAST_CATCH):
@@ -34,16 +34,19 @@ def test_the_history_removes_landed_and_iuu_catch_and_the_depredation_on_both(sc
 
 @pytest.mark.parametrize("year", [2010, 2015])
 def test_ssb0_is_solved_for_in_each_replicate(scenario, year):
-    made = worlds(scenario(stock={"ssb0": {"depletion": 0.55, "year": year}}), 5)
-    for world in made:
-        plain = small_stock(ssb0=world.ssb0).project(world.trajectory.strengths[:HISTORY], PAST_CATCH[:, None])
-        assert plain.ssb[year - 2001] / world.ssb0 == pytest.approx(0.55)
-    assert len({world.ssb0 for world in made}) == 5
+    made = replicates_of(scenario(stock={"ssb0": {"depletion": 0.55, "year": year}}), 5)
+    for replicate in made:
+        plain = small_stock(ssb0=replicate.ssb0).project(replicate.trajectory.strengths[:HISTORY], PAST_CATCH[:, None])
+        assert plain.ssb[year - 2001] / replicate.ssb0 == pytest.approx(0.55)
+    assert len({replicate.ssb0 for replicate in made}) == 5
 
 
 def test_the_status_may_be_drawn(scenario):
     status = {"depletion": {"type": "uniform", "min": 0.4, "max": 0.6}, "year": 2015}
-    depletion = [world.trajectory.ssb[14] / world.ssb0 for world in worlds(scenario(stock={"ssb0": status}), 150)]
+    depletion = [
+        replicate.trajectory.ssb[14] / replicate.ssb0
+        for replicate in replicates_of(scenario(stock={"ssb0": status}), 150)
+    ]
     assert stats.kstest(depletion, stats.uniform(0.4, 0.2).cdf).pvalue > 0.01
 
 
@@ -63,16 +66,18 @@ def test_a_shortfall_under_a_tenth_gets_a_warning_and_a_larger_one_is_refused(sc
 def test_draws_that_cannot_support_the_history_are_replaced_and_counted(scenario):
     least = ssb0_short_by(0.1)
     loaded = scenario(stock=STEADY | {"ssb0": {"type": "uniform", "min": least - 4000, "max": least + 6000}})
-    made = worlds(loaded, 300)
-    assert stats.kstest([world.ssb0 for world in made], stats.uniform(least, 6000).cdf).pvalue > 0.01
-    for number, world in enumerate(made, 1):
-        chances = [Streams(1, number).generator(f".stock.ssb0/{draw}").random() for draw in range(world.redraws + 1)]
-        assert [chance > 0.4 for chance in chances] == [False] * world.redraws + [True]
+    made = replicates_of(loaded, 300)
+    assert stats.kstest([replicate.ssb0 for replicate in made], stats.uniform(least, 6000).cdf).pvalue > 0.01
+    for number, replicate in enumerate(made, 1):
+        chances = [
+            Streams(1, number).generator(f".stock.ssb0/{draw}").random() for draw in range(replicate.redraws + 1)
+        ]
+        assert [probability > 0.4 for probability in chances] == [False] * replicate.redraws + [True]
 
 
 def test_a_redraw_has_another_past_and_the_same_future(scenario):
     ssb0 = ssb0_short_by(0.02)
-    pairs = zip(worlds(scenario(stock={"ssb0": ssb0}), 30), worlds(scenario(), 30), strict=True)
+    pairs = zip(replicates_of(scenario(stock={"ssb0": ssb0}), 30), replicates_of(scenario(), 30), strict=True)
     redrawn = 0
     for small, large in pairs:
         own, first = small.trajectory.strengths, large.trajectory.strengths
@@ -86,9 +91,10 @@ def test_a_redraw_has_another_past_and_the_same_future(scenario):
 def test_past_depredation_that_the_stock_cannot_support_is_redrawn_too(scenario):
     fleets = {"longline": {"depredation": 0.2, "depredation_sigma": 1.0}}
     small, large = (
-        worlds(scenario(stock=STEADY | {"ssb0": ssb0}, fleets=fleets), 20) for ssb0 in (1.2 * ssb0_short_by(0.02), 1e5)
+        replicates_of(scenario(stock=STEADY | {"ssb0": ssb0}, fleets=fleets), 20)
+        for ssb0 in (1.2 * ssb0_short_by(0.02), 1e5)
     )
-    assert any(world.redraws for world in small)
+    assert any(replicate.redraws for replicate in small)
     for one, other in zip(small, large, strict=True):
         assert_array_equal(one.pressure.depredation[HISTORY:], other.pressure.depredation[HISTORY:])
 
@@ -97,14 +103,14 @@ def test_size_and_status_are_both_met_by_scaling_the_past_year_classes_that_are_
     status = {"depletion": 0.5, "year": 2015, "tonnes": {"type": "uniform", "min": 55_000, "max": 65_000}}
     stock = {"recruitment": {"strengths": "strengths.csv"}}
     tables = {"strengths": {"year": [2003], "strength": [1.7]}}
-    made, free = (worlds(scenario(tables, stock=stock | ssb0), 40) for ssb0 in ({"ssb0": status}, {}))
-    assert stats.kstest([world.ssb0 for world in made], stats.uniform(55_000, 10_000).cdf).pvalue > 0.01
-    for world, unscaled in zip(made, free, strict=True):
-        strengths = world.trajectory.strengths
-        plain = small_stock(ssb0=world.ssb0).project(strengths[:HISTORY], PAST_CATCH[:, None])
-        assert plain.ssb[-1] / world.ssb0 == pytest.approx(0.5)
+    made, free = (replicates_of(scenario(tables, stock=stock | ssb0), 40) for ssb0 in ({"ssb0": status}, {}))
+    assert stats.kstest([replicate.ssb0 for replicate in made], stats.uniform(55_000, 10_000).cdf).pvalue > 0.01
+    for replicate, unscaled in zip(made, free, strict=True):
+        strengths = replicate.trajectory.strengths
+        plain = small_stock(ssb0=replicate.ssb0).project(strengths[:HISTORY], PAST_CATCH[:, None])
+        assert plain.ssb[-1] / replicate.ssb0 == pytest.approx(0.5)
         scaled = (np.arange(len(strengths)) < HISTORY) & (np.arange(len(strengths)) != 2)
-        assert_allclose(strengths, unscaled.trajectory.strengths * np.where(scaled, world.strength_factor, 1))
+        assert_allclose(strengths, unscaled.trajectory.strengths * np.where(scaled, replicate.strength_factor, 1))
 
 
 def test_a_size_and_status_that_hardly_agree_get_a_warning_and_the_factor_is_reported(scenario):

@@ -8,19 +8,28 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import mse
 from tests.operating_models.plain import PAST_CATCH, small_stock
-from tests.operating_models.worlds import HISTORY, STEADY, TWO_CATCHES, TWO_FLEETS, lagged_correlation, worlds
+from tests.operating_models.replicates import (
+    HISTORY,
+    STEADY,
+    TWO_CATCHES,
+    TWO_FLEETS,
+    lagged_correlation,
+    replicates_of,
+)
 
 LONG = {"years": 100}
 
 
 def strengths(scenario, count=400, tables=None, **recruitment):
     loaded = scenario(tables, simulation=LONG, stock={"ssb0": 1e6, "recruitment": recruitment})
-    return np.array([world.trajectory.strengths for world in worlds(loaded, count)])
+    return np.array([replicate.trajectory.strengths for replicate in replicates_of(loaded, count)])
 
 
 def catches(loaded, count=400):
     """Landed, IUU and depredation in the projection under a limit of 1,000 t, each (replicate, year, fleet)."""
-    return np.array([world.catches for world in worlds(loaded, count, 1000)]).swapaxes(0, 1)[:, :, HISTORY:]
+    return np.array([replicate.catches for replicate in replicates_of(loaded, count, 1000)]).swapaxes(0, 1)[
+        :, :, HISTORY:
+    ]
 
 
 def fixed(catch=2000, **others):
@@ -100,7 +109,7 @@ def test_each_fleet_has_its_share_its_iuu_and_its_whales(scenario):
     assert_allclose(lost, [[94, 0]] * 8)
     removals = np.array([[1650, 500]] * 15 + [[1034, 300]] * 2 + [[1034, 450]] * 6)
     expected = small_stock([(7, 0.8), (10, 1)]).project(np.ones(23), removals)
-    assert_allclose(worlds(loaded, 1, 1000)[0].trajectory.ssb, expected.ssb)
+    assert_allclose(replicates_of(loaded, 1, 1000)[0].trajectory.ssb, expected.ssb)
 
 
 def test_depredation_has_its_trend_and_its_noise_fleet_by_fleet(scenario):

@@ -9,7 +9,15 @@ from operating_models.observations import SOURCES
 from operating_models.sampling.observer import Observer
 from tests.fishery import CPUE
 from tests.operating_models.plain import AGES, LENGTH, PAST_CATCH, WEIGHT, logistic, small_stock
-from tests.operating_models.worlds import HISTORY, STEADY, TWO_CATCHES, TWO_FLEETS, lagged_correlation, observed, worlds
+from tests.operating_models.replicates import (
+    HISTORY,
+    STEADY,
+    TWO_CATCHES,
+    TWO_FLEETS,
+    lagged_correlation,
+    observed,
+    replicates_of,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::mse.InputWarning")
 
@@ -65,16 +73,16 @@ def test_true_whales_lower_an_index_and_believed_whales_raise_it(scenario):
         fleets={"longline": {"depredation": 0.1}},
         operating_models={"more": {"fleets": {"longline": {"depredation": 0.3, "depredation_sigma": 0.2}}}},
     )
-    ((world, seen),) = observed(loaded, operating_model="more")
-    true, fleet = world.catches.depredation / world.catches.landed, world.trajectory.exploitable[:, 0]
-    survey = world.trajectory.numbers[:-1] @ (WEIGHT * logistic(3.0, 0.5))
-    expected = [fleet * 1.1 / (1 + true[:, 0]), fleet, survey, world.trajectory.numbers[:-1, 0]]
+    ((replicate, seen),) = observed(loaded, operating_model="more")
+    true, fleet = replicate.catches.depredation / replicate.catches.landed, replicate.trajectory.exploitable[:, 0]
+    survey = replicate.trajectory.numbers[:-1] @ (WEIGHT * logistic(3.0, 0.5))
+    expected = [fleet * 1.1 / (1 + true[:, 0]), fleet, survey, replicate.trajectory.numbers[:-1, 0]]
     assert_allclose([seen.indices[name].values / 2 for name in indices], expected)
 
 
 def log_errors(loaded, name, count=300):
     pairs = observed(loaded, count, limit=500)
-    return np.log([seen.indices[name].values / world.trajectory.exploitable[:, 0] for world, seen in pairs])
+    return np.log([seen.indices[name].values / replicate.trajectory.exploitable[:, 0] for replicate, seen in pairs])
 
 
 @pytest.mark.parametrize("correlation", [0.0, 0.7])
@@ -89,8 +97,8 @@ def test_index_error_has_a_median_of_1_and_the_spread_and_autocorrelation_asked_
 
 def test_years_go_missing_at_random_and_leave_the_others_as_they_were(scenario):
     full, gappy = (
-        log_errors(scenario(indices={"cpue": CPUE["cpue"] | {"missing_probability": chance}}), "cpue")
-        for chance in (0.0, 0.25)
+        log_errors(scenario(indices={"cpue": CPUE["cpue"] | {"missing_probability": probability}}), "cpue")
+        for probability in (0.0, 0.25)
     )
     missing = np.isnan(gappy)
     assert missing.mean() == pytest.approx(0.25, abs=0.02)
@@ -174,9 +182,9 @@ def test_assessors_see_their_own_catch_table_and_the_known_share_of_iuu(scenario
         fleets={"longline": {"depredation": 0.1}},
         operating_models={"worse": {"fleets": {"longline": truth}, "implementation": {"catch_ratio": 1.2}}},
     )
-    ((world, seen),) = observed(loaded, limit=1000, operating_model="worse")
+    ((replicate, seen),) = observed(loaded, limit=1000, operating_model="worse")
     landed, iuu = np.r_[PAST_CATCH, [1200] * 8], np.array([100] * 15 + [240] * 8)
-    assert_allclose(world.catches.iuu[:, 0], [300] * 15 + [600] * 8)
+    assert_allclose(replicate.catches.iuu[:, 0], [300] * 15 + [600] * 8)
     assert_allclose(
         np.c_[seen.catch.landed, seen.catch.iuu, seen.catch.depredation].T, [landed, iuu, (landed + iuu) / 10]
     )
@@ -194,7 +202,7 @@ def test_each_source_ends_at_its_own_lag_or_the_procedures_and_is_never_revised(
         indices, ages = (series.values for series in seen.indices.values()), seen.compositions["ages"].proportions
         return seen.catch.landed, *indices, ages, seen.tags.recaptured.sum(axis=0), seen.experiments
 
-    observer = Observer(worlds(loaded, 1, 2000)[0], loaded._contents.top.belief, SOURCES)
+    observer = Observer(replicates_of(loaded, 1, 2000)[0], loaded._contents.base_case.assumptions, SOURCES)
     early = [array.copy() for array in arrays(observer.observe(2020 - 2001, 2))]
     assert [2000 + len(array) for array in early] == [2018, 2018, 2017, 2016, 2015, 2014]
     for part, later, at_once in zip(
@@ -207,8 +215,8 @@ def test_each_source_ends_at_its_own_lag_or_the_procedures_and_is_never_revised(
 def lines(scenario, whales=0.0, **settings):
     """Each line's catch, (year, series, line), as a share of the patch's mean biomass."""
     fleets = {"longline": {"depredation": whales}}
-    ((world, seen),) = observed(scenario(fleets=fleets, experiments=EXPERIMENTS | settings))
-    return seen.experiments / (world.trajectory.exploitable[:, :1, None] / 100)
+    ((replicate, seen),) = observed(scenario(fleets=fleets, experiments=EXPERIMENTS | settings))
+    return seen.experiments / (replicate.trajectory.exploitable[:, :1, None] / 100)
 
 
 def test_an_experiment_depletes_its_patch(scenario):

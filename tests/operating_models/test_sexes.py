@@ -12,7 +12,7 @@ import mse
 from tests.fishery import CPUE
 from tests.operating_models.plain import PAST_CATCH
 from tests.operating_models.plain_structure import AGES, Structured, length, logistic, over_lengths, tonnes
-from tests.operating_models.worlds import STEADY, observed
+from tests.operating_models.replicates import STEADY, observed
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*no estimator or rule uses")
 HALVES = {"female": 0.5, "male": 0.5}

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 import mse
 from tests.operating_models.plain import PAST_CATCH
 from tests.operating_models.plain_structure import AGES, Structured, length, logistic, tonnes
-from tests.operating_models.worlds import observed
+from tests.operating_models.replicates import observed
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*no estimator or rule uses")
 SHARES, OFFSETS = (0.1, 0.2, 0.3, 0.4), (0.0, 0.3, 0.5, 0.7)
@@ -41,7 +41,7 @@ def test_recruitment_fishing_spawning_and_ageing_in_any_order(scenario, order):
         },
         compositions={step: {"type": "age", "index": step, "sample_size": 10**11} for step in order},
     )
-    ((world, seen),) = observed(loaded)
+    ((replicate, seen),) = observed(loaded)
     selectivity = logistic(AGES, 3, 1.5)
     plain = Structured(
         mortality=MORTALITY,
@@ -49,8 +49,8 @@ def test_recruitment_fishing_spawning_and_ageing_in_any_order(scenario, order):
         steps=tuple(zip(SHARES, order, OFFSETS, strict=True)),
         spawning=(order.index("S"), 0.4),
         lag=lag,
-    ).project(PAST_CATCH, world.trajectory.strengths)
-    assert_allclose(world.trajectory.ssb[:15], plain.ssb[:, 0], rtol=1e-9)
+    ).project(PAST_CATCH, replicate.trajectory.strengths)
+    assert_allclose(replicate.trajectory.ssb[:15], plain.ssb[:, 0], rtol=1e-9)
     for number, step in enumerate(order):
         selected = (0.3 * plain.around[:, number, 0] + 0.7 * plain.around[:, number, 1])[:, 0, 0] * selectivity
         assert_allclose(seen.indices[step].values[:15], selected @ tonnes(length(AGES + OFFSETS[number])), rtol=1e-9)

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import norm
 
 from tests.operating_models.plain import AGES, LENGTH, PAST_CATCH, small_stock
-from tests.operating_models.worlds import HISTORY, STEADY, TWO_CATCHES, TWO_FLEETS, observed
+from tests.operating_models.replicates import HISTORY, STEADY, TWO_CATCHES, TWO_FLEETS, observed
 
 pytestmark = pytest.mark.filterwarnings("ignore::mse.InputWarning")
 
@@ -17,7 +17,7 @@ ONE_COHORT = {"from_year": 2014, "to_year": 2014}
 def expected_recaptures(
     truth, landed, released, season=(0, 0, 0), reporting=1, kept=1, shedding=0, mixing=(), first=13
 ):
-    """(year, age). `landed` is each fleet's landed share of its removals, and tags go out in place `first`."""
+    """(year, age). `landed` is each fleet's landed share of its removals, and tags go out in year `first`."""
     caught = np.einsum("yfa,f->ya", truth.caught, np.atleast_1d(landed))
     to_catch, loss = season[0] + season[1] / 2, 0.13 + shedding
     landed_rate = caught / np.maximum(truth.numbers * np.exp(-0.13 * to_catch), 1e-100)
@@ -79,11 +79,11 @@ def test_fish_killed_by_tagging_leave_the_stock_and_are_never_recaptured(scenari
 
 
 def test_a_year_with_no_releases_kills_no_fish(scenario):
-    ((world, seen),) = observed(
+    ((replicate, seen),) = observed(
         scenario(tagging={"per_tonne": 2, "initial_mortality": 0.1, "missing_probability": 0.5})
     )
     assert 3 < (seen.tags.released == 0).sum() < 20
-    assert_allclose(world.trajectory.tag_deaths, 0.1 * seen.tags.released)
+    assert_allclose(replicate.trajectory.tag_deaths, 0.1 * seen.tags.released)
 
 
 @pytest.mark.parametrize("overdispersion", [1.0, 4.0])

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from mse.estimators.aspm.classes import Keys, stack_keys
-from mse.estimators.aspm.layout import Layout
+from mse.estimators.aspm.layout import ParameterLayout
 from mse.estimators.aspm.model import Model, new_model
-from mse.estimators.aspm.objective import Data, Problem, new_problem
+from mse.estimators.aspm.objective import FitData, Problem, new_problem
 from mse.estimators.aspm.predictions import COMPOSITION, INDEX, SAMPLE, CompositionData, IndexData
 from mse.estimators.aspm.settings import AspmSettings
 from mse.estimators.aspm.tag_data import TagAssembler
@@ -32,12 +32,12 @@ SMALLEST_TAIL = 0.02  # As the minus and plus groups of Brandão and Butterworth
 class Assembled:
     """One fit's data, and the problem that they pose."""
 
-    layout: Layout
-    population: Population  # As believed.
+    layout: ParameterLayout
+    population: Population  # As assumed.
     values: Floats
     removals: Floats  # (year, fleet)
     tag_deaths: Floats
-    data: Data
+    data: FitData
     keys: Keys
     index_names: list[str]
     composition_names: list[str]
@@ -78,42 +78,42 @@ class Assembled:
 class Assembler:
     """It works out once whatever does not depend on the observations."""
 
-    def __init__(self, aspm: AspmSettings, belief: Fishery) -> None:
+    def __init__(self, aspm: AspmSettings, assumptions: Fishery) -> None:
         if aspm.separate_mortality_years:
-            belief = replace(belief, fitted=Fitted(years_apart=aspm.separate_mortality_years))
-        self.aspm, self.belief, cells = aspm, belief, belief.biology.cells
-        self.weights = {name: by_year(weight, belief.timeline.years) for name, weight in aspm.weights.items()}
-        names = aspm.composition_names(belief)
-        keys = [(belief.composition_keys[name], bool(belief.compositions[name].by_sex)) for name in names]
-        self.tags = TagAssembler(aspm, belief, self.weights.get("tags"))
+            assumptions = replace(assumptions, fitted=Fitted(years_apart=aspm.separate_mortality_years))
+        self.aspm, self.assumptions, cells = aspm, assumptions, assumptions.biology.cells
+        self.weights = {name: by_year(weight, assumptions.timeline.years) for name, weight in aspm.weights.items()}
+        names = aspm.composition_names(assumptions)
+        keys = [(assumptions.composition_keys[name], bool(assumptions.compositions[name].by_sex)) for name in names]
+        self.tags = TagAssembler(aspm, assumptions, self.weights.get("tags"))
         self.keys, rows = stack_keys(keys + self.tags.keys, len(cells.sexes), cells.ages)
         self.keys_with_rows = [(key, row) for (key, _), row in zip(keys + self.tags.keys, rows, strict=True)]
         self.composition_keys, self.tag_keys = dict(zip(names, rows, strict=False)), rows[len(names) :]
-        self.layouts: dict[tuple, Layout] = {}
+        self.layouts: dict[tuple, ParameterLayout] = {}
         # Bounds scale with the historical catch where there is one, so that they stay put through a projection.
-        self.largest_catch = float((belief.records.landed + belief.past_iuu).sum(axis=1).max(initial=0))
+        self.largest_catch = float((assumptions.records.landed + assumptions.past_iuu).sum(axis=1).max(initial=0))
 
     def assemble(self, observations: Observations) -> Assembled:
         assert observations.catch is not None
-        years, removals, belief = len(observations.years), observations.catch.removals, self.belief
+        years, removals, assumptions = len(observations.years), observations.catch.removals, self.assumptions
         if not removals.any():
             raise NoData("there has been no catch, so nothing sets the size of the stock")
         composition_names, compositions = self._compositions(observations)
         catch = self.largest_catch or 10.0 ** round(np.log10(removals.sum(axis=1).max()))
         shape = (years, self._sampled(compositions), catch)
         if shape not in self.layouts:
-            self.layouts[shape] = Layout(self.aspm, belief, self.keys_with_rows, *shape)
+            self.layouts[shape] = ParameterLayout(self.aspm, assumptions, self.keys_with_rows, *shape)
         layout = self.layouts[shape]
         index_names, indices = self._indices(observations, layout)
         tags = self.tags.assemble(observations, self.tag_keys)
         if not (index_names or composition_names or len(tags.rows)):
             raise NoData("there are no data to fit")
-        population, values = belief.biology.population, layout.values.copy()
+        population, values = assumptions.biology.population, layout.values.copy()
         mean_strength, indexed = 1.0, np.zeros(years, dtype=bool)
         if self.aspm.recruit_index:
             population = population._replace(steepness=np.ones_like(population.steepness))
             values[layout.builders.strength], mean_strength = self._indexed_strengths(observations, indexed)
-        shares = belief.fishing.shares
+        shares = assumptions.fishing.shares
         penalties = layout.penalties._replace(priors=layout.penalties.priors.copy())
         return Assembled(
             layout=layout,
@@ -121,7 +121,7 @@ class Assembler:
             values=values,
             removals=removals,
             tag_deaths=self.tags.deaths(observations),
-            data=Data(
+            data=FitData(
                 indices,
                 compositions,
                 tags,
@@ -138,7 +138,7 @@ class Assembler:
 
     def _sampled(self, compositions: CompositionData) -> frozenset[str]:
         """The curves that were in force in some year with a sample."""
-        biology, sources = self.belief.biology, compositions.sources
+        biology, sources = self.assumptions.biology, compositions.sources
         gears = np.repeat(sources["gear"], sources["end"] - sources["first"])
         rows = set(biology.population.row[compositions.samples["year"], gears].tolist())
         return frozenset(piece.block.key for row in rows for piece in biology.pieces[row] if piece.block)
@@ -153,13 +153,13 @@ class Assembler:
         strengths[seen[0] :], strengths[seen] = relative.mean(), relative
         return strengths, float(relative.mean())
 
-    def _indices(self, observations: Observations, layout: Layout) -> tuple[list[str], IndexData]:
-        belief, aspm, years = self.belief, self.aspm, len(observations.years)
-        names = [name for name in aspm.index_names(belief) if name in observations.indices]
-        log_value, variance, weight = index_arrays(observations, belief, names)
+    def _indices(self, observations: Observations, layout: ParameterLayout) -> tuple[list[str], IndexData]:
+        assumptions, aspm, years = self.assumptions, self.aspm, len(observations.years)
+        names = [name for name in aspm.index_names(assumptions) if name in observations.indices]
+        log_value, variance, weight = index_arrays(observations, assumptions, names)
         sources = np.zeros(len(names), INDEX)
         for number, name in enumerate(names):
-            sigma, process = belief.index_designs[name].sigma, aspm.process_error.get(name, 0.0)
+            sigma, process = assumptions.index_designs[name].sigma, aspm.process_error.get(name, 0.0)
             if sigma is not None:
                 variance[number] += sigma[:years] ** 2
             q, process_slot = (layout.slot.get(f"{kind}_{name}", -1) for kind in ("q", "process_error"))
@@ -169,16 +169,16 @@ class Assembler:
                 weight[number] *= self.weights[name][:years]
             if name in aspm.separate_q_years:  # A year with its own q is fitted exactly, and says nothing of the stock.
                 weight[number, np.isin(observations.years, aspm.separate_q_years[name])] = 0.0
-            finds_variance = process_slot < 0 and aspm.finds_variance(name, belief)
-            power, is_of_mean = central(belief.indices[name].abundance_power), aspm.index_likelihood == "mean"
-            sources[number] = *belief.views.indices[name], power, q, process_slot, finds_variance, is_of_mean
+            finds_variance = process_slot < 0 and aspm.finds_variance(name, assumptions)
+            power, is_of_mean = central(assumptions.indices[name].abundance_power), aspm.index_likelihood == "mean"
+            sources[number] = *assumptions.views.indices[name], power, q, process_slot, finds_variance, is_of_mean
         # One value only sets q, unless something else is known of that.
         used = np.flatnonzero((weight > 0).sum(axis=1) > (sources["q"] < 0))
         data = IndexData(sources[used], log_value[used], np.maximum(variance[used], SMALLEST_SD**2), weight[used])
         return [names[number] for number in used], data
 
     def _compositions(self, observations: Observations) -> tuple[list[str], CompositionData]:
-        belief, aspm, found = self.belief, self.aspm, {}
+        assumptions, aspm, found = self.assumptions, self.aspm, {}
         for name in self.composition_keys:
             if series := observations.compositions.get(name):
                 weight = (series.sample_size > 0) * (
@@ -192,14 +192,18 @@ class Assembler:
         data = CompositionData(np.zeros(len(found), COMPOSITION), np.zeros(count, SAMPLE), *np.zeros((2, count, width)))
         first = 0
         for number, (name, (years, weight, size, observed)) in enumerate(found.items()):
-            here, classes, view = slice(first, first + len(years)), observed[0].size, belief.views.compositions[name]
-            is_lognormal, delta = aspm.is_lognormal(name, belief), aspm.delta.get(name, 0.0)
+            here, classes, view = (
+                slice(first, first + len(years)),
+                observed[0].size,
+                assumptions.views.compositions[name],
+            )
+            is_lognormal, delta = aspm.is_lognormal(name, assumptions), aspm.delta.get(name, 0.0)
             data.sources[number] = first, here.stop, view.gear, view.moment, classes, is_lognormal, delta
             data.observed[here, :classes] = observed.reshape(len(years), classes)
             if is_lognormal:
                 data.closes[here, :classes] = pooled_ends(observed.reshape(len(years), -1, observed.shape[-1]))
             else:
-                size = size / belief.compositions[name].overdispersion
+                size = size / assumptions.compositions[name].overdispersion
                 weight = weight * (
                     1 / (1 / size + 1 / error) if isinstance(error := aspm.process_error.get(name), float) else size
                 )

@@ -15,11 +15,11 @@ from operating_models.support.settings import settings
 class Aspm(AspmSettings):
     """An age-structured model, fitted by penalised likelihood or MCMC. What it does not estimate, it assumes."""
 
-    def problems(self, belief: Fishery) -> Iterator[str]:
-        return checks.problems(self, belief)
+    def problems(self, assumptions: Fishery) -> Iterator[str]:
+        return checks.problems(self, assumptions)
 
-    def cautions(self, belief: Fishery) -> Iterator[str]:
-        return francis.cautions_in_loop(self, belief)
+    def cautions(self, assumptions: Fishery) -> Iterator[str]:
+        return francis.cautions_in_loop(self, assumptions)
 
-    def prepare(self, belief: Fishery) -> Fitter:
-        return AspmFitter(self, belief)
+    def prepare(self, assumptions: Fishery) -> Fitter:
+        return AspmFitter(self, assumptions)

@@ -10,7 +10,7 @@ from mse.estimators.aspm import bias_ramp, francis
 from mse.estimators.aspm.data import Assembled, Assembler
 from mse.estimators.aspm.objective import DERIVED, log_density
 from mse.estimators.aspm.result import AspmFit
-from mse.estimators.aspm.search import evaluate, mode_from, scattered_starts
+from mse.estimators.aspm.search import evaluate, mpd_from, scattered_starts
 from mse.estimators.aspm.settings import AspmSettings
 from mse.estimators.estimator import failed
 from mse.estimators.fitting.chains import examine
@@ -33,8 +33,8 @@ RAMP_TOLERANCE, CARRIED_RAMP_TOLERANCE = 0.002, 0.01  # On any year class's prio
 
 
 class AspmFitter:
-    def __init__(self, aspm: AspmSettings, belief: Fishery) -> None:
-        self.aspm, self.belief, self.assembler = aspm, belief, Assembler(aspm, belief)
+    def __init__(self, aspm: AspmSettings, assumptions: Fishery) -> None:
+        self.aspm, self.assumptions, self.assembler = aspm, assumptions, Assembler(aspm, assumptions)
 
     def __call__(
         self, observations: Observations, previous: Estimate | None, generator: np.random.Generator
@@ -62,15 +62,15 @@ class AspmFitter:
         modes = [self._from_previous(assembled, previous)] if previous else []
         fresh = not modes or modes[0].status != CONVERGED or starts > 1
         if fresh:
-            modes += [mode_from(assembled, start) for start in scattered_starts(assembled, generator, starts)]
+            modes += [mpd_from(assembled, start) for start in scattered_starts(assembled, generator, starts)]
             if starts == 1 and best_of(modes).status != CONVERGED:
-                modes += [mode_from(assembled, start) for start in scattered_starts(assembled, generator, 4)[1:]]
+                modes += [mpd_from(assembled, start) for start in scattered_starts(assembled, generator, 4)[1:]]
         best = best_of(modes)
         rivals = _rivals(modes, best)
         tolerance = CARRIED_RAMP_TOLERANCE if previous else RAMP_TOLERANCE
         best, reason = self._settled(assembled, best, scales, tolerance)
         reason = _fault(assembled, best, fresh) or reason
-        held = [assembled.parameters.all[place].name for place in np.flatnonzero(best.search.free == 0) if place]
+        held = [assembled.parameters.all[index].name for index in np.flatnonzero(best.search.free == 0) if index]
         fit = AspmFit(
             parameters=assembled.parameters,
             optimum=best,
@@ -78,7 +78,7 @@ class AspmFitter:
             warnings=(*rivals, *at_bounds(held)),
             ramp=bias_ramp.prior_means(assembled, best, ramped) if not reason else np.zeros(0),
             assembled=assembled,
-            belief=self.belief,
+            assumptions=self.assumptions,
             sample_scales=scales,
             settings=self.aspm,
         )
@@ -88,9 +88,9 @@ class AspmFitter:
         parameters = assembled.parameters
         curvature = 2 * np.maximum(parameters.priors[:, WORKING_PRECISION], 1.0)
         start, hessian = carried_over(
-            previous.optimum, previous.parameters.place, parameters.place, parameters.start, curvature
+            previous.optimum, previous.parameters.index, parameters.index, parameters.start, curvature
         )
-        return mode_from(assembled, start, hessian)
+        return mpd_from(assembled, start, hessian)
 
     def _ramped(self, assembled: Assembled) -> Integers:
         """The parameters that the bias ramp acts on. MCMC needs none, and a prior of the user's own is left alone."""
@@ -119,7 +119,7 @@ class AspmFitter:
                 return best, ""
             # Ever shorter steps stop a ramp that swings between two fits.
             bias_ramp.apply(assembled, ramped, used + (means - used) / max(refit - 3, 1))
-            best = mode_from(assembled, best.x, best.search.hessian)
+            best = mpd_from(assembled, best.x, best.search.hessian)
         return best, f"{unsettled} did not settle"
 
     def _francis_scales(self, assembled: Assembled, best: Optimum, scales: dict[str, float]) -> dict[str, float]:
@@ -134,7 +134,7 @@ class AspmFitter:
         if self.aspm.francis_weighting:
             yield from francis.cautions(fit.assembled)
         if (capped := (fit.model_at(fit.x).trajectory.uncapped[: fit.years] > CAP).any(axis=1)).any():
-            years = ", ".join(map(str, self.belief.timeline.years[: fit.years][capped]))
+            years = ", ".join(map(str, self.assumptions.timeline.years[: fit.years][capped]))
             yield (
                 f"the stock rests against the cap on exploitation: in {years}, the catch asks for over {CAP:.0%} of an "
                 "age class. The cap, not the data, may be setting its size"
@@ -147,8 +147,8 @@ class AspmFitter:
             log_density, fit.assembled.problem, [fit.optimum, *near], fit.parameters.tilt, self.aspm, generator
         )
         natural = fit.parameters.natural(posterior.draws)
-        draws = {name: natural[..., place] for name, place in fit.parameters.place.items()}
-        draws |= {name: np.exp(posterior.derived[..., place]) for place, name in enumerate(DERIVED)}
+        draws = {name: natural[..., index] for name, index in fit.parameters.index.items()}
+        draws |= {name: np.exp(posterior.derived[..., index]) for index, name in enumerate(DERIVED)}
         chains = examine(draws, posterior.divergences)
         return replace(fit, posterior=posterior, chains=chains, reason=chains.failure, warnings=chains.warnings)
 
@@ -161,7 +161,7 @@ def _fault(assembled: Assembled, best: Optimum, fresh: bool) -> str:
     if best.x[0] <= parameters.lower[0]:
         return "SSB0 is at its lower bound"
     if fresh or best.status != CONVERGED or best.standard_errors(best.search.jacobian)[0] > WIDE:
-        largest = mode_from(assembled, best.x, held={0: parameters.upper[0]})
+        largest = mpd_from(assembled, best.x, held={0: parameters.upper[0]})
         drop = _without_ssb0_prior(assembled, largest) - _without_ssb0_prior(assembled, best)
         if drop < PROFILE_DROP:
             how = "better" if drop < -1e-3 else "nearly as well"

@@ -21,12 +21,12 @@ def mean_residuals(observed: Floats, expected: Floats, sample_size: Floats, valu
 
 def multipliers(assembled: Assembled) -> dict[str, float]:
     """For each multinomial source of three years or more, 1 / the variance of those residuals, as last evaluated."""
-    data, belief, found = assembled.data.compositions, assembled.layout.belief, {}
+    data, assumptions, found = assembled.data.compositions, assembled.layout.assumptions, {}
     for name, source in zip(assembled.composition_names, data.sources, strict=True):
         if not source["is_lognormal"] and source["end"] - source["first"] >= FEWEST_YEARS:
             here = slice(source["first"], source["end"]), slice(source["classes"])
             values = np.resize(
-                belief.composition_keys[name].classes.edges, source["classes"]
+                assumptions.composition_keys[name].classes.edges, source["classes"]
             )  # For each sex, if by sex.
             expected = assembled.problem.compositions.expected[here]
             residuals = mean_residuals(data.observed[here], expected, data.samples["weight"][here[0]], values)
@@ -39,12 +39,12 @@ def cautions(assembled: Assembled) -> Iterator[str]:
         yield from _cautions(name, source["end"] - source["first"], source["is_lognormal"])
 
 
-def cautions_in_loop(aspm: AspmSettings, belief: Fishery) -> Iterator[str]:
+def cautions_in_loop(aspm: AspmSettings, assumptions: Fishery) -> Iterator[str]:
     """Those of the first assessment, which has the fewest years."""
-    for name in aspm.composition_names(belief) if aspm.francis_weighting else ():
-        source, real = belief.compositions[name], belief.records.compositions.get(name)
-        sampled = real.sample_size > 0 if real else source.planned(belief.timeline)[: belief.timeline.history]
-        lognormal = aspm.is_lognormal(name, belief)
+    for name in aspm.composition_names(assumptions) if aspm.francis_weighting else ():
+        source, real = assumptions.compositions[name], assumptions.records.compositions.get(name)
+        sampled = real.sample_size > 0 if real else source.planned(assumptions.timeline)[: assumptions.timeline.history]
+        lognormal = aspm.is_lognormal(name, assumptions)
         yield from (f"in the first assessment, {words}" for words in _cautions(name, sampled.sum(), lognormal))
 
 

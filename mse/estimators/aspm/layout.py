@@ -14,40 +14,40 @@ from mse.estimators.fitting.parameters import Parameters
 from operating_models.fishery import Fishery
 from operating_models.population.gears import Block, Fitted, Piece
 from operating_models.population.keys import Key
-from operating_models.population.lengths import Grid, Lengths
+from operating_models.population.lengths import LengthGrid, Lengths
 from operating_models.specification.curves import CURVE_PARAMETERS, FLAT, SCALE
 from operating_models.support.compiled import Floats, Integers
 from operating_models.support.quantities import central
 
 
 @dataclass(frozen=True)
-class _Entry:
+class _CurveEntry:
     row: int
     piece: Piece
     block: Block | None
-    grid: Grid
+    grid: LengthGrid
     lengths: Lengths | None = None  # None for a curve by age.
     bins: Integers | None = None
 
 
-class Layout:
+class ParameterLayout:
     """For a fit to `years` of data. `keys` has each with its row, by year, in the stack."""
 
     def __init__(
         self,
         aspm: AspmSettings,
-        belief: Fishery,
+        assumptions: Fishery,
         keys: Sequence[tuple[Key, Integers]],
         years: int,
         sampled: Set[str],
         catch: float,
     ) -> None:
-        self.aspm, self.belief, self.calendar = aspm, belief, belief.timeline.years[:years].tolist()
-        listed = candidates(aspm, belief, years, sampled, catch)
+        self.aspm, self.assumptions, self.calendar = aspm, assumptions, assumptions.timeline.years[:years].tolist()
+        listed = candidates(aspm, assumptions, years, sampled, catch)
         self.parameters = Parameters([each.parameter for each in listed if is_estimated(aspm, each)])
         self._values = self.parameters.natural(self.parameters.start).tolist()
-        # Of all that can differ from what is believed.
-        self.slot = dict(self.parameters.place)
+        # Of all that can differ from what is assumed.
+        self.slot = dict(self.parameters.index)
         starts = {each.name: each.parameter.start for each in listed}
         self.slot |= {name: self._constant(value) for name, value in aspm.fixed.items() if name in starts}
         for name, other in aspm.same.items():
@@ -55,16 +55,16 @@ class Layout:
                 self.slot[name] = self._slot(other, starts.get(other, starts[name]))
         strength = self._by_year("recruitment", None)
         self.year_classes = strength < len(self.parameters.all)  # (year): whether its strength is estimated
-        self._cvs = by_sex("length_cv", belief.age_structured.growth, belief.biology.cells.sexes)
+        self._cvs = by_sex("length_cv", assumptions.age_structured.growth, assumptions.biology.cells.sexes)
         mortality, self._usual_mortality = self._mortality()
-        hazards = belief.biology.hazards
-        per_unit = np.repeat(1 / self._usual_mortality, belief.biology.cells.ages, axis=1)[:, None]
+        hazards = assumptions.biology.hazards
+        per_unit = np.repeat(1 / self._usual_mortality, assumptions.biology.cells.ages, axis=1)[:, None]
         self.builders = Builders(
             unit=self.parameters.unit,
             strength=strength,
             standardised=self._standardised(),
             unreported=self._by_year("unreported_catch", self._constant(0.0)),
-            unreported_fleet=list(belief.fleets).index(aspm.unreported_catch_fleet)
+            unreported_fleet=list(assumptions.fleets).index(aspm.unreported_catch_fleet)
             if aspm.unreported_catch_fleet
             else 0,
             mortality=mortality,
@@ -91,7 +91,7 @@ class Layout:
 
     def fitted(self, values: Floats) -> Fitted | None:
         """What these values change of the settings that the rate tables are made from."""
-        biology, mortality = self.belief.biology, self.builders.mortality
+        biology, mortality = self.assumptions.biology, self.builders.mortality
         fitted = Fitted(
             curves={key: values[self._slots[key]] for key in self._slots},
             mortality=(values[mortality] / self._usual_mortality)[biology.population.epoch] if len(mortality) else None,
@@ -123,13 +123,13 @@ class Layout:
             return self.year_classes & self.aspm.standardise_strengths
         first, last = self.aspm.standardise_years
         years = np.array(self.calendar)
-        return (years >= first) & (years <= last + len(years) - self.belief.timeline.history)
+        return (years >= first) & (years <= last + len(years) - self.assumptions.timeline.history)
 
     def _mortality(self) -> tuple[Integers, Floats]:
         """The slots (epoch, sex), and the M in each that would leave the tables as they are."""
-        biology, stock = self.belief.biology, self.belief.age_structured
+        biology, stock = self.assumptions.biology, self.assumptions.age_structured
         sexes, epoch = biology.cells.sexes, biology.population.epoch
-        years = self.belief.timeline.years[np.unique(epoch, return_index=True)[1]]
+        years = self.assumptions.timeline.years[np.unique(epoch, return_index=True)[1]]
         usual = np.column_stack([stock.mortality(sex, years)[:, -1] for sex in sexes])
         names = np.tile(np.array(by_sex("natural_mortality", stock.natural_mortality, sexes), object), (len(years), 1))
         for number, year in enumerate(years.tolist()):
@@ -139,27 +139,29 @@ class Layout:
         slots = [self._slot(name, m) for name, m in zip(names[:count].ravel(), usual[:count].ravel(), strict=True)]
         return np.array(slots, dtype=np.int64).reshape(count, len(sexes)), usual[:count]
 
-    def _curve_entries(self) -> list[_Entry]:
-        biology, entries = self.belief.biology, []
+    def _curve_entries(self) -> list[_CurveEntry]:
+        biology, entries = self.assumptions.biology, []
         self._slots: dict[str, Integers] = {}
-        for key, block in blocks_of(self.belief).items():
+        for key, block in blocks_of(self.assumptions).items():
             names = {slot: f"{block.name}_{kind}" for kind, slot in block.curve.parameters.items()}
             if any(name in self.slot for name in names.values()):
                 self._slots[key] = np.array([self._slot(names.get(s, ""), v) for s, v in enumerate(block.values[0])])
         for number, gear in enumerate(biology.gears):
-            ages = self.belief.age_structured.age_classes[self.belief.calendar.age_class(gear.step)].astype(np.float64)
+            ages = self.assumptions.age_structured.age_classes[self.assumptions.calendar.age_class(gear.step)].astype(
+                np.float64
+            )
             for row, piece in biology.pieces_of(number):
                 if piece.block and self._varies(piece, piece.block, piece.acts_on_length):
                     sex = biology.cells.sexes[piece.sex]
                     lengths = biology.gear_tables.lengths(sex, piece.year, gear.step) if piece.grid else None
                     entries.append(
-                        _Entry(row, piece, piece.block, piece.grid or Grid(ages, np.eye(len(ages))), lengths)
+                        _CurveEntry(row, piece, piece.block, piece.grid or LengthGrid(ages, np.eye(len(ages))), lengths)
                     )
         return entries
 
-    def _key_entries(self, keys: Sequence[tuple[Key, Integers]]) -> list[_Entry]:
+    def _key_entries(self, keys: Sequence[tuple[Key, Integers]]) -> list[_CurveEntry]:
         return [
-            _Entry(
+            _CurveEntry(
                 int(rows[0]) + part.row,
                 part.piece,
                 block,
@@ -175,8 +177,8 @@ class Layout:
     def _varies(self, piece: Piece, block: Block | None, has_spread: bool) -> bool:
         return bool(block and block.key in self._slots) or (has_spread and self._cvs[piece.sex] in self.slot)
 
-    def _entries(self, listed: list[_Entry]) -> Entries:
-        stock, cells = self.belief.age_structured, self.belief.biology.cells
+    def _entries(self, listed: list[_CurveEntry]) -> Entries:
+        stock, cells = self.assumptions.age_structured, self.assumptions.biology.cells
         count, points = len(listed), max((len(entry.grid.points) for entry in listed), default=0)
         entries = Entries(
             rows=np.zeros(count, ENTRY),

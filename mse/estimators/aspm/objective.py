@@ -51,7 +51,7 @@ DERIVED = ("ssb0", "ssb", "depletion", "biomass", "unfished_biomass")
 TAGS, SHORTFALL, PRIORS, STRENGTH_PENALTIES, FIRST_INDEX = range(5)
 
 
-class Data(NamedTuple):
+class FitData(NamedTuple):
     indices: IndexData
     compositions: CompositionData
     tags: TagData
@@ -61,7 +61,7 @@ class Data(NamedTuple):
 
 class Problem(NamedTuple):
     model: Model
-    data: Data
+    data: FitData
     keys: Keys
     key_entries: Entries | None  # In lanes no key is estimated.
     scored: bool
@@ -78,7 +78,7 @@ class Problem(NamedTuple):
     derivatives: Floats  # The memory behind those four, to be cleared at once.
 
 
-def new_problem(model: Model, data: Data, keys: Keys, key_entries: Entries) -> Problem:
+def new_problem(model: Model, data: FitData, keys: Keys, key_entries: Entries) -> Problem:
     """With the work space that its model's floats, or lanes, need."""
     population, trajectory, dtype = model.population, model.trajectory, model.values.dtype
     cells, tags, by_index = population.curves.shape[1], data.tags, data.indices.weight.shape
@@ -252,7 +252,7 @@ def _derive(
 
 
 @kernel
-def search_mode(problem: Problem, search: Search) -> None:
+def search_mpd(problem: Problem, search: Search) -> None:
     minimise(objective, problem, search)
 
 

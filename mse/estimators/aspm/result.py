@@ -51,7 +51,7 @@ def start_at(assembled: Assembled, x: Floats, length: int) -> FittedStart:
 @dataclass(frozen=True, kw_only=True)
 class AspmFit(Fit):
     assembled: Assembled
-    belief: Fishery
+    assumptions: Fishery
     sample_scales: Mapping[str, float]  # Francis's multipliers.
     ramp: Floats  # The prior means of the log strengths that follow from this fit; empty if there is no bias ramp.
     settings: AspmSettings
@@ -115,7 +115,7 @@ class AspmFit(Fit):
         return model._replace(population=population, trajectory=trajectory, values=model.values.copy())
 
     def stock(self) -> "FittedStock":
-        model, year_classes = self.model_at(self.x), self.belief.year_classes
+        model, year_classes = self.model_at(self.x), self.assumptions.year_classes
         return FittedStock(
             population=model.population,
             trajectory=model.trajectory,

@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 
 from mse.estimators.aspm.data import Assembled
-from mse.estimators.aspm.objective import DERIVED, gradients_in_lanes, search_mode
-from mse.estimators.fitting.optimiser import Optimum, Search, find_mode, new_search
+from mse.estimators.aspm.objective import DERIVED, gradients_in_lanes, search_mpd
+from mse.estimators.fitting.optimiser import Optimum, Search, find_mpd, new_search
 from mse.estimators.fitting.parameters import WORKING_PRECISION
 from operating_models.population.dynamics import CAP
 from operating_models.support.compiled import Floats
@@ -20,7 +20,7 @@ def evaluated(assembled: Assembled, x: Floats) -> Search:
     search = new_search(
         np.array(x, dtype=np.float64), assembled.parameters.lower, assembled.parameters.upper, len(DERIVED)
     )
-    search_mode(assembled.problem, search)
+    search_mpd(assembled.problem, search)
     return search
 
 
@@ -37,7 +37,7 @@ def gradients(assembled: Assembled, points: Floats) -> tuple[Floats, Floats]:
     return unpacked(found, len(points)), unpacked(derived, len(points))
 
 
-def mode_from(
+def mpd_from(
     assembled: Assembled, start: Floats, hessian: Floats | None = None, held: dict[int, float] | None = None
 ) -> Optimum:
     """The mode nearest `start`; or the best fit in which some parameters are `held` at these working values."""
@@ -47,7 +47,7 @@ def mode_from(
     # Keys in lanes would take eight times the memory of all else.
     in_lanes = len(start) >= FEWEST_FOR_LANES and not len(assembled.layout.key_entries.rows)
     faster = partial(gradients, assembled) if in_lanes else None
-    return find_mode(search_mode, assembled.problem, start, (lower, upper), len(DERIVED), hessian, faster)
+    return find_mpd(search_mpd, assembled.problem, start, (lower, upper), len(DERIVED), hessian, faster)
 
 
 def scattered_starts(assembled: Assembled, generator: np.random.Generator, count: int) -> list[Floats]:

@@ -125,41 +125,41 @@ class AspmSettings(Sampled):
         if self.strength_priors == "standardised" and not (self.standardise_strengths or self.standardise_years):
             raise ValueError('strength_priors = "standardised" needs standardise_strengths or standardise_years.')
 
-    def estimated(self, belief: Fishery) -> tuple[str, ...]:
+    def estimated(self, assumptions: Fishery) -> tuple[str, ...]:
         if self.estimate is not None:
             return self.estimate
-        varies = belief.year_classes.sigma.any() and not self.recruit_index
+        varies = assumptions.year_classes.sigma.any() and not self.recruit_index
         return ("ssb0", "recruitment") if varies else ("ssb0",)
 
     def fits(self, kind: str, name: str) -> bool:
         return self.data is None or kind in self.data or name in self.data
 
-    def index_names(self, belief: Fishery) -> list[str]:
-        return [name for name in belief.indices if self.fits("indices", name) and name != self.recruit_index]
+    def index_names(self, assumptions: Fishery) -> list[str]:
+        return [name for name in assumptions.indices if self.fits("indices", name) and name != self.recruit_index]
 
-    def composition_names(self, belief: Fishery) -> list[str]:
-        return [name for name in belief.compositions if self.fits("compositions", name)]
+    def composition_names(self, assumptions: Fishery) -> list[str]:
+        return [name for name in assumptions.compositions if self.fits("compositions", name)]
 
-    def fits_tags(self, belief: Fishery) -> bool:
-        return belief.tagging is not None and self.fits("tags", "tags")
+    def fits_tags(self, assumptions: Fishery) -> bool:
+        return assumptions.tagging is not None and self.fits("tags", "tags")
 
-    def finds_variance(self, index: str, belief: Fishery) -> bool:
+    def finds_variance(self, index: str, assumptions: Fishery) -> bool:
         process = self.process_error.get(index)
-        return process == "estimate" or (process is None and belief.indices[index].sigma is None)
+        return process == "estimate" or (process is None and assumptions.indices[index].sigma is None)
 
-    def is_lognormal(self, composition: str, belief: Fishery) -> bool:
-        return belief.compositions[composition].type == "length" and self.length_likelihood == "lognormal"
+    def is_lognormal(self, composition: str, assumptions: Fishery) -> bool:
+        return assumptions.compositions[composition].type == "length" and self.length_likelihood == "lognormal"
 
     @property
     def gives(self) -> frozenset[str]:
         has_year_classes = self.estimate is None or "recruitment" in self.estimate or self.recruit_index
         return frozenset({*QUANTITIES, "msy", "age_structure", *(["year_classes"] if has_year_classes else [])})
 
-    def reads(self, belief: Fishery) -> frozenset[str]:
+    def reads(self, assumptions: Fishery) -> frozenset[str]:
         used = {
-            "indices": self.index_names(belief) or self.recruit_index,
-            "compositions": self.composition_names(belief),
-            "tags": self.fits_tags(belief),
+            "indices": self.index_names(assumptions) or self.recruit_index,
+            "compositions": self.composition_names(assumptions),
+            "tags": self.fits_tags(assumptions),
         }
         return frozenset({"catch", *(kind for kind, any_ in used.items() if any_)})
 

@@ -17,21 +17,21 @@ _NO_TAGS = TagSeries(np.zeros((0, 1)), np.zeros((0, 0, 1)), np.zeros((0, 1)), np
 
 
 class TagAssembler:
-    def __init__(self, aspm: AspmSettings, belief: Fishery, weight: Floats | None) -> None:
-        self.aspm, self.belief, self.is_fitted = aspm, belief, aspm.fits_tags(belief)
-        self.tagging, views, years = belief.tagging or Tagging(), belief.views, belief.timeline.years
+    def __init__(self, aspm: AspmSettings, assumptions: Fishery, weight: Floats | None) -> None:
+        self.aspm, self.assumptions, self.is_fitted = aspm, assumptions, aspm.fits_tags(assumptions)
+        self.tagging, views, years = assumptions.tagging or Tagging(), assumptions.views, assumptions.timeline.years
         self.weight = (np.ones(len(years)) if weight is None else weight) / self.tagging.overdispersion
         self.reporting, self.mixing = (
             by_year(self.tagging.reporting_rate, years),
             self.tagging.mixing_by_liberty(len(years)),
         )
-        of_gear = belief.tag_keys if self.is_fitted else {}
+        of_gear = assumptions.tag_keys if self.is_fitted else {}
         pairs = list({id(pair): pair for pair in of_gear.values()}.values())
         self.keys: list[tuple[Key, bool]] = [(key, bool(self.tagging.by_sex)) for pair in pairs for key in pair]
         self._pair = {gear: [each is pair for each in pairs].index(True) for gear, pair in of_gear.items()}
         # The fleets come first among the gears, so their keys are the first.
         self._way = np.array(
-            [self._pair[fleet] for fleet in range(len(belief.fleets) * self.is_fitted)], dtype=np.int64
+            [self._pair[fleet] for fleet in range(len(assumptions.fleets) * self.is_fitted)], dtype=np.int64
         )
         self._landed_ways = len(set(self._way.tolist()))
         self._own = [view.gear for view in (views.released, views.scanned) if view and self.is_fitted]
@@ -39,11 +39,11 @@ class TagAssembler:
     def deaths(self, observations: Observations) -> Floats:
         """Fish that tagging takes from the stock, (year, fleet), spread over the fleets as their landings."""
         assert observations.catch is not None
-        landed, belief = observations.catch.landed, self.belief
-        deaths = landed * belief.fishing.expected.tag_deaths_per_tonne[: len(landed)]
-        if belief.tagging and observations.tags and belief.tag_deaths.any():
+        landed, assumptions = observations.catch.landed, self.assumptions
+        deaths = landed * assumptions.fishing.expected.tag_deaths_per_tonne[: len(landed)]
+        if assumptions.tagging and observations.tags and assumptions.tag_deaths.any():
             known = len(observations.tags.released)
-            killed = observations.tags.released.sum(axis=1) * belief.tag_deaths[:known]
+            killed = observations.tags.released.sum(axis=1) * assumptions.tag_deaths[:known]
             deaths[:known] = landed[:known] * (killed / np.maximum(landed[:known].sum(axis=1), 1e-100))[:, None]
         return deaths
 
@@ -51,7 +51,7 @@ class TagAssembler:
         """`key_rows` has, for each of `keys`, its row in the stack by year."""
         assert observations.catch is not None
         tags = (observations.tags.by_sex or observations.tags) if self.is_fitted and observations.tags else _NO_TAGS
-        views, years = self.belief.views, len(tags.observed)
+        views, years = self.assumptions.views, len(tags.observed)
         weight = self.weight[:years] * tags.observed
         last = int(np.flatnonzero(weight)[-1]) if weight.any() else -1
         cohorts = np.flatnonzero(tags.released[: max(last, 0)].any(axis=1))
@@ -97,7 +97,7 @@ class TagAssembler:
 
     def _retention(self, release: Release) -> float:
         mortality = central(self.tagging.initial_mortality) if release.mortality is None else release.mortality
-        kept = self.belief.tags_kept(YEAR_END)[release.year, release.year]
+        kept = self.assumptions.tags_kept(YEAR_END)[release.year, release.year]
         return (1 - mortality) * (1 - central(self.tagging.initial_loss)) * kept
 
     def _rows(self, tags: TagSeries, cohorts: Integers, weight: Floats, last: int) -> tuple[np.ndarray, Floats]:
@@ -120,12 +120,14 @@ class TagAssembler:
             reporting[real] = np.where(given >= 0, given, reporting[real])
         rows["year"], rows["is_first"], rows["takes_releases"] = year, liberty == 0, (liberty == 0) | (not apart)
         rows["kept"], rows["mixing"], rows["weight"] = (
-            self.belief.tags_kept(YEAR_END)[cohort, year],
+            self.assumptions.tags_kept(YEAR_END)[cohort, year],
             self.mixing[liberty],
             weights,
         )
         rows["seen"] = (
-            reporting * self.mixing[liberty] * self.belief.tags_kept(self.belief.views.scan_moment)[cohort, year]
+            reporting
+            * self.mixing[liberty]
+            * self.assumptions.tags_kept(self.assumptions.views.scan_moment)[cohort, year]
         )
         if apart:
             return rows, tags.recaptured[cohort, year]

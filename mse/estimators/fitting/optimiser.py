@@ -77,7 +77,7 @@ class Optimum:
         return np.clip(centre + steps, self.search.lower, self.search.upper)
 
 
-def find_mode(
+def find_mpd(
     driver: Callable[[Any, Search], None],
     problem: Any,
     start: Floats,
@@ -127,10 +127,10 @@ def new_search(x: Floats, lower: Floats, upper: Floats, derived: int, hessian: F
 
 
 def carried_over(
-    previous: Optimum, old_places: dict[str, int], places: dict[str, int], start: Floats, curvature: Floats
+    previous: Optimum, old_indices: dict[str, int], places: dict[str, int], start: Floats, curvature: Floats
 ) -> tuple[Floats, Floats]:
     """A start and a Hessian from the last fit. Parameters that it lacked take `start` and `curvature`."""
-    new, old = np.array([(place, old_places[name]) for name, place in places.items() if name in old_places]).T
+    new, old = np.array([(index, old_indices[name]) for name, index in places.items() if name in old_indices]).T
     x, hessian = start.copy(), np.diag(curvature)
     x[new], hessian[np.ix_(new, new)] = previous.x[old], previous.search.hessian[np.ix_(old, old)]
     return x, hessian
@@ -158,11 +158,11 @@ def minimise(objective: Callable[..., float], problem: Any, search: Search) -> N
         if measured and progress["measured_outside"] and not is_back:
             progress["status"] = WANTS_HESSIAN
             break
-        for place in range(len(search.x) if measured and not is_back else 0):
-            if search.lower[place] < search.upper[place]:
-                _nudge(search, place)
+        for index in range(len(search.x) if measured and not is_back else 0):
+            if search.lower[index] < search.upper[index]:
+                _nudge(search, index)
                 objective(search.trial, problem, search.trial_gradient, search.trial_derived)
-                _record_differences(search, place)
+                _record_differences(search, index)
         is_back = False
         decrement, definite = _newton_step(search)
         if measured and (decrement < TOLERANCE or not math.isfinite(decrement)):
@@ -185,37 +185,37 @@ def minimise(objective: Callable[..., float], problem: Any, search: Search) -> N
 
 
 @subroutine
-def _nudge(search: Search, place: int) -> None:
+def _nudge(search: Search, index: int) -> None:
     for other in range(len(search.x)):
         search.trial[other] = search.x[other]
-    search.trial[place] += DIFFERENCE
+    search.trial[index] += DIFFERENCE
 
 
 @subroutine
-def _record_differences(search: Search, place: int) -> None:
+def _record_differences(search: Search, index: int) -> None:
     for other in range(len(search.x)):
-        search.hessian[place, other] = (search.trial_gradient[other] - search.gradient[other]) / DIFFERENCE
-    for other in range(place):
-        mean = (search.hessian[place, other] + search.hessian[other, place]) / 2
-        search.hessian[place, other] = search.hessian[other, place] = mean
+        search.hessian[index, other] = (search.trial_gradient[other] - search.gradient[other]) / DIFFERENCE
+    for other in range(index):
+        mean = (search.hessian[index, other] + search.hessian[other, index]) / 2
+        search.hessian[index, other] = search.hessian[other, index] = mean
     for quantity in range(len(search.derived)):
-        search.jacobian[place, quantity] = (search.trial_derived[quantity] - search.derived[quantity]) / DIFFERENCE
+        search.jacobian[index, quantity] = (search.trial_derived[quantity] - search.derived[quantity]) / DIFFERENCE
 
 
 @subroutine
 def _newton_step(search: Search) -> tuple[float, bool]:
     """Fill `step`. Returns the decrement, and whether the Hessian was positive definite without help."""
     size, factor, step, hessian = len(search.x), search.factor, search.step, search.hessian
-    for place in range(size):
-        below = search.x[place] <= search.lower[place] and search.gradient[place] >= 0
-        above = search.x[place] >= search.upper[place] and search.gradient[place] <= 0
-        search.free[place] = 0.0 if below or above else 1.0
+    for index in range(size):
+        below = search.x[index] <= search.lower[index] and search.gradient[index] >= 0
+        above = search.x[index] >= search.upper[index] and search.gradient[index] <= 0
+        search.free[index] = 0.0 if below or above else 1.0
     shift, definite = 1e-5, True
     while not _cholesky(hessian, search.free, factor):
         if shift > 1e12:
             return math.nan, False
-        for place in range(size):
-            hessian[place, place] += shift * max(abs(hessian[place, place]), 1.0)
+        for index in range(size):
+            hessian[index, index] += shift * max(abs(hessian[index, index]), 1.0)
         shift, definite = shift * 4, False
     decrement = 0.0
     for row in range(size):
@@ -253,13 +253,13 @@ def _cholesky(matrix: Floats, free: Floats, factor: Floats) -> bool:
 def _try_step(search: Search, length: float) -> float:
     """Fill `trial`, and return the change in the objective that the gradient predicts."""
     longest = LONGEST_STEP
-    for place in range(len(search.x)):
-        longest = max(longest, abs(search.step[place]))
+    for index in range(len(search.x)):
+        longest = max(longest, abs(search.step[index]))
     slope = 0.0
-    for place in range(len(search.x)):
-        moved = search.x[place] + length * search.step[place] * LONGEST_STEP / longest
-        search.trial[place] = min(max(moved, search.lower[place]), search.upper[place])
-        slope += search.gradient[place] * (search.trial[place] - search.x[place])
+    for index in range(len(search.x)):
+        moved = search.x[index] + length * search.step[index] * LONGEST_STEP / longest
+        search.trial[index] = min(max(moved, search.lower[index]), search.upper[index])
+        slope += search.gradient[index] * (search.trial[index] - search.x[index])
     return slope
 
 
@@ -268,9 +268,9 @@ def _accept_step(search: Search) -> None:
     """Move to `trial`, with the BFGS update of the Hessian."""
     size, hessian = len(search.x), search.hessian
     moved, predicted, change = search.step, search.trial, search.trial_gradient
-    for place in range(size):
-        moved[place], search.x[place] = search.trial[place] - search.x[place], search.trial[place]
-        change[place], search.gradient[place] = change[place] - search.gradient[place], change[place]
+    for index in range(size):
+        moved[index], search.x[index] = search.trial[index] - search.x[index], search.trial[index]
+        change[index], search.gradient[index] = change[index] - search.gradient[index], change[index]
     for quantity in range(len(search.derived)):
         search.derived[quantity] = search.trial_derived[quantity]
     expected = found = 0.0

@@ -83,7 +83,7 @@ class Parameters:
 
     def __init__(self, parameters: Sequence[Parameter]) -> None:
         self.all = tuple(parameters)
-        self.place = {parameter.name: place for place, parameter in enumerate(parameters)}
+        self.index = {parameter.name: index for index, parameter in enumerate(parameters)}
         self.start, self.lower, self.upper = (
             np.array([p.working(getattr(p, end)) for p in parameters]) for end in ("start", "lower", "upper")
         )
@@ -126,13 +126,13 @@ def _prior_terms(parameter: Parameter) -> Floats:
 def prior_penalty(x: Floats, priors: Floats, gradient: Floats) -> float:
     """The priors' negative log density, without constants. Its derivatives are added to `gradient`."""
     penalty = 0.0
-    for place in range(len(x)):
-        terms = priors[place]
-        distance = x[place] - terms[WORKING_MEAN]
-        penalty += 0.5 * terms[WORKING_PRECISION] * distance * distance + terms[SLOPE] * x[place]
-        gradient[place] += terms[WORKING_PRECISION] * distance + terms[SLOPE]
+    for index in range(len(x)):
+        terms = priors[index]
+        distance = x[index] - terms[WORKING_MEAN]
+        penalty += 0.5 * terms[WORKING_PRECISION] * distance * distance + terms[SLOPE] * x[index]
+        gradient[index] += terms[WORKING_PRECISION] * distance + terms[SLOPE]
         if terms[NATURAL_PRECISION] > 0 or terms[HIGH] > terms[LOW]:
-            value = x[place] * terms[UNIT] if terms[UNIT] > 0 else math.exp(x[place])
+            value = x[index] * terms[UNIT] if terms[UNIT] > 0 else math.exp(x[index])
             distance = value - terms[NATURAL_MEAN]
             penalty += 0.5 * terms[NATURAL_PRECISION] * distance * distance
             d_value = terms[NATURAL_PRECISION] * distance
@@ -140,5 +140,5 @@ def prior_penalty(x: Floats, priors: Floats, gradient: Floats) -> float:
                 above, below = max(value - terms[LOW], 1e-300), max(terms[HIGH] - value, 1e-300)
                 penalty -= terms[LOW_POWER] * math.log(above) + terms[HIGH_POWER] * math.log(below)
                 d_value += terms[HIGH_POWER] / below - terms[LOW_POWER] / above
-            gradient[place] += d_value * (terms[UNIT] if terms[UNIT] > 0 else value)
+            gradient[index] += d_value * (terms[UNIT] if terms[UNIT] > 0 else value)
     return penalty

@@ -77,7 +77,7 @@ def sample(
 ) -> Posterior:  # fmt: skip
     """`log_density` is a model's compiled call of `log_density_at`. Chains start far around each of `modes` in turn.
 
-    `scale` is the place of the log SD of some random effects, and the place from which parameters are those effects.
+    `scale` is the index of the log SD of some random effects, and the index from which parameters are those effects.
     """
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)  # ArviZ announces its next version.
@@ -143,11 +143,21 @@ def _coordinates(mode: Optimum, tilt: Floats, scale: tuple[int, int] | None) -> 
     centre = np.where(width > 0, np.log(share / (1 - share)), mode.x)
     first_scaled = int((varies < scale[1]).sum()) if scale else len(varies)
     power = float(root[scale[0], 0] * slope[scale[0]]) if scale else 0.0
+    x, shares, gradient = np.zeros((3, len(centre)))
     return Coordinates(
-        centre, root, lower, width, tilt, first_scaled, power,
-        np.zeros(len(varies)), np.zeros(len(centre)), np.zeros(len(centre)), np.zeros(len(centre)),
-        np.zeros(len(search.derived)),
-    )  # fmt: skip
+        centre=centre,
+        root=root,
+        lower=lower,
+        width=width,
+        tilt=tilt,
+        first_scaled=first_scaled,
+        power=power,
+        scaled=np.zeros(len(varies)),
+        x=x,
+        share=shares,
+        gradient=gradient,
+        derived=np.zeros(len(search.derived)),
+    )
 
 
 def _position(space: Coordinates, x: Floats) -> Floats:

@@ -20,7 +20,7 @@ LOWEST_P, HIGHEST_P, HIGHEST_SIGMA, HIGHEST_TAU = 0.02, 1.3, 0.2, 1.0
 TAU_SHAPE = TAU_SCALE = 0.001
 
 
-class Problem(NamedTuple):
+class ProductionProblem(NamedTuple):
     removals: Floats  # (year), tonnes
     log_index: Floats  # (index, year)
     variance: Floats  # (index, year): se² + fixed²
@@ -42,23 +42,23 @@ def next_depletion(depletion: Any, r: Any, shape: float, removed: Any) -> Any:
 
 
 @subroutine
-def _soft_bound(x: Floats, place: int, lower: float, upper: float, gradient: Floats) -> float:
+def _soft_bound(x: Floats, index: int, lower: float, upper: float, gradient: Floats) -> float:
     """500 d², d being the distance outside the bounds."""
-    outside = max(x[place] - upper, 0.0) + min(x[place] - lower, 0.0)
-    gradient[place] += 1000 * outside
+    outside = max(x[index] - upper, 0.0) + min(x[index] - lower, 0.0)
+    gradient[index] += 1000 * outside
     return 500 * outside**2
 
 
 @subroutine
-def _inverse_gamma(x: Floats, place: int, shape: float, scale: float, gradient: Floats) -> float:
+def _inverse_gamma(x: Floats, index: int, shape: float, scale: float, gradient: Floats) -> float:
     """The prior of a variance, as a density of the log SD."""
-    tail = scale * math.exp(-2 * x[place])
-    gradient[place] += 2 * (shape - tail)
-    return 2 * shape * x[place] + tail
+    tail = scale * math.exp(-2 * x[index])
+    gradient[index] += 2 * (shape - tail)
+    return 2 * shape * x[index] + tail
 
 
 @subroutine
-def _process(x: Floats, problem: Problem, gradient: Floats) -> float:
+def _process(x: Floats, problem: ProductionProblem, gradient: Floats) -> float:
     first, years = FIRST_TAU + len(problem.power), len(problem.removals)
     k, r, precision, bend = math.exp(x[K]), math.exp(x[R]), math.exp(-2 * x[SIGMA]), problem.shape - 1
     error = x[first] - x[PSI]
@@ -84,7 +84,7 @@ def _process(x: Floats, problem: Problem, gradient: Floats) -> float:
 
 
 @subroutine
-def _index(x: Floats, problem: Problem, index: int, gradient: Floats) -> float:
+def _index(x: Floats, problem: ProductionProblem, index: int, gradient: Floats) -> float:
     """With q integrated out, under a prior flat in q or in ln q."""
     first, power = FIRST_TAU + len(problem.power), problem.power[index]
     extra = math.exp(2 * x[FIRST_TAU + index]) if problem.extra_sigma else 0.0
@@ -117,9 +117,9 @@ def _index(x: Floats, problem: Problem, index: int, gradient: Floats) -> float:
 
 
 @kernel
-def objective(x: Floats, problem: Problem, gradient: Floats, derived: Floats) -> float:
-    for place in range(len(x)):
-        gradient[place] = 0.0
+def objective(x: Floats, problem: ProductionProblem, gradient: Floats, derived: Floats) -> float:
+    for position in range(len(x)):
+        gradient[position] = 0.0
     value = prior_penalty(x[:SIGMA], problem.priors, gradient) + _process(x, problem, gradient)
     value += _inverse_gamma(x, SIGMA, problem.sigma_shape, problem.sigma_scale, gradient)
     value += _soft_bound(x, SIGMA, -math.inf, math.log(HIGHEST_SIGMA), gradient)
@@ -140,10 +140,10 @@ def carry_on(depletion: Floats, r: float, shape: float, removed: Floats) -> None
 
 
 @kernel
-def search_mode(problem: Problem, search: Search) -> None:
+def search_mpd(problem: ProductionProblem, search: Search) -> None:
     minimise(objective, problem, search)
 
 
 @kernel
-def log_density(u: Floats, problem: Problem, space: Coordinates, gradient: Floats) -> float:
+def log_density(u: Floats, problem: ProductionProblem, space: Coordinates, gradient: Floats) -> float:
     return log_density_at(objective, u, problem, space, gradient)

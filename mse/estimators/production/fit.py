@@ -2,33 +2,29 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.special import gammaincinv
 
 from harvest_rules.knowledge import Estimate
 from mse.estimators.estimator import failed
 from mse.estimators.fitting.chains import examine
 from mse.estimators.fitting.fit import Fit, NoData, at_bounds
 from mse.estimators.fitting.indices import SMALLEST_SD, index_arrays
-from mse.estimators.fitting.optimiser import CONVERGED, REASONS, Optimum, best_of, find_mode
+from mse.estimators.fitting.optimiser import CONVERGED, REASONS, Optimum, best_of, find_mpd
 from mse.estimators.fitting.parameters import Parameters
 from mse.estimators.fitting.sampler import sample
 from mse.estimators.production import density
-from mse.estimators.production.density import DERIVED, FIRST_TAU, SIGMA, K, Problem, R
+from mse.estimators.production.density import DERIVED, FIRST_TAU, SIGMA, K, ProductionProblem, R
+from mse.estimators.production.settings import ProductionSettings
 from operating_models.fishery import Fishery
 from operating_models.observations import Observations
 from operating_models.support.compiled import Floats
 from operating_models.support.quantities import central
 
-if TYPE_CHECKING:
-    from mse.estimators.production.settings import SurplusProduction
-
 
 @dataclass(frozen=True, kw_only=True)
 class ProductionFit(Fit):
-    problem: Problem
+    problem: ProductionProblem
     index_names: tuple[str, ...]
 
     @property
@@ -58,24 +54,26 @@ class ProductionFit(Fit):
         extra = enumerate(self.index_names if self.problem.extra_sigma else (), FIRST_TAU)
         return {
             "k": k, "r": r, "initial_depletion": np.exp(x[..., density.PSI]), "process_sigma": np.exp(x[..., SIGMA]),
-            **{f"extra_sigma_{name}": np.exp(x[..., place]) for place, name in extra},
+            **{f"extra_sigma_{name}": np.exp(x[..., index]) for index, name in extra},
             "msy": bmsy * fmsy, "bmsy": bmsy, "fmsy": fmsy, "depletion": depletion, "biomass": k * depletion,
             "biomass_over_msy": depletion / self.bmsy_over_k,
             "rate_over_msy": self.problem.removals[-1] / (k * depletion) / fmsy,
         }  # fmt: skip
 
 
-def _exhausted(problem: Problem, x: Floats) -> bool:
+def _exhausted(problem: ProductionProblem, x: Floats) -> bool:
     """Whether some year's removals are more than the stock, which the floor on P hides from the density."""
     depletion, removed = np.exp(x[-len(problem.removals) - 1 : -1]), problem.removals / math.exp(x[K])
     return bool(density.next_depletion(depletion, math.exp(x[R]), problem.shape, removed).min() <= density.FLOOR)
 
 
 class ProductionFitter:
-    def __init__(self, settings: "SurplusProduction", belief: Fishery) -> None:
-        self.settings, self.belief, self.shape = settings, belief, settings.m
+    def __init__(self, settings: ProductionSettings, assumptions: Fishery) -> None:
+        self.settings, self.assumptions, self.shape = settings, assumptions, settings.m
         self.parameters = Parameters(settings.priors.parameters())
-        self.first = belief.timeline.first_catch_year - belief.timeline.first_year
+        self.first = assumptions.timeline.first_catch_year - assumptions.timeline.first_year
+        from scipy.special import gammaincinv  # Only here, so that commands start faster.
+
         variance = settings.priors.process_variance
         # A joint mode would shrink σ with the process errors themselves, so the mode holds it at its prior median.
         self.log_sigma = 0.5 * math.log(variance.scale / gammaincinv(variance.shape, 0.5))
@@ -100,7 +98,7 @@ class ProductionFitter:
         reason = REASONS.get(best.status, "")
         if not reason and not best.search.free[K]:
             reason = "K is at a bound of its prior"
-        held = [self.parameters.all[place].name for place in (R, density.PSI) if not best.search.free[place]]
+        held = [self.parameters.all[index].name for index in (R, density.PSI) if not best.search.free[index]]
         fit = ProductionFit(
             parameters=self.parameters, optimum=best, reason=reason, warnings=at_bounds(held), problem=problem,
             index_names=names,
@@ -111,31 +109,40 @@ class ProductionFitter:
             return replace(fit, reason="the fitted stock could not have given the catch. Check the prior of K")
         return fit
 
-    def problem(self, observations: Observations) -> tuple[Problem, tuple[str, ...]]:
+    def problem(self, observations: Observations) -> tuple[ProductionProblem, tuple[str, ...]]:
         settings, indices = self.settings, observations.indices
-        names = tuple(n for n in settings.index_names(self.belief) if n in indices and (indices[n].values > 0).any())
+        names = tuple(
+            n for n in settings.index_names(self.assumptions) if n in indices and (indices[n].values > 0).any()
+        )
         if not names or observations.catch is None:
             raise NoData("there are no index values to fit")
         log_index, variance, present = (
-            part[:, self.first :].copy() for part in index_arrays(observations, self.belief, names)
+            part[:, self.first :].copy() for part in index_arrays(observations, self.assumptions, names)
         )
-        problem = Problem(
-            observations.catch.removals[self.first :].sum(axis=1), log_index,
-            np.maximum(variance + settings.fixed_sigma**2, SMALLEST_SD**2), present,
-            np.array([central(self.belief.indices[name].abundance_power) for name in names]), self.parameters.priors,
-            self.shape, settings.priors.process_variance.shape, settings.priors.process_variance.scale,
-            settings.estimate_extra_sigma, settings.q_prior == "flat", np.zeros(len(names)),
-        )  # fmt: skip
+        problem = ProductionProblem(
+            removals=observations.catch.removals[self.first :].sum(axis=1),
+            log_index=log_index,
+            variance=np.maximum(variance + settings.fixed_sigma**2, SMALLEST_SD**2),
+            present=present,
+            power=np.array([central(self.assumptions.indices[name].abundance_power) for name in names]),
+            priors=self.parameters.priors,
+            shape=self.shape,
+            sigma_shape=settings.priors.process_variance.shape,
+            sigma_scale=settings.priors.process_variance.scale,
+            extra_sigma=settings.estimate_extra_sigma,
+            flat_in_q=settings.q_prior == "flat",
+            log_q=np.zeros(len(names)),
+        )
         return problem, names
 
-    def mode(self, problem: Problem, start: Floats, hessian: Floats | None = None) -> Optimum:
+    def mode(self, problem: ProductionProblem, start: Floats, hessian: Floats | None = None) -> Optimum:
         lower, upper = np.full(len(start), -np.inf), np.full(len(start), np.inf)
         lower[:SIGMA], upper[:SIGMA] = self.parameters.lower, self.parameters.upper
         held = slice(SIGMA, FIRST_TAU + (0 if problem.extra_sigma else len(problem.power)))
         lower[held] = upper[held] = start[held]
-        return find_mode(density.search_mode, problem, start, (lower, upper), len(DERIVED), hessian)
+        return find_mpd(density.search_mpd, problem, start, (lower, upper), len(DERIVED), hessian)
 
-    def _starts(self, problem: Problem) -> list[Floats]:
+    def _starts(self, problem: ProductionProblem) -> list[Floats]:
         """A small stock, a middling one and a large one, each on its own path without process error."""
         starts, middle = [], self.parameters.start
         depletion = np.full(len(problem.removals) + 1, math.exp(middle[density.PSI]))
@@ -150,7 +157,7 @@ class ProductionFitter:
             starts.append(np.concatenate([[math.log(k)], middle[R:], spreads, np.log(np.maximum(depletion, 0.03))]))
         return starts
 
-    def _from_previous(self, problem: Problem, previous: ProductionFit) -> Optimum:
+    def _from_previous(self, problem: ProductionProblem, previous: ProductionFit) -> Optimum:
         """The last fit's states carried on, and its curvature with that of the new years' process errors."""
         old, known = previous.optimum, len(previous.problem.removals)
         depletion = np.full(len(problem.removals) - known + 1, math.exp(old.x[-1]))
@@ -159,8 +166,8 @@ class ProductionFitter:
         hessian = np.zeros((len(start), len(start)))
         hessian[: len(old.x), : len(old.x)] = old.search.hessian
         link = math.exp(-2 * self.log_sigma) * np.array([[1.0, -1.0], [-1.0, 1.0]])
-        for place in range(len(old.x), len(start)):
-            hessian[place - 1 : place + 1, place - 1 : place + 1] += link
+        for index in range(len(old.x), len(start)):
+            hessian[index - 1 : index + 1, index - 1 : index + 1] += link
         return self.mode(problem, start, hessian)
 
     def _sampled(self, fit: ProductionFit, modes: list[Optimum], generator: np.random.Generator) -> ProductionFit:

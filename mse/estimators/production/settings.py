@@ -7,7 +7,6 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from mse.errors import suggest
-from mse.estimators.estimator import Fitter, register
 from mse.estimators.fitting.parameters import Parameter, Prior
 from mse.estimators.fitting.sampler import Sampled
 from operating_models.fishery import Fishery
@@ -51,11 +50,8 @@ class ProductionPriors:
         ]
 
 
-@register
 @settings
-class SurplusProduction(Sampled):
-    """A state-space Pella–Tomlinson model, as in JABBA. Its `depletion` is B/K at the start of the year."""
-
+class ProductionSettings(Sampled):
     quantities = ("depletion", "biomass", "unfished_biomass")
     depletion_is_of_ssb = False
     type: Literal["surplus_production"] = "surplus_production"
@@ -92,21 +88,21 @@ class SurplusProduction(Sampled):
     def gives(self) -> frozenset[str]:
         return frozenset({*self.quantities, "msy"})
 
-    def index_names(self, belief: Fishery) -> tuple[str, ...]:
-        return self.indices or tuple(name for name, index in belief.indices.items() if index.age is None)
+    def index_names(self, assumptions: Fishery) -> tuple[str, ...]:
+        return self.indices or tuple(name for name, index in assumptions.indices.items() if index.age is None)
 
-    def reads(self, belief: Fishery) -> frozenset[str]:
+    def reads(self, assumptions: Fishery) -> frozenset[str]:
         return frozenset({"catch", "indices"})
 
-    def problems(self, belief: Fishery) -> Iterator[str]:
-        timeline = belief.timeline
-        if not self.index_names(belief):
+    def problems(self, assumptions: Fishery) -> Iterator[str]:
+        timeline = assumptions.timeline
+        if not self.index_names(assumptions):
             yield "type: a production model needs an index. Add [indices.NAME], or a table as data.indices."
-        for name in self.index_names(belief):
-            real = belief.records.indices.get(name)
-            if name not in belief.indices:
-                yield f"indices: there is no index '{name}'. {suggest(name, belief.indices)}"
-            elif (belief.indices[name].from_year or 9999) < timeline.first_catch_year or (
+        for name in self.index_names(assumptions):
+            real = assumptions.records.indices.get(name)
+            if name not in assumptions.indices:
+                yield f"indices: there is no index '{name}'. {suggest(name, assumptions.indices)}"
+            elif (assumptions.indices[name].from_year or 9999) < timeline.first_catch_year or (
                 real and (real.values[: timeline.first_catch_year - timeline.first_year] > 0).any()
             ):
                 yield (
@@ -117,8 +113,3 @@ class SurplusProduction(Sampled):
     def describe(self) -> str:
         how = "MCMC" if self.method == "mcmc" else "its posterior mode"
         return f"A Bayesian surplus production model of shape {self.m:.3g}, fitted to catch and indices by {how}."
-
-    def prepare(self, belief: Fishery) -> Fitter:
-        from mse.estimators.production.fit import ProductionFitter
-
-        return ProductionFitter(self, belief)

@@ -12,19 +12,19 @@ from mse.assessment.real_data import operating_model
 from operating_models.support.streams import Streams
 from tests.fishery import CPUE
 from tests.mse.estimators.cases import CATCH, QUICK, STEADY, YEARS, as_real, aspm, plain_history
-from tests.operating_models.worlds import mortality_of
+from tests.operating_models.replicates import mortality_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::mse.InputWarning")
 
 
-def worlds(loaded, count, fit=None):
-    model = operating_model(loaded._contents, loaded._contents.top, 1, fit)
+def replicates_of(loaded, count, fit=None):
+    model = operating_model(loaded._contents, loaded._contents.base_case, 1, fit)
     return [model.replicate(Streams(1, replicate)) for replicate in range(1, count + 1)]
 
 
 def past(drawn, year):
-    place = year - drawn[0].fishery.timeline.first_year
-    return pd.DataFrame({"ssb0": w.ssb0, "depletion": w.trajectory.ssb[place] / w.ssb0} for w in drawn)
+    index = year - drawn[0].fishery.timeline.first_year
+    return pd.DataFrame({"ssb0": w.ssb0, "depletion": w.trajectory.ssb[index] / w.ssb0} for w in drawn)
 
 
 @pytest.fixture(scope="module")
@@ -34,11 +34,11 @@ def prince_edward():
 
 @pytest.fixture(scope="module", params=["aspm", "aspm_mcmc"])
 def analysis(request, prince_edward):
-    return analyse(prince_edward._contents, prince_edward._contents.top, request.param, 1)
+    return analyse(prince_edward._contents, prince_edward._contents.base_case, request.param, 1)
 
 
 def test_replicates_are_centred_on_the_fit_with_its_spread(prince_edward, analysis):
-    drawn = past(worlds(prince_edward, 300, analysis.fit), 2018)
+    drawn = past(replicates_of(prince_edward, 300, analysis.fit), 2018)
     for name, values in drawn.items():
         value, lower, upper = analysis.estimates.loc[name]
         assert values.median() == pytest.approx(value, rel=0.04)
@@ -91,12 +91,12 @@ def exact(scenario):
 
 
 def test_a_drawn_setting_is_fitted_afresh_in_each_replicate(exact):
-    drawn = worlds(exact(stock={"natural_mortality": {"type": "uniform", "min": 0.08, "max": 0.2}}), 3)
-    assert np.ptp([world.ssb0 for world in drawn]) > 2000
-    for world in drawn:
-        mortality = mortality_of(world)
+    drawn = replicates_of(exact(stock={"natural_mortality": {"type": "uniform", "min": 0.08, "max": 0.2}}), 3)
+    assert np.ptp([replicate.ssb0 for replicate in drawn]) > 2000
+    for replicate in drawn:
+        mortality = mortality_of(replicate)
         refitted = mse.assess(exact(stock={"natural_mortality": mortality})).estimates["value"]["ssb0"]
-        assert world.ssb0 == pytest.approx(refitted, rel=0.005)
+        assert replicate.ssb0 == pytest.approx(refitted, rel=0.005)
 
 
 def test_estimated_unreported_catch_is_taken_from_the_operating_model(exact):

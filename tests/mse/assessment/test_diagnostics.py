@@ -45,7 +45,7 @@ def test_a_peel_is_the_fit_to_the_earlier_index_values(scenario):
         )
 
     contents = load(15)._contents
-    found = retrospective(analyse(contents, contents.top, "fit", 1))
+    found = retrospective(analyse(contents, contents.base_case, "fit", 1))
     assert found.paths[2012]["ssb"].to_numpy() == pytest.approx(plain_history(60_000).ssb[:12], rel=1e-3)
     ssb = {years: mse.assess(load(years)).years["ssb"] for years in range(10, 16)}
     rho = np.mean([ssb[years][2000 + years] / ssb[15][2000 + years] - 1 for years in range(10, 15)])

@@ -50,7 +50,7 @@ def tagged(scenario):
 
 def test_each_prior_mean_is_minus_half_the_variance_that_the_data_explain(tagged):
     contents = tagged({"ages": {"type": "age", "sample_size": 50}}, recent_years=0)._contents
-    fit = analyse(contents, contents.top, "fit", 1).fit
+    fit = analyse(contents, contents.base_case, "fit", 1).fit
     variance = np.linalg.inv(fit.optimum.search.hessian).diagonal()[1:]
     means = fit.assembled.data.penalties.priors[1:, 0]
     assert means == pytest.approx(-(0.25 - np.minimum(variance, 0.25)) / 2, abs=0.002)

@@ -29,29 +29,31 @@ def aspm(**settings):
 
 
 def observed(scenario, replicate=1):
-    """The belief, one replicate's world, and its past as an estimator sees it."""
+    """The belief, one replicate's replicate, and its past as an estimator sees it."""
     contents = scenario._contents
-    belief = contents.top.belief
-    world = operating_model(contents, contents.case(scenario.operating_models[0]), 1).replicate(Streams(1, replicate))
-    return belief, world, Observer(world, belief, SOURCES).observe(belief.timeline.history, 1)
+    assumptions = contents.base_case.assumptions
+    truth = operating_model(contents, contents.case(scenario.operating_models[0]), 1).replicate(Streams(1, replicate))
+    return assumptions, truth, Observer(truth, assumptions, SOURCES).observe(assumptions.timeline.history, 1)
 
 
 def assembled(scenario, observations=None):
-    belief, _, simulated = observed(scenario)
-    return Assembler(scenario._contents.top.estimators["fit"], belief).assemble(observations or simulated)
+    assumptions, _, simulated = observed(scenario)
+    return Assembler(scenario._contents.base_case.estimators["fit"], assumptions).assemble(observations or simulated)
 
 
 def estimate(scenario, observations=None):
-    belief, _, simulated = observed(scenario)
-    fitter = scenario._contents.top.estimators["fit"].prepare(belief)
+    assumptions, _, simulated = observed(scenario)
+    fitter = scenario._contents.base_case.estimators["fit"].prepare(assumptions)
     return fitter(observations or simulated, None, np.random.default_rng(1))
 
 
-def as_real(load, truth, **belief):
+def as_real(load, truth, **assumptions):
     """The scenario `belief`, whose tables are one replicate's data from `truth`; and that replicate's truth."""
     simulated = mse.pseudo_data(truth)
     tables = {name: simulated[name] for name in DATA if name in simulated}
-    return load(tables, data={name: f"{name}.csv" for name in tables}, **belief), simulated["truth"].set_index("year")
+    return load(tables, data={name: f"{name}.csv" for name in tables}, **assumptions), simulated["truth"].set_index(
+        "year"
+    )
 
 
 def differences(function, x, step=1e-6):

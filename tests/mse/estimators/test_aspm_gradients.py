@@ -171,7 +171,7 @@ def test_gradient_with_sexes_and_curves_by_length(scenario, ssb0):
     stock = {"spawning_sexes": ["female", "male"], "season": {"before": 0.4, "during": 0.3, "spawning": 0.5}}
     check(model := assembled(with_sexes(scenario, stock, {"by": "age", "by_sex": True}, {})), ssb0)
     assert (model.problem.parts[SHORTFALL] > 0) == (ssb0 < 70_000)
-    assert {"longline_male_scale", "maturity_female_ato95", "female_natural_mortality"} < set(model.parameters.place)
+    assert {"longline_male_scale", "maturity_female_ato95", "female_natural_mortality"} < set(model.parameters.index)
 
 
 @pytest.mark.filterwarnings("ignore::mse.InputWarning")

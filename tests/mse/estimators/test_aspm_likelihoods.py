@@ -229,6 +229,6 @@ def test_prior(scenario, prior, density):
 def test_recruitment_penalty_is_that_of_a_strength_with_a_mean_of_one(scenario):
     model = assembled(scenario(indices=CPUE, estimators=aspm(weights={"cpue": 1e-12})))
     errors = np.linspace(-0.6, 0.9, 8)
-    assert list(model.parameters.place) == ["ssb0", *(f"recruitment_{year}" for year in range(2001, 2009))]
+    assert list(model.parameters.index) == ["ssb0", *(f"recruitment_{year}" for year in range(2001, 2009))]
     assert evaluate(model, np.r_[12, errors - 0.125]) == pytest.approx((errors**2).sum() / 0.5)
     assert model.problem.model.trajectory.strengths[:15] == pytest.approx([*np.exp(errors - 0.125), *[1] * 7])

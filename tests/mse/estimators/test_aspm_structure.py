@@ -177,8 +177,8 @@ def test_replicates_start_from_given_draws(scenario):
 
     loaded = load(draws)
     found = {
-        (round(world.ssb0), round(world.fishery.mortality_of_catch[0], 6))
-        for world in (observed(loaded, r)[1] for r in range(1, 9))
+        (round(replicate.ssb0), round(replicate.fishery.mortality_of_catch[0], 6))
+        for replicate in (observed(loaded, r)[1] for r in range(1, 9))
     }
     assert found == {(50_000, 0.13), (70_000, 0.2)}
     with pytest.raises(mse.InputError, match="no values of 'natural_mortality'"):

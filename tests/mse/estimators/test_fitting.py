@@ -20,7 +20,7 @@ def as_objective(value, slope):
 def search(objective, start, lower, upper):
     """The optimiser's own source, uncompiled, since it is compiled afresh for each objective."""
     start, lower, upper = (np.array(part, dtype=float) for part in np.broadcast_arrays(start, lower, upper))
-    return optimiser.find_mode(
+    return optimiser.find_mpd(
         lambda *rest: optimiser.minimise.py_func(objective, *rest), None, start, (lower, upper), 1
     )
 

@@ -37,8 +37,8 @@ def real(scenario):
 
 
 def fitter(loaded):
-    belief = loaded._contents.top.belief
-    return ProductionFitter(loaded._contents.top.estimators["fit"], belief), belief.real_observations()
+    assumptions = loaded._contents.base_case.assumptions
+    return ProductionFitter(loaded._contents.base_case.estimators["fit"], assumptions), assumptions.real_observations()
 
 
 def log_posterior(x, m, extra, flat):

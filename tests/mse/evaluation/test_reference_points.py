@@ -6,7 +6,7 @@ from scipy import optimize
 
 import mse
 from tests.operating_models.plain import AGES, WEIGHT, logistic
-from tests.operating_models.worlds import STEADY, TWO_CATCHES
+from tests.operating_models.replicates import STEADY, TWO_CATCHES
 
 PERFECT = {"truth": {"type": "perfect"}}
 TRAWL = {"type": "double_normal", "peak": 4, "left": 1, "right": 2}

@@ -79,7 +79,7 @@ def test_real_data_give_only_the_design(scenario, tmp_path, by):
         estimators={"e": {"type": "look"}},
     )
     mse.simtest(loaded, tmp_path / "run", replicates=2, workers=1, report=False)
-    real = loaded._contents.top.belief.real_observations()
+    real = loaded._contents.base_case.assumptions.real_observations()
     for fresh, other in ((seen[-1], real), (seen[-1], seen[-2])):
         ratio = fresh.indices["cpue"].values / other.indices["cpue"].values
         assert np.isnan(ratio).tolist() == [False, True] * 7 + [False]

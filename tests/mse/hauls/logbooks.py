@@ -52,7 +52,7 @@ def simulate(
     whales = rng.random(visit.size) < 0.1 + 0.3 * progress
     landed_share = 1 - whale_loss * whales
 
-    def chance(year):
+    def probability(year):
         return expit(2 + 2 * np.log(abundance[year]) + (depth - 1100) / 500) if zeros else 1.0
 
     effort = rng.uniform(6, 12, visit.size).round(1)
@@ -60,7 +60,7 @@ def simulate(
         error = rng.gamma(cv**-2, cv**2, visit.size)
     else:
         error = rng.lognormal(-np.log1p(cv**2) / 2, np.sqrt(np.log1p(cv**2)), visit.size)
-    error *= rng.random(visit.size) < chance(year)
+    error *= rng.random(visit.size) < probability(year)
     rate = abundance[year] * conditions
     taken = (q * effort * error).clip(max=1).reshape(count, lines)
     left = np.hstack([np.ones((count, 1)), np.cumprod(1 - taken, axis=1)[:, :-1]]).ravel()
@@ -81,11 +81,11 @@ def simulate(
             "visit": visit,
         }
     )
-    hooked = rate * effort * chance(year)
+    hooked = rate * effort * probability(year)
     truth = pd.DataFrame(
         {
             "abundance": abundance,
-            "index": [np.mean(abundance[each] * conditions * chance(each)) for each in range(years)],
+            "index": [np.mean(abundance[each] * conditions * probability(each)) for each in range(years)],
             "depredation": np.bincount(year, hooked) / np.bincount(year, hooked * landed_share) - 1,
         },
         index=pd.Index(2010 + np.arange(years), name="year"),

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
 
-from mse.hauls.series import Criteria, find_series, to_degrees, to_points
+from mse.hauls.series import SeriesCriteria, find_series, to_degrees, to_points
 
 
 def found(day, north, east=0.0, longitude=-40.0, **criteria):
     """Series among lines that are so many nautical miles from 60°S, where a degree of longitude is 30 miles."""
     north, east = np.broadcast_arrays(np.array(north, dtype=float), east)
     points = to_points(-60 + north / 60, (longitude + east / 30 + 180) % 360 - 180)
-    return list(find_series(np.array(day, dtype=float), points, Criteria(**criteria)))
+    return list(find_series(np.array(day, dtype=float), points, SeriesCriteria(**criteria)))
 
 
 def spans(*args, **kwargs):
@@ -67,4 +67,6 @@ def test_the_circle_is_the_smallest():
         points = to_points(rng.normal(-70, 0.05, 8), rng.normal(170, 0.15, 8))
         diameter = max(width(np.array(three)) for three in combinations(points, 3))
         for margin, count in ((1.001, 1), (0.999, 0)):
-            assert len(list(find_series(np.arange(8.0), points, Criteria(diameter * margin, min_lines=8)))) == count
+            assert (
+                len(list(find_series(np.arange(8.0), points, SeriesCriteria(diameter * margin, min_lines=8)))) == count
+            )

@@ -29,10 +29,10 @@ def one_thread():
 
 
 @pytest.mark.parametrize(("world", "settings"), MODELS.values(), ids=MODELS)
-def test_planted_years_and_depredation_lie_within_honest_intervals(world, settings):
+def test_planted_years_and_depredation_lie_within_honest_intervals(replicate, settings):
     errors, covered, nominal = [], [], []
     for seed in range(16):
-        logbook = simulate(seed, lines=5, **world)
+        logbook = simulate(seed, lines=5, **replicate)
         result, truth = standardise(logbook.hauls, **settings), logbook.truth.reset_index()
         errors.append(np.log(result.indices["value"] / truth["index"]) / result.indices["se"])
         covered.append(truth["depredation"].between(result.depredation["lower"], result.depredation["upper"]).mean())
@@ -60,12 +60,12 @@ def test_the_delta_model_is_the_product_of_two_separate_fits():
     hauls["km"] = hauls["depth"] / 1000
     terms = "C(year) + vessel + km + I(km**2) + whales"
     size = smf.ols(f"np.log(rate) ~ {terms}", hauls.query("caught == 1")).fit()
-    chance = smf.logit(f"caught ~ {terms}", hauls).fit(disp=False)
+    probability = smf.logit(f"caught ~ {terms}", hauls).fit(disp=False)
     hauls["inside"] = hauls["km"].clip(*hauls.query("caught == 1")["km"].agg(["min", "max"]))
 
     def predict(**changes):
         changed = hauls.assign(**changes)
-        return chance.predict(changed) * np.exp(size.predict(changed.assign(km=hauls["inside"])) + size.scale / 2)
+        return probability.predict(changed) * np.exp(size.predict(changed.assign(km=hauls["inside"])) + size.scale / 2)
 
     result = standardise(PATCHY, model="delta-lognormal", factors="vessel", **FULL)
     index = [predict(year=year, whales="no").mean() for year in range(2010, 2014)]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from mse.performance.monte_carlo import chance, compare, mean, median, worst_year_chance
+from mse.performance.monte_carlo import compare, mean, median, probability, worst_year_probability
 
 ONE = np.ones(1)
 WEIGHTS = np.array([0.7, 0.3])
@@ -26,7 +26,7 @@ def correlated_models(random):
         lambda x: median(x[:, :, 0], WEIGHTS),
         lambda x: median(x[:1, :, 0], ONE),
         lambda x: chance(x < 0.9, WEIGHTS),
-        lambda x: worst_year_chance(x < 0.9, WEIGHTS),
+        lambda x: worst_year_probability(x < 0.9, WEIGHTS),
     ],
 )
 def test_error_matches_the_scatter_of_repeated_experiments(statistic):
@@ -71,7 +71,7 @@ def test_median_is_the_usual_one(count):
 @pytest.mark.parametrize("events", [0, 3, 20])
 def test_interval_of_a_chance_is_wilsons(events):
     expected = stats.binomtest(events, 20).proportion_ci(method="wilson")
-    assert chance(np.arange(20)[None] < events, ONE).interval() == pytest.approx(tuple(expected), abs=1e-6)
+    assert probability(np.arange(20)[None] < events, ONE).interval() == pytest.approx(tuple(expected), abs=1e-6)
 
 
 def test_difference_of_means_is_the_paired_t_interval():

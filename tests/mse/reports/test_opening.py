@@ -5,7 +5,7 @@ import pytest
 
 from mse.reports.appendix import run_appendix
 from mse.reports.comparison import comparison
-from mse.reports.document import Bullets, Paragraph, Table, parts
+from mse.reports.document import Bullets, Paragraph, ReportTable, parts
 from mse.reports.findings import Findings
 from mse.reports.opening import opening
 from mse.storage.stored_run import StoredRun
@@ -29,7 +29,7 @@ def words(blocks):
 
 
 def tables(blocks):
-    found = (block for block in blocks if isinstance(block, Table))
+    found = (block for block in blocks if isinstance(block, ReportTable))
     return {table.name: [[cell.text for cell in row] for row in table.cells()[1:]] for table in found}
 
 

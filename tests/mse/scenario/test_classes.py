@@ -35,7 +35,7 @@ def sampled(scenario):
 
 def binned(loaded):
     """The lower edges, and the fish of 2003 in each bin."""
-    fishery = loaded._contents.top.fishery
+    fishery = loaded._contents.base_case.fishery
     series, key = fishery.records.compositions["c"], fishery.composition_keys["c"]
     counts = np.rint(series.proportions[2] * series.sample_size[2])
     return key.classes.edges.tolist(), counts.tolist()
@@ -166,13 +166,13 @@ def test_wide_tags_by_age_share_the_youngest_plus_group(scenario):
     }
     with pytest.raises(mse.InputError, match=r"ages or lengths\. Say which with tagging\.by"):
         scenario(tables, data=TAGS)
-    fishery = scenario(tables, data=TAGS, tagging={"by": "age"})._contents.top.fishery
+    fishery = scenario(tables, data=TAGS, tagging={"by": "age"})._contents.base_case.fishery
     assert fishery.tagging.bins == (5, 6, 7)
     assert fishery.records.tags.released[4].tolist() == [10, 20, 30]
     assert fishery.records.tags.recaptured[4, 5].tolist() == [0, 0, 5]
     with pytest.raises(mse.InputError, match=r"tagging\.bins has an edge at 8"):
         scenario(tables, data=TAGS, tagging={"by": "age", "bins": [5, 8]})
-    total = scenario(tables, data=TAGS, tagging={"by": "total"})._contents.top.fishery.records.tags
+    total = scenario(tables, data=TAGS, tagging={"by": "total"})._contents.base_case.fishery.records.tags
     assert (total.released.sum(), total.recaptured.sum()) == (60, 5)
 
 
@@ -182,7 +182,7 @@ def test_tags_by_length_take_their_classes_from_all_three_tables(scenario):
         "tag_recaptures": {"release_year": [2005], "year": [2006], "length": [90], "recaptured": [2]},
         "tag_scanned": {"year": [2006], "60": [100], "70": [200], "80": [300], "90": [400]},
     }
-    fishery = scenario(tables, data=TAGS | {"tag_scanned": "tag_scanned.csv"})._contents.top.fishery
+    fishery = scenario(tables, data=TAGS | {"tag_scanned": "tag_scanned.csv"})._contents.base_case.fishery
     assert fishery.tagging.bins == (60, 70, 80, 90)
     assert fishery.records.tags.released[4].tolist() == [10, 0, 20, 0]
     assert fishery.records.tags.scanned[5].tolist() == [100, 200, 300, 400]
@@ -203,4 +203,4 @@ def test_exported_tags_keep_their_plus_group(scenario):
         "tag_recaptures": {"release_year": [2005], "year": [2006], "age": ["7+"], "recaptured": [3]},
     }
     exported = mse.pseudo_data(scenario(tables, data=TAGS, tagging={"per_tonne": 1.0}))
-    assert scenario(exported, data=TAGS)._contents.top.fishery.tagging.bins == (5, 6, 7)
+    assert scenario(exported, data=TAGS)._contents.base_case.fishery.tagging.bins == (5, 6, 7)

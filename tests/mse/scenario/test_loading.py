@@ -193,11 +193,11 @@ def places(node, path=()):
 @pytest.mark.filterwarnings("ignore::mse.InputWarning")
 @settings(max_examples=400, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
 @given(st.sampled_from(list(places(FULL))), st.none() | VALUES)
-def test_any_value_anywhere_gives_a_result_or_a_clear_error(scenario_file, place, value):
+def test_any_value_anywhere_gives_a_result_or_a_clear_error(scenario_file, index, value):
     document = node = copy.deepcopy(FULL)
-    for key in place[:-1]:
+    for key in index[:-1]:
         node = node[key]
-    node.pop(place[-1]) if value is None else node.update({place[-1]: value})
+    node.pop(index[-1]) if value is None else node.update({index[-1]: value})
     path = scenario_file()
     path.write_text(toml(document), encoding="utf-8")
     try:

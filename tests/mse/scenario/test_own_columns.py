@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mse
-from mse.scenario.words import in_words
+from mse.scenario.changes import in_words
 
 pytestmark = pytest.mark.filterwarnings("ignore::mse.InputWarning")
 # Invented, in the layout of CCAMLR's Statistical Bulletin.
@@ -87,7 +87,7 @@ def test_a_row_whose_cells_have_slipped_is_not_lost_to_where(catch):
 def test_sum_adds_fish_but_not_sample_sizes(scenario):
     table = {"year": [2003] * 3, "sex": list("FMM"), "age": [5, 5, 6], "value": [1, 2, 1], "sample_size": [40] * 3}
     keys = {"data": {"compositions": {"file": "ages.csv", "sum": True}}, "compositions": {"ages": {"type": "age"}}}
-    sample = scenario({"ages": table}, **keys)._contents.top.fishery.records.compositions["ages"]
+    sample = scenario({"ages": table}, **keys)._contents.base_case.fishery.records.compositions["ages"]
     assert (sample.proportions[2, 4], sample.sample_size[2]) == (0.75, 40)
     with pytest.raises(mse.InputError, match="'sample_size' cannot be added up"):
         scenario({"ages": table | {"sample_size": [40, 60, 60]}}, **keys)
@@ -96,7 +96,7 @@ def test_sum_adds_fish_but_not_sample_sizes(scenario):
 def test_indices_side_by_side_may_share_years(scenario):
     table = {"year": [2001, 2002], "a": [1.5, 1.3], "a se": [0.1, 0.2], "b": [None, 9], "b cv": [None, 1.0]}
     keys = {"data": {"indices": "wide.csv"}, "indices": {"a": {}, "b": {}}}
-    indices = scenario({"wide": table}, **keys)._contents.top.fishery.records.indices
+    indices = scenario({"wide": table}, **keys)._contents.base_case.fishery.records.indices
     np.testing.assert_allclose([indices["a"].values[:2], indices["b"].values[:2]], [[1.5, 1.3], [np.nan, 9]])
     np.testing.assert_allclose([indices["a"].se[:2], indices["b"].se[:2]], [[0.1, 0.2], [0, np.log(2) ** 0.5]])
     with pytest.raises(mse.InputError, match="row 3, column 'year': 2030 is outside"):

@@ -10,7 +10,7 @@ TAG_FILES = {"tag_releases": "tag_releases.csv", "tag_recaptures": "tag_recaptur
 
 
 def records(loaded):
-    return loaded._contents.top.fishery.records
+    return loaded._contents.base_case.fishery.records
 
 
 def recaptures(*rows):
@@ -142,11 +142,13 @@ def test_exported_pseudo_data_read_back_as_what_the_procedure_saw(scenario, by):
         "tagging": {"per_tonne": 1.0, "by": by},
         "compositions": AGES | {"lengths": {"type": "length", "sample_size": 300, "from_year": 2010}},
     }
-    top = scenario(**sections)._contents.top
-    seen = Observer(OperatingModel(top.fishery).replicate(Streams(1, 2)), top.belief, SOURCES).observe(15, 1)
+    base_case = scenario(**sections)._contents.base_case
+    seen = Observer(OperatingModel(base_case.fishery).replicate(Streams(1, 2)), base_case.assumptions, SOURCES).observe(
+        15, 1
+    )
     tables = mse.pseudo_data(scenario(**sections), 2)
     data = {name: f"{name}.csv" for name in tables if name != "truth"}
-    read = scenario(tables, data=data, **sections)._contents.top.belief.real_observations()
+    read = scenario(tables, data=data, **sections)._contents.base_case.assumptions.real_observations()
     np.testing.assert_allclose(read.catch.removals, seen.catch.removals)
     np.testing.assert_allclose(read.indices["cpue"].values, seen.indices["cpue"].values)
     for name in ("ages", "lengths"):

@@ -104,7 +104,7 @@ def test_without_tags_the_unit_of_weight_changes_no_biomass_so_is_only_doubted(s
 def test_a_stock_whose_years_count_from_one_can_have_schedules(scenario_file):
     stock = {"first_year": 1, "natural_mortality": {"1": 0.13, "5": 0.2}}
     loaded = mse.load_scenario(scenario_file(data=None), overrides={"stock": stock})
-    assert loaded._contents.top.fishery.biology.population.natural_mortality[2] == pytest.approx(0.165)
+    assert loaded._contents.base_case.fishery.biology.population.natural_mortality[2] == pytest.approx(0.165)
 
 
 def test_a_schedule_that_misses_the_fishery_is_announced(scenario):

@@ -263,8 +263,8 @@ def test_the_record_has_the_versions_the_resolved_scenario_and_the_checksums(run
 def test_any_names_are_kept_apart(scenario, tmp_path):
     names = ["a/b", "a_b", "A_B", "..", "=1+1", "NA", "南"]
     procedures = {
-        name: {"rule": {"type": "constant_catch", "catch": 100.0 * place}} for place, name in enumerate(names)
+        name: {"rule": {"type": "constant_catch", "catch": 100.0 * index}} for index, name in enumerate(names)
     }
     results = mse.run(scenario(procedures=procedures), tmp_path / "run", procedures=names, report=False)
     catch = results.summary.query("metric == 'mean_catch'").set_index("procedure")["value"]
-    assert catch.to_dict() == {name: 100.0 * place for place, name in enumerate(names)}
+    assert catch.to_dict() == {name: 100.0 * index for index, name in enumerate(names)}

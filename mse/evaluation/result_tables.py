@@ -14,8 +14,8 @@ from operating_models.population.dynamics import MATURITY, TINY, new_trajectory
 from operating_models.population.equilibrium import maximum_yield
 from operating_models.population.gears import runs
 from operating_models.population.tables import unfished
+from operating_models.replicate import Replicate
 from operating_models.support.compiled import Floats, Integers
-from operating_models.world import World
 
 _NO_INTERVAL = (np.nan, np.nan)
 ASSESSMENTS = pa.schema(
@@ -36,7 +36,7 @@ ASSESSMENTS = pa.schema(
 
 
 class Paths:
-    """Some years of a block of replicates. Each world is copied in, and columns are worked out for all at once."""
+    """Some years of a block of replicates. Each replicate is copied in, and columns are worked out for all at once."""
 
     def __init__(self, replicates: int, years: slice, fleets: int) -> None:
         self.years, self.fleets, shape = years, fleets, (replicates, years.stop - years.start)
@@ -44,13 +44,13 @@ class Paths:
         self.catches = np.empty((3, *shape, fleets))
         self.ssb0, self.strength_factor = np.empty((2, replicates, 1))
 
-    def add(self, row: int, world: World) -> None:
+    def add(self, row: int, replicate: Replicate) -> None:
         years = self.years
-        self.ssb0[row] = world.ssb0
-        self.ssb[row] = world.trajectory.ssb[years]
-        self.recruits[row] = world.recruits(years)
-        self.strength_factor[row] = world.strength_factor
-        for kind, tonnes in enumerate(world.catches):
+        self.ssb0[row] = replicate.ssb0
+        self.ssb[row] = replicate.trajectory.ssb[years]
+        self.recruits[row] = replicate.recruits(years)
+        self.strength_factor[row] = replicate.strength_factor
+        for kind, tonnes in enumerate(replicate.catches):
             self.catches[kind, row] = tonnes[years]
 
     def columns(self) -> dict[str, np.ndarray]:
@@ -63,7 +63,7 @@ class Paths:
         }  # fmt: skip
 
 
-class Futures(Paths):
+class Projections(Paths):
     def __init__(self, replicates: int, fishery: Fishery) -> None:
         years, shares = slice(fishery.timeline.history, fishery.timeline.length), fishery.fishing.shares
         super().__init__(replicates, years, len(shares))
@@ -75,30 +75,30 @@ class Futures(Paths):
         self.from_today = np.maximum(np.arange(years.start - 1, years.stop), 0)
         self.catch_rates = np.empty((replicates, len(self.from_today), len(shares)))
         self.agreed, self.at_msy = np.empty(self.ssb.shape, dtype=bool), np.empty((2, *self.ssb.shape))
-        self._last: World | None = None
+        self._last: Replicate | None = None
 
-    def add_future(self, row: int, world: World, limits: Floats) -> None:
-        self.add(row, world)
-        years, trajectory, fishery = self.years, world.trajectory, world.fishery
+    def add_projection(self, row: int, replicate: Replicate, limits: Floats) -> None:
+        self.add(row, replicate)
+        years, trajectory, fishery = self.years, replicate.trajectory, replicate.fishery
         self.limits[row] = limits[years]
-        self.agreed[row] = world.agreed[years]
-        self.unfished[row] = world.never_fished(self._spare)[years]
+        self.agreed[row] = replicate.agreed[years]
+        self.unfished[row] = replicate.never_fished(self._spare)[years]
         self.sought[row], self.realised[row] = trajectory.removals[years], trajectory.realised[years]
-        self.exploitable[row] = world.exploitable(years.start, years.stop)
-        whales, density = world.pressure.depredation, trajectory.exploitable
+        self.exploitable[row] = replicate.exploitable(years.start, years.stop)
+        whales, density = replicate.pressure.depredation, trajectory.exploitable
         if fishery.areas:
             whales, density = whales + fishery.local_depredation, density / fishery.coverage
         self.catch_rates[row] = (density / (1 + whales)).take(self.from_today, axis=0)
-        last, self._last = self._last, world
-        same = last and last.population is world.population and last.fishery is world.fishery
-        self.at_msy[:, row] = self.at_msy[:, row - 1] if same else self._reference_points(world)
+        last, self._last = self._last, replicate
+        same = last and last.population is replicate.population and last.fishery is replicate.fishery
+        self.at_msy[:, row] = self.at_msy[:, row - 1] if same else self._reference_points(replicate)
 
-    def _reference_points(self, world: World) -> Floats:
+    def _reference_points(self, replicate: Replicate) -> Floats:
         """SSB/SSB0 and the exploitation rate at MSY, (2, year), each with that year's biology and selectivity."""
         # A stock of one tonne, so that the result does not depend on which replicate came first.
-        population, unit = world.population, unfished(world.population).unfished
-        strength = world.mean_strength * world.fishery.year_classes.mean
-        per_limit = world.fishery.fishing.expected.removals_per_limit
+        population, unit = replicate.population, unfished(replicate.population).unfished
+        strength = replicate.mean_strength * replicate.fishery.year_classes.mean
+        per_limit = replicate.fishery.fishing.expected.removals_per_limit
         removal_shares = per_limit / np.maximum(per_limit.sum(axis=1, keepdims=True), TINY)
         fleets = population.row[:, [*range(self.fleets), *population.removing, MATURITY]]
         epoch, first_years = runs(*(part[self.years] for part in (population.epoch, fleets, strength, removal_shares)))

@@ -23,27 +23,27 @@ TWO_CATCHES = {
 }
 
 
-def worlds(loaded, count, limit=None, operating_model=None):
+def replicates_of(loaded, count, limit=None, operating_model=None):
     """The first `count` replicates, fished through the projection if there is a `limit`."""
     model = OperatingModel(loaded._contents.case(operating_model).fishery)
     timeline, made = model.fishery.timeline, [model.replicate(Streams(1, number + 1)) for number in range(count)]
-    for world in made if limit is not None else ():
-        world.fish(np.full(timeline.length, float(limit)), timeline.history, timeline.length)
+    for replicate in made if limit is not None else ():
+        replicate.fish(np.full(timeline.length, float(limit)), timeline.history, timeline.length)
     return made
 
 
 def observed(loaded, count=1, limit=2000, operating_model=None):
     """Those replicates, each with all that is observed of it to the end of the projection."""
-    belief = loaded._contents.top.belief
+    assumptions = loaded._contents.base_case.assumptions
     return [
-        (world, Observer(world, belief, SOURCES).observe(world.fishery.timeline.length, 1))
-        for world in worlds(loaded, count, limit, operating_model)
+        (replicate, Observer(replicate, assumptions, SOURCES).observe(replicate.fishery.timeline.length, 1))
+        for replicate in replicates_of(loaded, count, limit, operating_model)
     ]
 
 
-def mortality_of(world):
+def mortality_of(replicate):
     """In the first year, as the rate tables have it."""
-    return float(-np.log(world.population.survival[0, YEAR_END, FISHED, -1]))
+    return float(-np.log(replicate.population.survival[0, YEAR_END, FISHED, -1]))
 
 
 def lagged_correlation(series, lag=1):

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mse.reports import future_figures as figures
+from mse.reports import projection_figures as figures
 from mse.reports.comparison import objectives_tables, statistics_tables
 from mse.reports.document import Block, Figure, Heading, Paragraph, Switch
 from mse.reports.findings import Findings
-from mse.reports.future_figures import REMOVALS, Fan, Fits, Future, Past
+from mse.reports.projection_figures import REMOVALS, Fan, Fits, Future, Past
 from mse.reports.wording import count
 from mse.storage.run_json import ModelEntry
 

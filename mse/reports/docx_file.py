@@ -24,8 +24,8 @@ from mse.reports.document import (
     Heading,
     Paragraph,
     Ref,
+    ReportTable,
     Strong,
-    Table,
     Text,
     flatten,
     parts,
@@ -78,13 +78,13 @@ class _Writer:
                     self.paragraph(f"Heading {level}", text).paragraph_format.page_break_before = new_page
                 case Paragraph(text, style):
                     paragraph = self.paragraph("Normal" if style == "body" else style.capitalize(), text)
-                    paragraph.paragraph_format.keep_with_next = isinstance(following, Figure | Table)
+                    paragraph.paragraph_format.keep_with_next = isinstance(following, Figure | ReportTable)
                 case Bullets(items):
                     for item in items:
                         self.paragraph("List Bullet", item)
                 case Figure():
                     self.figure(block)
-                case Table():
+                case ReportTable():
                     self.table(block)
 
     def paragraph(self, style: str, text: Text = ()) -> Any:
@@ -100,7 +100,7 @@ class _Writer:
                 paragraph.add_run(printable(part))
         return paragraph
 
-    def caption(self, block: Figure | Table) -> Any:
+    def caption(self, block: Figure | ReportTable) -> Any:
         label = self.labels[block]
         kind, number = label.split()
         identifier = str(list(self.labels).index(block))
@@ -126,7 +126,7 @@ class _Writer:
         picture._inline.attrib.update({f"dist{side}": "0" for side in "TBLR"})  # LibreOffice would indent it.
         self.caption(figure)
 
-    def table(self, table: Table) -> None:
+    def table(self, table: ReportTable) -> None:
         self.caption(table).paragraph_format.keep_with_next = True
         rows = table.cells()
         grid = self.file.add_table(0, len(table.header), style="Results")

@@ -1,4 +1,4 @@
-"""One replicate of the true world."""
+"""One replicate of the truth."""
 
 from dataclasses import dataclass
 
@@ -25,7 +25,7 @@ from operating_models.support.streams import Streams
 
 
 @dataclass(frozen=True)
-class World:
+class Replicate:
     """Its history has been run. `fish` fills in the projection, a few years at a time."""
 
     fishery: Fishery  # With its distributions drawn, and any fit's values.
@@ -47,7 +47,7 @@ class World:
         return float(self.trajectory.unfished[SSB0])
 
     def fish(self, limits: Floats, first: int, end: int) -> None:
-        """Run the years from place `first` to before `end` under `limits` (year), in tonnes."""
+        """Run the years from year `first` to before `end` under `limits` (year), in tonnes."""
         take_limits(self.population, self.trajectory, self.pressure, self.catches, limits, first, end)
 
     def abundance(self, view: View, first: int, end: int) -> Floats:

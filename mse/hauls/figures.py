@@ -130,7 +130,7 @@ def residuals(result: "Standardisation") -> Figure:
 def _panels(count: int, across: int, size: tuple[float, float]) -> tuple[Figure, list[Axes]]:
     columns, rows = min(count, across), math.ceil(count / across)
     figure = Figure(figsize=(size[0] * columns, size[1] * rows + 0.4), layout="constrained")
-    return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
+    return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
 
 
 def _intervals(axes: Axes, x: Any, table: pd.DataFrame, column: str, **style: Any) -> None:
