@@ -21,6 +21,7 @@ _HOMES = {
     "mse.assessment.yields": ("precautionary_yield",),
     "mse.assessment.assessing": ("assess",),
     "mse.assessment.trends": ("trend",),
+    "mse.casal2.importing": ("import_casal2",),
     "mse.hauls.depletion": ("deplete",),
     "mse.hauls.standardisation": ("standardise",),
     "mse.hauls.recruits": ("recruit_index",),

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from mse import __version__
-from mse.cli import advice, evaluation, hauls, starting
+from mse.cli import advice, evaluation, hauls, importing, starting
 from mse.cli.output import note
 from mse.errors import InputError, InputWarning, RunError
 
@@ -24,6 +24,7 @@ app = typer.Typer(
 )
 _COMMANDS: dict[str, Callable[..., None]] = {
     "init": starting.init,
+    "import": importing.import_casal2,
     "describe": advice.describe,
     "run": evaluation.run,
     "simtest": evaluation.simtest,

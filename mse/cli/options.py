@@ -31,11 +31,11 @@ NoReport = Annotated[bool, typer.Option("--no-report", help="Write the tables on
 def open_scenario(source: str, plugins: list[Path] | None) -> Any:
     import mse
 
-    _announce_compiling()
+    announce_compiling()
     return mse.load_scenario(source, plugins=plugins or ())
 
 
-def _announce_compiling() -> None:
+def announce_compiling() -> None:
     from numba.core import event
 
     class Listener(event.Listener):

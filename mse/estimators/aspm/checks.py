@@ -64,6 +64,7 @@ def _years(aspm: AspmSettings, assumptions: Fishery) -> Iterator[str]:
         "unreported_catch_years": aspm.unreported_catch_years,
         "separate_mortality_years": aspm.separate_mortality_years,
         "standardise_years": set(aspm.standardise_years or ()),
+        "strength_average.years": set(aspm.strength_average.years or ()) if aspm.strength_average else (),
         "first_recruitment_year": [aspm.first_recruitment_year] if aspm.first_recruitment_year else [],
         **{f"separate_q_years.{name}": years for name, years in aspm.separate_q_years.items()},
     }
@@ -147,6 +148,7 @@ def _parameters(aspm: AspmSettings, assumptions: Fishery) -> Iterator[str]:
     yield from unknown("estimate", aspm.estimate or (), listed, "parameter", [*GROUPS, *(each.kind for each in listed)])
     for key in ("priors", "bounds"):
         yield from unknown(key, getattr(aspm, key), estimated, "estimated parameter", [each.kind for each in estimated])
+    yield from unknown("modes_in_logs", aspm.modes_in_logs, estimated, "estimated parameter")
     yield from unknown("fixed", aspm.fixed, listed[1:], "parameter, other than ssb0, called")
     yield from unknown("same", aspm.same, listed[1:], "parameter, other than ssb0, called")
     yield from unknown("same", aspm.same.values(), estimated, "estimated parameter")

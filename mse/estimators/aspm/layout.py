@@ -226,7 +226,9 @@ class ParameterLayout:
         squares, coefficients = [], []
         if average := aspm.strength_average:
             squares.append((average.multiplier, average.target, False))
-            coefficients.append(np.full(len(years), 1 / len(years)))
+            first, last = average.years or (years[0], years[-1])
+            averaged = (years >= first) & (years <= last)
+            coefficients.append(averaged / max(averaged.sum(), 1))
         if smoothing := aspm.strength_smoothing:
             first, last = smoothing.years or (years[0], years[-1])
             differences = np.diff(np.eye(len(years))[(years >= first) & (years <= last)], smoothing.order, axis=0)
@@ -235,7 +237,9 @@ class ParameterLayout:
         after_standardising = np.zeros(len(self.parameters.all), dtype=bool)
         if aspm.strength_priors == "standardised":
             after_standardising[builders.strength[builders.standardised & self.year_classes]] = True
-        self.parameters.take_modes_in_logs(after_standardising)
+        self.parameters.take_modes_in_logs(
+            after_standardising | np.isin(list(self.parameters.place), aspm.modes_in_logs)
+        )
         return Penalties(
             priors=self.parameters.priors,
             after_standardising=after_standardising,

@@ -29,12 +29,14 @@ GROUPS = ("ssb0", "recruitment", "selectivity", "maturity", "length_cv", "natura
 
 @settings
 class StrengthAverage:
-    """Casal2's `vector_average`: multiplier × (the mean of all years' strengths − target)², before standardising."""
+    """Casal2's `vector_average`: multiplier × (the mean of the strengths − target)², before standardising."""
 
     multiplier: NonNegative
     """The weight of the penalty."""
     target: Positive = 1.0
     """The mean wanted."""
+    years: tuple[Year, Year] | None = None
+    """The first and the last year averaged; all of them by default."""
 
 
 @settings
@@ -70,6 +72,8 @@ class AspmSettings(Sampled):
     """Parameters that each take the value of another."""
     prior_scale: Literal["log", "natural"] = "log"
     """The scale on which the mode is taken of a `lognormal` or `log_uniform` prior given here. Casal2's is natural."""
+    modes_in_logs: tuple[str, ...] = ()
+    """Parameters whose mode is taken on the log scale whatever their prior, as with Casal2's `log` transformation."""
     weights: dict[str, Annotated[Scheduled, Within(0)]] = field(default_factory=dict)
     """Multiplies the log-likelihood of a source, or of `tags`. A schedule weights by year, and 0 leaves a year out."""
     process_error: dict[str, Annotated[NonNegative | Literal["estimate"], Choice()]] = field(default_factory=dict)
