@@ -1,6 +1,6 @@
 """One replicate, in this process: for debugging, or to export its pseudo-data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -8,6 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from mse.errors import InputError
 from mse.evaluation import preparation
+from mse.evaluation.result_tables import Areas
 from mse.evaluation.work import ProcedureWork
 from mse.scenario.binning import with_class_labels
 from mse.scenario.loader import ScenarioLike, contents_of
@@ -26,6 +27,7 @@ from operating_models.support.streams import Streams
 class Replay:
     trajectories: pd.DataFrame
     assessments: pd.DataFrame
+    areas: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 def replay(
@@ -45,7 +47,7 @@ def replay(
     assert isinstance(work, ProcedureWork)
     with threadpool_limits(1):
         tables = work.block(range(replicate, replicate + 1))
-    return Replay(tables["trajectories"].to_pandas(), tables["assessments"].to_pandas())
+    return Replay(*(tables[name].to_pandas() for name in ("trajectories", "assessments", "areas")))
 
 
 def pseudo_data(
@@ -85,6 +87,9 @@ def pseudo_data(
     }
     tables = _tables(observations, assumptions) | {"truth": pd.DataFrame(truth)}
     tables = with_class_labels(tables, assumptions, contents.file)
+    areas = Areas(1, simulated.fishery, end)
+    areas.add(0, simulated)
+    tables["truth_by_area"] = areas.table({}, range(1)).to_pandas().drop(columns="replicate")
     return {kind: frame.reset_index(drop=True) for kind, frame in tables.items() if len(frame)}
 
 

@@ -9,6 +9,7 @@ import pyarrow as pa
 from harvest_rules.knowledge import Estimate
 from mse.estimators.estimator import QUANTITIES
 from mse.evaluation.loop import Decision
+from mse.performance.statistics import LOWEST_AREA, area_status, lowest_area_status
 from operating_models.fishery import Fishery
 from operating_models.population.dynamics import MATURITY, TINY, new_trajectory
 from operating_models.population.equilibrium import maximum_yield
@@ -125,6 +126,43 @@ class Projections(Paths):
             "catch_rate": catch_rate[:, 1:] / np.maximum(catch_rate[:, :1], TINY),
             "agreed": self.agreed,
         }  # fmt: skip
+
+
+class Areas:
+    """SSB by area in a block of replicates, over the first `years` of the timeline."""
+
+    def __init__(self, replicates: int, fishery: Fishery, years: int) -> None:
+        self.names, self.years = list(fishery.areas), fishery.timeline.years[:years]
+        self.ssb, self.ssb0 = np.empty((2, replicates, years, len(self.names)))
+
+    def add(self, row: int, replicate: Replicate) -> None:
+        if self.names:
+            self.ssb[row] = replicate.ssb_by_area(slice(len(self.years)))
+            self.ssb0[row] = replicate.ssb0_by_area()
+
+    def table(self, names: Mapping[str, str], replicates: range) -> pa.Table:
+        """It has no rows if the stock has no areas."""
+        area = pa.array(self.names, pa.string()).take(np.indices(self.ssb.shape)[-1].ravel())
+        columns = {"ssb": self.ssb, "ssb0": self.ssb0, "depletion": area_status(self.ssb, self.ssb0)}
+        table = yearly_table(names, replicates, np.repeat(self.years, len(self.names)), columns)
+        return table.add_column(len(names) + 2, "area", area)
+
+
+def statistic_paths(tables: Mapping[str, pa.Table], replicates: int, columns: Iterable[str]) -> dict[str, np.ndarray]:
+    """What statistics read, as arrays (replicate, year), from the tables of one block."""
+
+    def path(column: str) -> np.ndarray:
+        return tables["trajectories"][column].to_numpy().reshape(replicates, -1)
+
+    def lowest_area() -> np.ndarray:
+        areas, whole = tables["areas"], path("depletion")
+        if not len(areas):
+            return whole
+        shape = (replicates, -1, len(areas["area"].unique()))
+        ssb, ssb0 = (areas[column].to_numpy().reshape(shape) for column in ("ssb", "ssb0"))
+        return lowest_area_status(ssb, ssb0)[:, -whole.shape[1] :]
+
+    return {column: lowest_area() if column == LOWEST_AREA else path(column) for column in columns}
 
 
 def yearly_table(

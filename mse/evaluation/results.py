@@ -39,6 +39,13 @@ class Results:
         """Each assessment in the loop, or each fit of a simulation test."""
         return self._table("assessments" if self._kind == "run" else "fits")
 
+    @property
+    def areas(self) -> pd.DataFrame:
+        """SSB by area, past and future, in the operating models that have areas."""
+        if self._kind == "run" and not read_run(self.folder).has_areas:
+            raise InputError(f"{self.folder}: none of this run's operating models has areas.")
+        return self._table("areas")
+
     def _table(self, name: str) -> pd.DataFrame:
         if name not in TABLES[self._kind]:
             raise InputError(f"{self.folder}: these results of `mse {self._kind}` have no {name}.parquet.")

@@ -54,7 +54,13 @@ def describe_run(
         checksums=dict(contents.checksums),
         sources=[SourceEntry(**dataclasses.asdict(note)) for note in file.sources],
         operating_models=[
-            ModelEntry(name=name, description=_model_in_words(case), role=case.variant.role, weight=case.variant.weight)
+            ModelEntry(
+                name=name,
+                description=_model_in_words(case),
+                role=case.variant.role,
+                weight=case.variant.weight,
+                areas=list(case.fishery.areas),
+            )
             for name, case in cases.items()
         ],
         procedures=[
@@ -86,6 +92,8 @@ def _estimator_entry(contents: Contents, name: str, kind: Kind) -> EstimatorEntr
 
 def _model_in_words(case: Case) -> str:
     changes = "; ".join(in_words(case.changes))
+    if len(case.fishery.areas) > 1:
+        changes = "; ".join(filter(None, [f"it has {len(case.fishery.areas)} areas, which they take for one", changes]))
     differs = (
         f"It differs from what assessors believe: {changes}."
         if changes

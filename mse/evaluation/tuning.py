@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from mse.errors import InputError, RunError, suggest
 from mse.evaluation import preparation
 from mse.evaluation.parallel import Runner
+from mse.evaluation.result_tables import statistic_paths
 from mse.evaluation.work import ProcedureWork, Tables, Work
 from mse.performance.statistics import METRICS
 from mse.scenario.loader import ScenarioLike, contents_of
@@ -127,15 +127,17 @@ def _statistic(
     runner: Runner, works: list[Work], models: dict[str, OperatingModel], block: range, metric: str, weights: np.ndarray
 ) -> tuple[float, float]:
     statistic = METRICS[metric]
-    blocks: dict[str, dict[int, pa.Table]] = {name: {} for name in models}
+    blocks: dict[str, dict[int, dict[str, np.ndarray]]] = {name: {} for name in models}
 
     def keep(work: Work, replicates: range, tables: Tables) -> None:
-        blocks[work.names[0]][replicates.start] = tables["trajectories"].select(statistic.columns)
+        blocks[work.names[0]][replicates.start] = statistic_paths(tables, len(replicates), statistic.columns)
 
     for (model, name), failure in runner.run([(work, [block]) for work in works], keep).items():
         raise RunError(f"the procedure '{name}' failed in operating model '{model}', {failure}")
-    tables = (pa.concat_tables([parts[first] for first in sorted(parts)]) for parts in blocks.values())
-    paths = [{name: table[name].to_numpy().reshape(len(block), -1) for name in statistic.columns} for table in tables]
+    paths = [
+        {name: np.concatenate([parts[first][name] for first in sorted(parts)]) for name in statistic.columns}
+        for parts in blocks.values()
+    ]
     estimate = statistic.estimate([statistic.outcomes(path) for path in paths], weights.tolist(), len(block))
     return estimate.value, estimate.se
 

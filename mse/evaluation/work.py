@@ -50,21 +50,23 @@ class ProcedureWork(ModelWork):
         fishery, names = self.model.fishery, (*self.names, self.manager.procedure.estimator or "")
         past = result_tables.Paths(len(replicates), slice(0, fishery.timeline.history), len(fishery.fleets))
         futures, redraws, rows = result_tables.Projections(len(replicates), fishery), [], []
+        areas = result_tables.Areas(len(replicates), fishery, fishery.timeline.length)
         for row, replicate in enumerate(replicates):
             truth = self.model.replicate(Streams(self.seed, replicate))
             limits, decisions = self.manager.manage(truth)
             past.add(row, truth)
             futures.add_projection(row, truth, limits)
+            areas.add(row, truth)
             redraws.append(truth.redraws)
             rows += result_tables.assessment_rows(names, replicate, decisions)
         years, model = fishery.timeline.years, {"operating_model": self.model_name}
+        case = model | {"procedure": self.procedure_name}
         history = past.columns() | {"redraws": np.repeat(np.array(redraws, np.int64), fishery.timeline.history)}
         return {
             "history": result_tables.yearly_table(model, replicates, years[past.years], history),
             "assessments": result_tables.table_of(rows, result_tables.ASSESSMENTS),
-            "trajectories": result_tables.yearly_table(
-                model | {"procedure": self.procedure_name}, replicates, years[futures.years], futures.columns()
-            ),
+            "trajectories": result_tables.yearly_table(case, replicates, years[futures.years], futures.columns()),
+            "areas": areas.table(case, replicates),
         }
 
     def pilot(self) -> float:

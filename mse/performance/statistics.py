@@ -13,6 +13,8 @@ from mse.performance.monte_carlo import MonteCarloValue, mean, median, missing, 
 LIMIT = 0.2
 TARGET = 0.5
 LARGE_CUT = 0.2
+LOWEST_AREA = "lowest_area_depletion"  # Read like a column of the trajectories, but worked out from the areas.
+SMALL_AREA = 0.01  # Of SSB0. The few spawners of a nursery swing with each year class, whatever is caught.
 
 Unit = Literal["fraction", "chance", "tonnes", "years"]
 
@@ -73,6 +75,17 @@ class Metric:
         if len(known) < len(outcomes):
             return missing(replicates)
         return self.reducer(np.stack(known), np.divide(weights, sum(weights)))
+
+
+def area_status(ssb: np.ndarray, ssb0: np.ndarray) -> np.ndarray:
+    """Each area's SSB over its own unfished SSB; NaN if it had none."""
+    return ssb / np.where(ssb0 > 0, ssb0, np.nan)
+
+
+def lowest_area_status(ssb: np.ndarray, ssb0: np.ndarray) -> np.ndarray:
+    """That of the most depleted area, small ones aside, from arrays [..., area]."""
+    least = np.minimum(SMALL_AREA * ssb0.sum(axis=-1, keepdims=True), ssb0.max(axis=-1, keepdims=True))
+    return np.where(ssb0 >= least, area_status(ssb, ssb0), np.inf).min(axis=-1)
 
 
 def _final(values: np.ndarray) -> np.ndarray:
@@ -154,6 +167,14 @@ WHOLE_PROJECTION = (
            "fraction", ("ssb", "unfished_ssb"), lambda ssb, unfished: _lowest(ssb / unfished), median),
     *_risks(LIMIT),
     *_risks(TARGET),
+    Metric("median_final_lowest_area_depletion", "Final status of the most depleted area",
+           "The median over replicates of the lowest of the areas' SSB/SSB0 in the last year, each against its own "
+           "SSB0. Areas with under 1% of the stock's SSB0 are left out, and a stock without areas is one area.",
+           "fraction", (LOWEST_AREA,), _final, median),
+    Metric("risk_20_any_area", "Chance of an area falling under 20%",
+           "The share of replicates in which some area's SSB is under 20% of its own SSB0 in at least one year. Areas "
+           "with under 1% of the stock's SSB0 are left out, and a stock without areas is one area.",
+           "chance", (LOWEST_AREA,), partial(_ever_under, LIMIT), probability),
     Metric("kobe_green", "Share of years in the Kobe green zone",
            "The share of all years, over all replicates, with SSB at or above its MSY level and the exploitation rate "
            "at or below its MSY level.",

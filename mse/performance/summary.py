@@ -3,6 +3,7 @@
 import math
 import re
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from itertools import combinations
 from pathlib import Path
@@ -12,7 +13,7 @@ import pandas as pd
 from mse.performance import estimation, in_loop, objectives
 from mse.performance.display import show_statistic
 from mse.performance.monte_carlo import Difference, MonteCarloValue, compare, missing
-from mse.performance.statistics import METRICS
+from mse.performance.statistics import LOWEST_AREA, METRICS, Metric, lowest_area_status
 from mse.storage import derived
 from mse.storage.run_json import REFERENCE_SET, Run, Weights
 from mse.storage.spreadsheets import from_csv, to_csv
@@ -81,13 +82,26 @@ def summarise(results: StoredRun) -> Summary:
     return Summary(**{name: pd.DataFrame(rows[name], columns=list(columns)) for name, columns in _COLUMNS.items()})
 
 
+def measured(run: Run, metrics: Iterable[Metric]) -> list[Metric]:
+    """Those for which the projection is long enough. Those of areas need a run with areas, or an objective."""
+    asked = {objective.metric for objective in run.objectives}
+    return [
+        metric
+        for metric in metrics
+        if metric.years_needed <= run.years
+        and (run.has_areas or LOWEST_AREA not in metric.columns or metric.name in asked)
+    ]
+
+
 def _estimates(results: StoredRun, weights: Weights, procedure: str) -> dict[str, MonteCarloValue]:
-    """Every statistic for which the projection is long enough."""
-    metrics = [metric for metric in METRICS.values() if metric.years_needed <= results.run.years]
-    columns = sorted({column for metric in metrics for column in metric.columns})
+    metrics = measured(results.run, METRICS.values())
+    columns = sorted({column for metric in metrics for column in metric.columns} - {LOWEST_AREA})
     outcomes = defaultdict(list)
     for model in weights:
         paths = results.paths(model, procedure, columns)
+        paths[LOWEST_AREA] = paths["depletion"]
+        if areas := results.by_area(model, procedure):
+            paths[LOWEST_AREA] = lowest_area_status(areas.ssb, areas.ssb0)[:, -results.run.years :]
         for metric in metrics:
             outcomes[metric.name].append(metric.outcomes(paths))
         del paths

@@ -8,6 +8,7 @@ import pandas as pd
 from mse.errors import listing
 from mse.performance.display import show
 from mse.performance.statistics import TERMS, WHOLE_PROJECTION
+from mse.performance.summary import measured
 from mse.reports.comparison import statistics_tables
 from mse.reports.document import Block, Cell, Heading, Paragraph, ReportTable, Row
 from mse.reports.findings import Findings
@@ -35,7 +36,7 @@ def run_appendix(found: Findings) -> list[Block]:
         *described("Estimator", [estimator for estimator in run.estimators if estimator.name in used]),
         *sources(run),
         *_failures(found),
-        *_definitions(),
+        *_definitions(run),
         *(statistics_tables(found, REFERENCE_SET, "statistics", found.on_basis) if pooled else []),
         *repeating(run),
     ]
@@ -154,8 +155,9 @@ def _failures(found: Findings) -> list[Block]:
     return blocks
 
 
-def _definitions() -> list[Block]:
-    rows: list[Row] = [[Cell(metric.label, note=metric.name), metric.definition] for metric in WHOLE_PROJECTION]
+def _definitions(run: Run) -> list[Block]:
+    metrics = measured(run, WHOLE_PROJECTION)
+    rows: list[Row] = [[Cell(metric.label, note=metric.name), metric.definition] for metric in metrics]
     terms = listing(f"the {term.label} ({term.span}; {term.suffix})" for term in TERMS)
     return [
         Heading("The statistics", 2),

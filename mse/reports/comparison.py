@@ -7,6 +7,7 @@ from mse.performance.display import NO_VALUE, show
 from mse.performance.monte_carlo import Difference
 from mse.performance.objectives import Verdict, verdict
 from mse.performance.statistics import METRICS, TERMS, WHOLE_PROJECTION, Unit
+from mse.performance.summary import measured
 from mse.reports.document import Block, Cell, Figure, Heading, Paragraph, Ref, ReportTable, Row, Text, split
 from mse.reports.findings import MARKS, Findings
 from mse.reports.trade_off import trade_off
@@ -59,7 +60,7 @@ def objectives_tables(found: Findings, model: str, name: str, where: str) -> lis
 
 
 def statistics_tables(found: Findings, model: str, name: str, where: str) -> list[ReportTable]:
-    metrics = [metric for metric in WHOLE_PROJECTION if metric.years_needed <= found.run.years]
+    metrics = measured(found.run, WHOLE_PROJECTION)
     return _by_procedure(
         found,
         name,

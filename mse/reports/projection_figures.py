@@ -87,7 +87,7 @@ def fans(futures: Sequence[Future], past: Past | None, column: str) -> Figure:
             panel.axhline(LIMIT, color=style.INK, linewidth=0.8, linestyle=":")
         else:
             panel.grid(axis="y")
-    _years(axes[0], (past or futures[0]).years[0], futures[0].years[-1])
+    year_axis(axes[0], (past or futures[0]).years[0], futures[0].years[-1])
     axes[0].set_ylim(0, max(axes[0].get_ylim()[1], 1))
     axes[0].yaxis.set_major_formatter(PercentFormatter(1, 0) if is_status else StrMethodFormatter("{x:,g}"))
     return figure
@@ -100,7 +100,7 @@ def _fan(panel: Axes, years: np.ndarray, fan: Fan, colour: str) -> None:
     panel.plot(years, middle, color=colour, linewidth=1.5, marker="o" if len(years) == 1 else "")
 
 
-def _years(panel: Axes, first: float, last: float) -> None:
+def year_axis(panel: Axes, first: float, last: float) -> None:
     panel.set_xlim(first - (first == last), last + (first == last))
     panel.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
 
@@ -115,7 +115,7 @@ def removals(futures: Sequence[Future], past: Past | None) -> Figure:
                 edges = np.repeat(course.years, 2) + np.tile([-0.5, 0.5], len(course.years))
                 panel.stackplot(edges, np.repeat(course.removals, 2, axis=1), colors=[colour, whales, iuu], linewidth=0)
         panel.grid(axis="y")
-    _years(axes[0], (past or futures[0]).years[0] - 0.5, futures[0].years[-1] + 0.5)
+    year_axis(axes[0], (past or futures[0]).years[0] - 0.5, futures[0].years[-1] + 0.5)
     axes[0].set_ylim(0, max(axes[0].get_ylim()[1], 1))
     axes[0].yaxis.set_major_formatter(StrMethodFormatter("{x:,g}"))
     labels = ["Landed (in future, the procedure's colour)", "Taken by whales", "IUU catch"]
@@ -173,7 +173,7 @@ def errors_through_time(assessed: Sequence[Fits]) -> Figure:
             panel.plot(rows["year"], rows["median_relative_error"], color=fits.colour, linestyle=line, marker=marker)
             drawn[label] = Line2D([], [], color=style.INK, linestyle=line)
     years = np.concatenate([fits.errors["year"] for fits in assessed])
-    _years(axes[0], years.min(), years.max())
+    year_axis(axes[0], years.min(), years.max())
     low, high = axes[0].get_ylim()
     axes[0].set_ylim(min(low, -0.1), max(high, 0.1))
     axes[0].yaxis.set_major_formatter(PercentFormatter(1, 0))

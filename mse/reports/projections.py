@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mse.reports import projection_figures as figures
+from mse.reports.areas import status_by_area
 from mse.reports.comparison import objectives_tables, statistics_tables
 from mse.reports.document import Block, Figure, Heading, Paragraph, Switch
 from mse.reports.findings import Findings
@@ -54,7 +55,7 @@ def _section(found: Findings, model: ModelEntry) -> list[Block]:
             f"{figures.KOBE_POINTS} futures; those beyond the axes are drawn at the edge."
         )
         blocks.append(Figure(f"kobe {name}", caption, figures.kobe(ahead)))
-    blocks += _estimation(found, name)
+    blocks += [*status_by_area(found, model), *_estimation(found, name)]
     return [*blocks, *statistics_tables(found, name, f"statistics {name}", where)]
 
 

@@ -101,8 +101,8 @@ def wrap(name: str, width: int, lines: int = 2) -> str:
     return "\n".join(piece.strip() for piece in pieces)
 
 
-def panels(titles: Sequence[str], x_label: str, y_label: str, *, legend: bool = False) -> tuple[Figure, list[Axes]]:
-    """A grid of titled panels on common scales, with room for a legend above if asked.
+def panels(titles: Sequence[str], x_label: str, y_label: str, *, legend: int = 0) -> tuple[Figure, list[Axes]]:
+    """A grid of titled panels on common scales, with room above for a `legend` of so many rows.
 
     The margins are fixed, because automatic layout would double the time that a long report takes.
     """

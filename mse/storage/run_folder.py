@@ -18,7 +18,8 @@ from mse.storage.run_json import FILE, NewerFormat, Run, load_run
 ASIDE = "set-aside"
 FIX = "Choose another --out, or replace it with --overwrite."
 HISTORY = "history"  # The one table that an operating model's cases share.
-TABLES = {"run": (HISTORY, "assessments", "trajectories"), "simtest": ("fits",)}
+AREAS = "areas"  # Only operating models with areas have it.
+TABLES = {"run": (HISTORY, "assessments", "trajectories", AREAS), "simtest": ("fits",)}
 _EVERY_TABLE = [table for tables in TABLES.values() for table in tables]
 
 Names = tuple[str, str]
@@ -165,7 +166,10 @@ class RunFolder:
 
     def _take(self, run: Run) -> None:
         self._stems = _stems_of(run)
-        listed = {table: sorted({stems[table] for stems in self._stems.values()}) for table in TABLES[run.kind]}
+        listed = {
+            table: sorted({stems[table] for stems in self._stems.values() if table in stems})
+            for table in TABLES[run.kind]
+        }
         self._run = run.model_copy(update={"blocks": listed})
 
     def _stored(self, overwrite: bool) -> Run | None:
@@ -215,5 +219,6 @@ def _stems_of(run: Run) -> dict[Names, dict[str, str]]:
             stems[model.name, tested.name] = {
                 table: blocks.stem_of([model.name], replicate) if table == HISTORY else case
                 for table in TABLES[run.kind]
+                if table != AREAS or model.areas
             }
     return stems

@@ -34,6 +34,7 @@ class NamedEntry(_Entry):
 class ModelEntry(NamedEntry):
     role: Literal["reference", "robustness"] = "reference"
     weight: float = Field(default=1.0, ge=0)
+    areas: list[str] = []
 
 
 class ProcedureEntry(NamedEntry):
@@ -111,6 +112,10 @@ class Run(_Entry):
     def reference_weights(self) -> Weights:
         weights = {m.name: m.weight for m in self.operating_models if m.role == "reference" and m.weight > 0}
         return {name: weight / sum(weights.values()) for name, weight in weights.items()}
+
+    @property
+    def has_areas(self) -> bool:
+        return any(model.areas for model in self.operating_models)
 
     def command_in(self, folder: Path) -> str:
         return f"{self.command} {command_line(['--out', str(folder)])}"

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -130,6 +131,15 @@ class StoredTable:
         return {name: values.reshape(len(years), replicates).T for name, values in flat.items()}
 
 
+@dataclass(frozen=True)
+class ByArea:
+    """Arrays [replicate, year, area], over the history and the projection."""
+
+    years: range
+    ssb: np.ndarray
+    ssb0: np.ndarray
+
+
 class StoredRun:
     """The tables of a finished `mse run`."""
 
@@ -142,6 +152,20 @@ class StoredRun:
 
     def paths(self, model: str, procedure: str, columns: Sequence[str]) -> dict[str, np.ndarray]:
         return self._trajectories.paths((model, procedure), columns, self.run.replicates, self.years)
+
+    @cached_property
+    def _areas(self) -> StoredTable:
+        return StoredTable(self.folder, self.run, "areas", "operating_model", "procedure", "area")
+
+    def by_area(self, model: str, procedure: str) -> ByArea | None:
+        """None if the operating model has no areas."""
+        areas = next(entry.areas for entry in self.run.operating_models if entry.name == model)
+        if not areas:
+            return None
+        found = self._areas.read((model, procedure, areas[0]), ["year"])["year"]
+        years, replicates = range(found.min(), self.years.stop), self.run.replicates
+        paths = [self._areas.paths((model, procedure, a), ["ssb", "ssb0"], replicates, years) for a in areas]
+        return ByArea(years, *(np.stack([path[column] for path in paths], axis=-1) for column in ("ssb", "ssb0")))
 
 
 @contextmanager

@@ -12,6 +12,7 @@ from mse.performance.statistics import METRICS, WHOLE_PROJECTION, evaluate
 
 PATHS = {
     "depletion": [[0.45, 0.50, 0.60, 0.55], [0.40, 0.15, 0.10, 0.30], [0.30, 0.20, 0.19, 0.52]],
+    "lowest_area_depletion": [[0.4, 0.19, 0.3, 0.35], [0.3, 0.1, 0.05, 0.1], [0.2, 0.15, 0.1, 0.45]],
     "ssb": [[45, 50, 60, 55], [40, 15, 10, 30], [30, 20, 19, 52]],
     "unfished_ssb": [[90, 100, 100, 110], [80, 60, 100, 120], [100, 100, 95, 130]],
     "ssb_over_msy": [[1.0, 1.2, 1.3, 1.2], [1.1, 0.5, 0.4, 0.9], [1.0, 0.8, 0.7, 1.4]],
@@ -34,6 +35,8 @@ EXPECTED = {
     "risk_50": 1,
     "risk_50_average": 8 / 12,
     "risk_50_worst_year": 1,
+    "median_final_lowest_area_depletion": 0.35,
+    "risk_20_any_area": 1,
     "kobe_green": 5 / 12,  # 3, 1 and 1 years
     "years_to_rebuild": 8 / 3,  # 1, 4 (never) and 3
     "chance_rebuilt": 2 / 3,
