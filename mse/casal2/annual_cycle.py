@@ -86,7 +86,7 @@ class AnnualCycle:
             found[0].refuse("it comes more than once a year, which is not supported.")
         return found[0]
 
-    def place(self, kind: str) -> int:
+    def index_of(self, kind: str) -> int:
         return self.parts.index(self.holding(self.only(kind))[0])
 
     def shares(self, process: Block) -> dict[Part, float]:
@@ -119,5 +119,5 @@ class AnnualCycle:
 
     def usual_offset(self, age: int, spawning: Moment) -> int:
         """Years from spawning to recruitment, where `ssb_offset` is not given."""
-        recruits, ages, spawns = self.place(RECRUITMENT), self.place(AGEING), self.parts.index(spawning.part)
+        recruits, ages, spawns = self.index_of(RECRUITMENT), self.index_of(AGEING), self.parts.index(spawning.part)
         return age + (recruits < ages <= spawns) - (spawns < ages <= recruits)

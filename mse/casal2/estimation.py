@@ -56,11 +56,11 @@ class Estimation:
         bounds = zip(
             *(block.numbers(key, len(addresses)) for key in ("lower_bound", "upper_bound") if addresses), strict=True
         )
-        for place, (address, (lower, upper)) in enumerate(zip(addresses, bounds, strict=True)):
+        for index, (address, (lower, upper)) in enumerate(zip(addresses, bounds, strict=True)):
             if lower > upper:
                 block.refuse("its lower_bound is above its upper_bound.", "lower_bound")
             if lower < upper:
-                self._found[address] = Estimated(block, Prior.of(block, place, len(addresses)), lower, upper)
+                self._found[address] = Estimated(block, Prior.of(block, index, len(addresses)), lower, upper)
         if block.flag("mcmc_fixed", False):
             self.configuration.note(f"{block.word('parameter')} is fixed in Casal2's MCMC, but is sampled in ours.")
 
@@ -162,8 +162,8 @@ class Estimation:
         if block.is_refused or block.type in PENALTIES:
             return
         addresses = self.parameters.listed(block, "parameter")
-        for place, address in enumerate(addresses):
-            prior = Prior.of(block, place, len(addresses))
+        for index, address in enumerate(addresses):
+            prior = Prior.of(block, index, len(addresses))
             if (each := self._found.get(address)) is None:
                 if address.block.command == "parameter_transformation" or self._follows(address):
                     block.refuse(

@@ -74,10 +74,10 @@ class Observations:
         if min(min(row[:-1]) for row in table.values()) <= 0 or self.parameters.number(block, "process_error") < 0:
             block.refuse("its values must be above 0, and its process_error at least 0.", "table obs")
         unit = self.partition.tonnes if block.type == "biomass" else 1.0
-        for place, gear in enumerate(gears):
+        for index, gear in enumerate(gears):
             name, settings = self._named(block.label, gear, moment, years)
             settings |= {"units": "numbers"} if block.type == "abundance" else {}
-            rows = [{"year": y, "index": name, "value": row[place] * unit, "cv": row[-1]} for y, row in table.items()]
+            rows = [{"year": y, "index": name, "value": row[index] * unit, "cv": row[-1]} for y, row in table.items()]
             self.indices[name] = Source(block, settings | self._future(years), rows, weight)
             self.indices[name].gear = gear if "selectivity" in settings else None
             self.parameters.bind(Address(catchability, "q"), f"q_{name}")

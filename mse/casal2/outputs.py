@@ -79,7 +79,7 @@ class Log:
     def derived_quantity(self, label: str) -> dict[int, float]:
         """By year. One report may hold several quantities, each under `LABEL {list}`."""
         for report in self.of_type("derived_quantity"):
-            starts = [place for place, line in enumerate(report.lines) if line.text.endswith("{list}")]
+            starts = [index for index, line in enumerate(report.lines) if line.text.endswith("{list}")]
             parts = {
                 report.lines[start].text.split()[0]: report.lines[start:end]
                 for start, end in zip(starts, [*starts[1:], None], strict=False)
@@ -108,7 +108,7 @@ def _words(line: Line) -> list[str]:
 
 def _rows(path: Path, lines: list[Line], most: int | None = None) -> Rows:
     """A row of names, and the rows of values after it."""
-    start = next((place for place, line in enumerate(lines) if _ADDRESS.match(line.text.lstrip('"'))), None)
+    start = next((index for index, line in enumerate(lines) if _ADDRESS.match(line.text.lstrip('"'))), None)
     if start is None:
         raise InputError(f"{path}: it has no row of parameters' names, such as process[Recruitment].b0.")
     found = Rows(lines[start], [])
@@ -139,7 +139,7 @@ def read_samples(samples: Path, objectives: Path | None) -> Rows:
         warn(f"{samples}: without --objectives, all {len(found.rows)} draws are kept, with any burn-in among them.")
         return found
     lines = [line for line in lines_of(objectives) if not line.text.startswith("*")]
-    start = next((place for place, line in enumerate(lines) if _words(line)[:2] == ["sample", "state"]), None)
+    start = next((index for index, line in enumerate(lines) if _words(line)[:2] == ["sample", "state"]), None)
     if start is None:
         raise InputError(f"{objectives}: it has no table headed 'sample state ...'. Is it Casal2's objectives file?")
     states = ["".join(_words(line)[1:2]) for line in lines[start + 1 :]]

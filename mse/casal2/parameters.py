@@ -49,7 +49,7 @@ class Transformation:
     def addresses(self) -> list[Address]:
         """The transformed parameters. A simplex has one fewer than it restores, but its priors may be on them all."""
         if self.block.type == "simplex":
-            return [Address(self.block, "simplex", str(place + 1)) for place in range(len(self.targets))]
+            return [Address(self.block, "simplex", str(index + 1)) for index in range(len(self.targets))]
         return [Address(self.block, key) for key in TRANSFORMED[self.block.type]]
 
     @property
@@ -67,7 +67,7 @@ class Transformation:
                 return [math.log(sum(values)), values[0] / sum(values)]
             case "average_difference":
                 return [sum(values) / 2, values[0] - values[1]]
-        after = [len(values) - 1 - place for place in range(len(values) - 1)]
+        after = [len(values) - 1 - index for index in range(len(values) - 1)]
         return [math.log(value / sum(values[-left:]) * left) for value, left in zip(values, after, strict=False)] + [0]
 
     def restore(self, transformed: Sequence[float]) -> list[float]:
@@ -82,8 +82,8 @@ class Transformation:
             case "average_difference":
                 return [first + second / 2, first - second / 2]
         left, values = self.total, []
-        for place, value in enumerate(transformed[:-1], 1):
-            values.append(left / (1 + (len(transformed) - place) * math.exp(-value)))
+        for index, value in enumerate(transformed[:-1], 1):
+            values.append(left / (1 + (len(transformed) - index) * math.exp(-value)))
             left -= values[-1]
         return [*values, left]
 
@@ -125,10 +125,10 @@ class Parameters:
         if len(addresses) > 1 and same and len(same) != len(addresses):
             block.refuse(f"it estimates {len(addresses)} values, but 'same' has {len(same)}.", "same")
         self.estimates[block] = addresses
-        for place, address in enumerate(addresses):
+        for index, address in enumerate(addresses):
             if address in self.same:
                 block.refuse(f"{address} is estimated twice.", "parameter")
-            self.same[address] = same if len(addresses) == 1 else same[place : place + 1]
+            self.same[address] = same if len(addresses) == 1 else same[index : index + 1]
 
     def listed(self, block: Block, key: str) -> list[Address]:
         return [each for word in block.words(key, commas=False) for each in self.addresses(word, block, key)]
@@ -155,7 +155,7 @@ class Parameters:
             return self.categories.listed(block)
         if key == "simplex" and block in self.transformations:
             return [address.element for address in self.transformations[block].addresses]
-        return [str(place + 1) for place in range(len(block.words(key)))] if key == "v" else [""]
+        return [str(index + 1) for index in range(len(block.words(key)))] if key == "v" else [""]
 
     def value(self, address: Address) -> float:
         block, key, element = address

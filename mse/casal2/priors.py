@@ -17,11 +17,11 @@ class Prior:
     ends: tuple[float, float] = (0.0, 0.0)  # Of a beta.
 
     @classmethod
-    def of(cls, block: Block, place: int, count: int) -> "Prior":
+    def of(cls, block: Block, index: int, count: int) -> "Prior":
         """The prior on one of the `count` values that an @estimate or an @additional_prior is for."""
 
         def positive(key: str) -> float:
-            value = block.numbers(key, count)[place]
+            value = block.numbers(key, count)[index]
             return value if value > 1e-30 else block.refuse(f"'{key}' must be above 0.", key)
 
         match block.type:
@@ -31,12 +31,12 @@ class Prior:
                 variance = math.log1p(positive("cv") ** 2)
                 return cls("lognormal", positive("mu") * math.exp(-variance / 2), math.sqrt(variance))
             case "normal_log":
-                return cls("lognormal", bounded_exp(block.numbers("mu", count)[place]), positive("sigma"))
+                return cls("lognormal", bounded_exp(block.numbers("mu", count)[index]), positive("sigma"))
             case "normal":
                 return cls("normal", positive("mu"), positive("mu") * positive("cv"))
             case "normal_by_stdev":
-                return cls("normal", block.numbers("mu", count)[place], positive("sigma"))
-        low, mean, high = (block.numbers(key, count)[place] for key in ("a", "mu", "b"))
+                return cls("normal", block.numbers("mu", count)[index], positive("sigma"))
+        low, mean, high = (block.numbers(key, count)[index] for key in ("a", "mu", "b"))
         if not low < mean < high or positive("sigma") ** 2 >= (mean - low) * (high - mean):
             block.refuse("mu must lie between a and b, and sigma² be below (mu − a)(b − mu).", "mu")
         return cls("beta", mean, positive("sigma"), (low, high))

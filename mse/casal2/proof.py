@@ -12,7 +12,7 @@ from mse.casal2.outputs import Log
 from mse.casal2.writing import ESTIMATOR
 from mse.estimators.aspm.data import Assembled, Assembler
 from mse.estimators.aspm.objective import FIRST_INDEX, PRIORS, SHORTFALL, STRENGTH_PENALTIES, TAGS
-from mse.estimators.aspm.search import evaluate, mode_from
+from mse.estimators.aspm.search import evaluate, mpd_from
 from mse.estimators.aspm.settings import AspmSettings
 from mse.scenario.scenario import Contents
 from operating_models.population.dynamics import CAP, R0
@@ -52,17 +52,21 @@ class Proof:
 
 
 def prove(model: Model, contents: Contents) -> Proof:
-    aspm, belief, years = contents.top.estimators[ESTIMATOR], contents.top.belief, list(model.partition.years)
+    aspm, assumptions, years = (
+        contents.base_case.estimators[ESTIMATOR],
+        contents.base_case.assumptions,
+        list(model.partition.years),
+    )
     assert isinstance(aspm, AspmSettings)
-    assembled = Assembler(aspm, belief).assemble(belief.real_observations())
+    assembled = Assembler(aspm, assumptions).assemble(assumptions.real_observations())
     x = _imported_point(model, assembled)
     likelihoods = _tag_scores(model, assembled, x)
     evaluate(assembled, x)
     parts, trajectory = assembled.problem.parts, assembled.problem.model.trajectory
     sources = model.observations.indices | model.observations.compositions
-    for place, name in enumerate([*assembled.index_names, *assembled.composition_names], FIRST_INDEX):
+    for index, name in enumerate([*assembled.index_names, *assembled.composition_names], FIRST_INDEX):
         label = sources[name].observation.label
-        likelihoods[label] = likelihoods.get(label, 0.0) + parts[place] + sources[name].constant
+        likelihoods[label] = likelihoods.get(label, 0.0) + parts[index] + sources[name].constant
     ours = pd.Series(
         {block.label: likelihoods.get(block.label, 0.0) for block in model.configuration.every("observation")}
     )
@@ -89,9 +93,9 @@ def _imported_point(model: Model, assembled: Assembled) -> Floats:
     """With each nuisance q at its best, as Casal2 has it."""
     values, estimated, parameters = model.estimator.values, model.estimator.estimated, assembled.parameters
     x = np.array([each.working(max(values[each.name], 1e-12)) for each in parameters.all])
-    free = [parameters.place[name] for name, each in estimated.items() if each.is_nuisance and name in parameters.place]
+    free = [parameters.index[name] for name, each in estimated.items() if each.is_nuisance and name in parameters.index]
     if free:
-        x[free] = mode_from(assembled, x, held={place: at for place, at in enumerate(x) if place not in free}).x[free]
+        x[free] = mpd_from(assembled, x, held={index: at for index, at in enumerate(x) if index not in free}).x[free]
     return x
 
 

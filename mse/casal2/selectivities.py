@@ -74,7 +74,7 @@ class Selectivities:
             user.refuse(f"it has {len(labels)} selectivities for {count} categories.", at)
         blocks = [self.named(label, user, at) for label in labels]
         if len(labels) != count:
-            blocks = [blocks[place % len(blocks)] for place, group in enumerate(groups) for _ in group]
+            blocks = [blocks[index % len(blocks)] for index, group in enumerate(groups) for _ in group]
         each = iter(blocks)
         return [{name: next(each) for name in group} for group in groups]
 

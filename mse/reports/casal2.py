@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure as Canvas
 from matplotlib.ticker import MaxNLocator
 
-from mse.reports.document import Block, Bullets, Document, Figure, Heading, Paragraph, Table
+from mse.reports.document import Block, Bullets, Document, Figure, Heading, Paragraph, ReportTable
 from mse.reports.html import render_html
 from mse.reports.style import GREY, PALETTE, new_figure, plot
 
@@ -42,7 +42,7 @@ def _blocks(result: "Imported") -> Iterator[Block]:
     yield Heading("Where our model is not exactly Casal2's")
     yield Bullets(result.notes)
     yield Heading("The objective")
-    yield Table(
+    yield ReportTable(
         "objective",
         "Each observation's negative log-likelihood, and the other terms, with Casal2's constants.",
         ("Term", "Ours", "Casal2", "Difference"),
@@ -50,7 +50,7 @@ def _blocks(result: "Imported") -> Iterator[Block]:
     )
     yield Heading("Spawning biomass")
     yield Figure("ssb", "Spawning biomass by year.", _ssb(result.ssb))
-    yield Table(
+    yield ReportTable(
         "ssb by year",
         "Spawning biomass in tonnes.",
         ("Year", "Ours", "Casal2", "Difference"),

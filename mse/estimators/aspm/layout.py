@@ -238,7 +238,7 @@ class ParameterLayout:
         if aspm.strength_priors == "standardised":
             after_standardising[builders.strength[builders.standardised & self.year_classes]] = True
         self.parameters.take_modes_in_logs(
-            after_standardising | np.isin(list(self.parameters.place), aspm.modes_in_logs)
+            after_standardising | np.isin(list(self.parameters.index), aspm.modes_in_logs)
         )
         return Penalties(
             priors=self.parameters.priors,
