@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
+from harvest_rules.harvest_rates import EXPECTED
 from harvest_rules.knowledge import AgeStructuredModel, NoAdvice, Situation, allotted, assumptions_of, planned
 from harvest_rules.precautionary import Criteria, LimitSearch
 from harvest_rules.rule import Rule, register
@@ -14,7 +15,7 @@ from operating_models.support.settings import Count, settings
 
 
 @settings
-class _Projecting(Criteria, Rule):
+class Projecting(Criteria, Rule):
     draws: Annotated[Count, Field(le=100_000)] = 500
     """Projections of the estimated stock. Every level tried meets the same draws."""
 
@@ -42,7 +43,7 @@ class _Projecting(Criteria, Rule):
 
 @register
 @settings
-class Ccamlr(_Projecting):
+class Ccamlr(Projecting):
     """The greatest constant catch that meets CCAMLR's two criteria; 0 where even no catch fails."""
 
     type: Literal["ccamlr"] = "ccamlr"
@@ -58,7 +59,7 @@ class Ccamlr(_Projecting):
 
 @register
 @settings
-class CcamlrRate(_Projecting):
+class CcamlrRate(Projecting):
     """The greatest constant exploitation rate that meets those criteria, applied as in `exploitation`."""
 
     type: Literal["ccamlr_rate"] = "ccamlr_rate"
@@ -66,5 +67,11 @@ class CcamlrRate(_Projecting):
     def describe(self) -> str:
         return f"The limit follows the greatest constant exploitation rate that {self.describe_criteria()}."
 
+    def readings(self, situation: Situation) -> dict[str, float]:
+        return {EXPECTED: situation.expected_biomass(), "Rate": self._rate(situation)}
+
+    def _rate(self, situation: Situation) -> float:
+        return self.greatest(situation, 0.04, as_rate=True)
+
     def __call__(self, situation: Situation) -> float:
-        return self.greatest(situation, 0.04, as_rate=True) * situation.expected_biomass()
+        return self._rate(situation) * situation.expected_biomass()

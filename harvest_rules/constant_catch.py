@@ -4,6 +4,7 @@ from typing import Literal
 
 from harvest_rules.knowledge import Situation
 from harvest_rules.rule import Rule, register
+from harvest_rules.shape import Shape, flat
 from operating_models.support.settings import NonNegative, settings
 
 
@@ -18,6 +19,9 @@ class ConstantCatch(Rule):
 
     def describe(self) -> str:
         return f"A constant limit of {self.catch:,.0f} t."
+
+    def shape(self) -> Shape:
+        return flat("Limit (t)", self.catch)
 
     def __call__(self, situation: Situation) -> float:
         return self.catch

@@ -8,9 +8,13 @@ from pydantic import Field
 
 from harvest_rules.knowledge import NoAdvice, Situation, assumptions_of
 from harvest_rules.rule import Rule, index_problems, register
+from harvest_rules.shape import CHANGE, Shape, traced
 from operating_models.fishery import Fishery
 from operating_models.support.compiled import Floats, subroutine
 from operating_models.support.settings import NonNegative, Positive, Year, Years, settings
+
+OVER_TARGET = "Recent index ÷ target"
+SLOPE = "Yearly slope of the log index"
 
 
 class Signal(NamedTuple):
@@ -26,13 +30,18 @@ class Signal(NamedTuple):
 @subroutine
 def index_advice(values: Floats, last_limit: float, signal: Signal) -> float:
     """The limit from the index's `values` (year), or NaN if it has too few."""
+    distance = index_distance(values, signal)
+    return math.nan if math.isnan(distance) else max(last_limit * (1 + signal.gain * distance), 0.0)
+
+
+@subroutine
+def index_distance(values: Floats, signal: Signal) -> float:
+    """The slope of the log index, or the relative distance of its recent mean from the target."""
     recent = values[max(len(values) - signal.years, 0) :]
     if signal.target == 0:
-        distance = _log_slope(recent)
-    else:
-        level = _mean(values[signal.reference_first : signal.reference_end]) if signal.reference_end else 1.0
-        distance = _mean(recent) / (signal.target * level) - 1 if level > 0 else math.nan
-    return math.nan if math.isnan(distance) else max(last_limit * (1 + signal.gain * distance), 0.0)
+        return _log_slope(recent)
+    level = _mean(values[signal.reference_first : signal.reference_end]) if signal.reference_end else 1.0
+    return _mean(recent) / (signal.target * level) - 1 if level > 0 else math.nan
 
 
 @subroutine
@@ -73,6 +82,16 @@ class IndexRule(Rule):
     def signal(self, first_year: int) -> Signal:
         raise NotImplementedError
 
+    def _distance(self, situation: Situation) -> float:
+        signal = self.signal(assumptions_of(situation).timeline.first_year)
+        return float(index_distance(situation.observations.indices[self.index].values, signal))
+
+    def _shape(self, reads: str, steady: float, reach: float) -> Shape:
+        """`steady` is the reading at which the limit stays the same."""
+        closes = [steady - 1 / self.gain] if self.gain else []
+        line = traced(lambda x: max(1 + self.gain * (x - steady), 0.0), steady - reach, steady + reach, closes)
+        return Shape(reads, CHANGE, {"": line})
+
     def __call__(self, situation: Situation) -> float:
         signal = self.signal(assumptions_of(situation).timeline.first_year)
         advice = index_advice(situation.observations.indices[self.index].values, situation.last_limit, signal)
@@ -107,6 +126,12 @@ class IndexTarget(IndexRule):
             f"{self.years} years, from a target of {self.target:g}{relative}."
         )
 
+    def shape(self) -> Shape:
+        return self._shape(OVER_TARGET, steady=1.0, reach=1.0)
+
+    def readings(self, situation: Situation) -> dict[str, float]:
+        return {OVER_TARGET: 1 + self._distance(situation)}
+
     def signal(self, first_year: int) -> Signal:
         first, last = self.reference_years or (first_year, first_year - 1)
         return Signal(self.years, self.gain, self.target, first - first_year, last + 1 - first_year)
@@ -123,6 +148,12 @@ class IndexSlope(IndexRule):
 
     def describe(self) -> str:
         return f"The limit moves by {self.gain:g} times the yearly trend of '{self.index}' over {self.years} years."
+
+    def shape(self) -> Shape:
+        return self._shape(SLOPE, steady=0.0, reach=0.25)
+
+    def readings(self, situation: Situation) -> dict[str, float]:
+        return {SLOPE: self._distance(situation)}
 
     def signal(self, first_year: int) -> Signal:
         return Signal(self.years, self.gain, 0.0)

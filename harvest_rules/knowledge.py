@@ -37,6 +37,9 @@ class AgeStructuredModel(StockModel, Protocol):
     sigma: float
     autocorrelation: float
 
+    def dynamic_depletion(self) -> float:
+        """SSB in the data year, over that of the same year classes with no removals."""
+
     def ensemble(
         self, draws: int, years: int, fleets: Integers, generator: np.random.Generator, recruiter: Recruiter
     ) -> Ensemble:

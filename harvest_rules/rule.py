@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import ClassVar, TypeVar
 
 from harvest_rules.knowledge import Situation
+from harvest_rules.shape import Shape
 from operating_models.fishery import Fishery
 from operating_models.support.spelling import suggest
 
@@ -16,14 +17,18 @@ class Rule:
     """Its settings are its fields, and calling it gives the catch limit in tonnes."""
 
     type: str
-    reads: ClassVar[frozenset[str]] = frozenset()  # The sources of data that it reads itself.
     estimator_is_optional: ClassVar[bool] = False
     scales_last_limit: ClassVar[bool] = False  # So that it cannot leave a limit of 0 unaided.
     needs_catch: ClassVar[bool] = False  # Its data dry up when nothing is caught.
 
     @property
+    def reads(self) -> frozenset[str]:
+        """The sources of data that it reads itself."""
+        return frozenset()
+
+    @property
     def needs(self) -> frozenset[str]:
-        """What it needs of an estimator: `biomass`, `depletion`, `msy`, `age_structure` or `year_classes`."""
+        """What it needs of an estimator: `biomass`, `ssb`, `depletion`, `msy`, `age_structure` or `year_classes`."""
         return frozenset()
 
     @property
@@ -42,6 +47,14 @@ class Rule:
     def describe(self) -> str:
         """The rule in words, for the report."""
         raise NotImplementedError
+
+    def shape(self) -> Shape | None:
+        """For the report to draw; None if it has no fixed one."""
+        return None
+
+    def readings(self, situation: Situation) -> dict[str, float]:
+        """The figures from which its limit follows, by name, for a reader to check it by."""
+        return {}
 
     def __call__(self, situation: Situation) -> float:
         raise NotImplementedError

@@ -5,9 +5,12 @@ from typing import Literal
 
 from harvest_rules.knowledge import NoAdvice, Situation, assumptions_of
 from harvest_rules.rule import Rule, register, tag_problems
+from harvest_rules.shape import CHANGE, Shape, traced
 from harvest_rules.tag_biomass import tags_available
 from operating_models.fishery import Fishery
 from operating_models.support.settings import NonNegative, Probability, Years, settings
+
+RECAPTURED = "Share of tags recaptured a year"
 
 
 @register
@@ -41,12 +44,24 @@ class TagRate(Rule):
             f"{self.years} years, and rises when fewer are, with a gain of {self.gain:g}."
         )
 
+    def shape(self) -> Shape:
+        closes = [self.target * (1 + 1 / self.gain)] if self.gain else []
+        return Shape(RECAPTURED, CHANGE, {"": traced(self.multiplier, 0.0, 2.5 * self.target, closes)})
+
+    def readings(self, situation: Situation) -> dict[str, float]:
+        return {RECAPTURED: self._recapture_rate(situation)}
+
+    def multiplier(self, recapture_rate: float) -> float:
+        return max(1 + self.gain * (1 - recapture_rate / self.target), 0.0)
+
     def __call__(self, situation: Situation) -> float:
+        return situation.last_limit * self.multiplier(self._recapture_rate(situation))
+
+    def _recapture_rate(self, situation: Situation) -> float:
         tags = situation.observations.tags
         assert tags is not None
         recent = [year for year in range(len(tags.observed))[-self.years :] if tags.observed[year]]
         counts = [tags_available(tags, assumptions_of(situation), year, self.years_at_liberty) for year in recent]
         if (available := sum(count[0] for count in counts)) <= 0:
             raise NoAdvice(f"no tags were at large in the last {self.years} data years")
-        rate = sum(count[1] for count in counts) / available
-        return max(situation.last_limit * (1 + self.gain * (1 - rate / self.target)), 0.0)
+        return sum(count[1] for count in counts) / available

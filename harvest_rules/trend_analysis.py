@@ -9,6 +9,7 @@ import numpy as np
 from harvest_rules.area_biomass import ReferenceArea
 from harvest_rules.knowledge import NoAdvice, Situation, assumptions_of
 from harvest_rules.rule import Rule, register
+from harvest_rules.shape import CHANGE, Shape, traced
 from harvest_rules.tag_biomass import chapman
 from operating_models.support.compiled import Floats
 from operating_models.support.settings import Fraction, Probability, settings
@@ -95,7 +96,24 @@ class TrendAnalysis(ReferenceArea, Rule):
             f"within {self.step:.0%} of the last limit, and a cut of {self.step:.0%} on a decline."
         )
 
-    def __call__(self, situation: Situation) -> float:
+    def shape(self) -> Shape:
+        low, high = 1 - self.step, 1 + self.step
+        stable = traced(lambda ratio: min(max(ratio, low), high), 0.0, 2.0, (low, high))
+        lines = {"Stable or rising": stable, "Declining": [(0.0, low), (2.0, low)]}
+        return Shape("Rate × biomass ÷ last limit", CHANGE, lines)
+
+    def readings(self, situation: Situation) -> dict[str, float]:
+        cpue, by_tags = self._estimates(situation)
+        return {
+            "Biomass from CPUE in the last season (t)": cpue[-1, 0],
+            "Biomass from tags in the last season (t)": by_tags[-1, 0],
+            "Recaptures in the last season": by_tags[-1, 2],
+            "Standardised slope, by CPUE": standardised_slope(cpue),
+            "Standardised slope, by tags": standardised_slope(by_tags),
+        }
+
+    def _estimates(self, situation: Situation) -> tuple[Floats, Floats]:
+        """By CPUE, (season, biomass and its SD), and by tags, with a third column of recaptures."""
         observations, assumptions = situation.observations, assumptions_of(situation)
         # Both estimates have to be of the same seasons, so the later of the two sources waits for the other.
         end = len(observations.indices[self.index].values)
@@ -105,6 +123,10 @@ class TrendAnalysis(ReferenceArea, Rule):
         by_tags = np.array([chapman(observations, assumptions, season) for season in seasons])
         for estimates in (cpue, by_tags):
             estimates[:, 1] *= estimates[:, 0]
+        return cpue, by_tags
+
+    def __call__(self, situation: Situation) -> float:
+        cpue, by_tags = self._estimates(situation)
         trend = analyse(cpue, by_tags[:, :2], by_tags[:, 2], situation.last_limit, self.rate, self.step)
         if math.isnan(trend.catch_limit):
             raise NoAdvice(f"the trend analysis has no estimate to use ({trend.decision})")

@@ -13,6 +13,7 @@ from operating_models.population.dynamics import (
     biomass_by_year,
     new_trajectory,
     project,
+    run_from_unfished,
 )
 from operating_models.population.equilibrium import maximum_yield
 from operating_models.population.projection import Ensemble, Starts, Tables, past_ssb
@@ -24,6 +25,7 @@ from operating_models.support.lanes import packed
 @dataclass(frozen=True)
 class AgeStock:
     population: Population  # It runs on through any projection.
+    past: Population  # That which the trajectory was run with.
     trajectory: Trajectory  # Only its first `years` are read.
     years: int
     shares: Floats
@@ -52,6 +54,14 @@ class AgeStock:
         best = maximum_yield(self.population, unfished, max(self.years - 1 + ahead, 0), self.shares, removals_per_limit)
         ssb = self.trajectory.ssb[last] if self.years else unfished[SSB0]
         return float(ssb / best.ssb) if best.ssb else 0.0, best.rate
+
+    def dynamic_depletion(self) -> float:
+        if not (known := self.years):
+            return 1.0
+        unfished = new_trajectory(known, self.past.curves.shape[1], len(self.shares))
+        unfished.strengths[:] = self.trajectory.strengths[:known]
+        run_from_unfished(self.past, unfished, self.trajectory.unfished[SSB0], known)
+        return float(self.trajectory.ssb[known - 1] / unfished.ssb[-1]) if unfished.ssb[-1] else 0.0
 
     def ensemble(
         self, draws: int, years: int, fleets: Integers, generator: np.random.Generator, recruiter: Recruiter

@@ -47,6 +47,7 @@ def perfect_estimate(replicate: Replicate, assumptions: Fishery, years: int) -> 
     last, year_classes = max(years - 1, 0), replicate.fishery.year_classes
     model = AgeStock(
         population=_continued(replicate.population, assumptions.biology.population, last),
+        past=replicate.population,
         trajectory=replicate.trajectory,
         years=years,
         shares=assumptions.fishing.shares,

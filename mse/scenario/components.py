@@ -20,9 +20,10 @@ from operating_models.specification.stock import FromFit
 Functions = Mapping[str, Callable[..., Any]]
 _NEEDS = {
     "biomass": "exploitable biomass",
+    "ssb": "SSB",
     "depletion": "depletion",
     "msy": "MSY reference points",
-    "age_structure": "an age-structured stock to project",
+    "age_structure": "an age-structured stock",
     "year_classes": "past year classes",
 }
 _GREATEST_BOUND = {"chance": 1, "fraction": 5}  # An objective's bound above this was meant as a percentage.

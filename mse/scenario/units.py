@@ -43,14 +43,14 @@ CEILINGS = (
     Ceiling(r"tagging\.shedding|decline|(priors|bounds)\.natural_mortality", 3, _RATE),
     Ceiling(r"growth\.k|priors\.r", 5, _RATE),
     Ceiling(r"tagging\.growth_retardation", 5, "It is in years, not months or days."),
-    Ceiling(r"rule\.(lower|upper)|priors\.initial_depletion", 5, "It is a ratio: 50% is 0.5."),
+    Ceiling(r"rule\.(lower|upper|points\[\d+\]\[1\])|priors\.initial_depletion", 5, "It is a ratio: 50% is 0.5."),
     Ceiling(r"max_change|max_rise", 3, _RATIO, unbounded=100),
     Ceiling(r"min_change", 0.99, _RATIO),
     Ceiling(r"stock\.ssb0", MAX_TONNES, "It is in tonnes."),
-    Ceiling(r"indices\..+\.q|rule\.gain", 1e100, "More would overflow."),
+    Ceiling(r"indices\..+\.q|rule\.(\w+_)?gain", 1e100, "More would overflow."),
 )
 # These are divided by, so cannot be next to 0.
-_DIVISORS = re.compile(r"stock\.natural_mortality|.*\.rule\.target")
+_DIVISORS = re.compile(r"stock\.natural_mortality|.*\.rule\.(\w+_)?target")
 _LEAST_DIVISOR = 1e-100
 _YEARS = re.compile(r".*\.(from_year|to_year|missing_years\[\d+\])")
 _PRIOR_AGES = re.compile(r".*\.(priors|bounds)\.(.+_)?(a50|peak)")
@@ -84,8 +84,9 @@ def _by_length(fishery: Fishery) -> bool:
 def evaluation_problems(file: ScenarioFile, procedures: Mapping[str, Any], fishery: Fishery) -> Iterator[str]:
     yield from unit_problems({"procedures": procedures}, fishery)
     for name, procedure in procedures.items():
-        if getattr(procedure.rule, "reference_years", None) and procedure.rule.target > 20:
-            yield f"procedures.{name}.rule.target: with reference_years, it multiplies their mean. 120% is 1.2."
+        key = "index_target" if hasattr(procedure.rule, "index_target") else "target"
+        if getattr(procedure.rule, "reference_years", None) and getattr(procedure.rule, key) > 20:
+            yield f"procedures.{name}.rule.{key}: with reference_years, it multiplies their mean. 120% is 1.2."
     for name, objective in file.objectives.items():
         most = {"chance": 1, "fraction": 3}.get(METRICS[objective.metric].unit, math.inf)
         for key in ("at_least", "at_most"):

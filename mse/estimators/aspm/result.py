@@ -118,6 +118,7 @@ class AspmFit(Fit):
         model, year_classes = self.model_at(self.x), self.assumptions.year_classes
         return FittedStock(
             population=model.population,
+            past=model.population,
             trajectory=model.trajectory,
             years=self.years,
             shares=self.assembled.data.shares,

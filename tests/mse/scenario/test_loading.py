@@ -88,7 +88,7 @@ def test_all_mistakes_are_listed_at_once_with_the_file_the_key_and_a_fix(scenari
                 "estimators": {"e": PRODUCTION},
                 "procedures": {"p": {"estimator": "e", "rule": {"type": "ccamlr"}}},
             },
-            "needs an age-structured stock to project, which the estimator 'e' cannot give",
+            "needs an age-structured stock, which the estimator 'e' cannot give",
         ),
     ],
 )
