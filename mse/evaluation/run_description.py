@@ -16,6 +16,7 @@ from mse.storage.run_json import (
     ObjectiveEntry,
     ProcedureEntry,
     Run,
+    ShapeEntry,
     SourceEntry,
     command_line,
 )
@@ -63,10 +64,7 @@ def describe_run(
             )
             for name, case in cases.items()
         ],
-        procedures=[
-            ProcedureEntry(name=name, description=_procedure_in_words(procedure), estimator=procedure.estimator)
-            for name, procedure in procedures.items()
-        ],
+        procedures=[procedure_entry(name, procedure) for name, procedure in procedures.items()],
         estimators=[_estimator_entry(contents, name, kind) for name in base_case.estimators if name in estimators],
         objectives=[ObjectiveEntry(name=name, **dataclasses.asdict(each)) for name, each in file.objectives.items()],
         fingerprints=every.model_copy(
@@ -82,6 +80,16 @@ def describe_run(
             "estimators": settings_of(base_case.estimators),
             "procedures": settings_of(contents.procedures),
         },
+    )
+
+
+def procedure_entry(name: str, procedure: Procedure) -> ProcedureEntry:
+    shape = procedure.rule.shape()
+    return ProcedureEntry(
+        name=name,
+        description=_procedure_in_words(procedure),
+        estimator=procedure.estimator,
+        shape=shape and ShapeEntry(**vars(shape)),
     )
 
 

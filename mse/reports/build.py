@@ -10,6 +10,7 @@ from mse.reports.findings import Findings
 from mse.reports.opening import opening
 from mse.reports.projections import futures
 from mse.reports.publish import report_files
+from mse.reports.rule_shapes import rule_shapes
 from mse.reports.simtest import simtest_blocks
 from mse.storage import derived
 from mse.storage.stored_run import StoredRun, read_run
@@ -27,7 +28,7 @@ def build_report(folder: Path) -> Path:
         kind = "A management strategy evaluation"
         found = Findings(StoredRun(folder))
         derived.write_summaries(folder, found.tables.files())
-        results = [*comparison(found), *futures(found)] if run.procedures else []
+        results = [*comparison(found), *rule_shapes(found), *futures(found)] if run.procedures else []
         blocks = [*opening(found), *results, *run_appendix(found)]
     subtitle = f"{kind}; all results are simulated. {run.description}".strip()
     return derived.write_report(folder, report_files(Document(run.title, subtitle, blocks)))

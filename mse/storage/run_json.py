@@ -37,8 +37,17 @@ class ModelEntry(NamedEntry):
     areas: list[str] = []
 
 
+class ShapeEntry(_Entry):
+    """What a rule `gives` against what it `reads`."""
+
+    reads: str
+    gives: str
+    lines: dict[str, list[tuple[float, float]]]
+
+
 class ProcedureEntry(NamedEntry):
     estimator: str | None = None
+    shape: ShapeEntry | None = None
 
 
 class EstimatorEntry(NamedEntry):
