@@ -116,8 +116,8 @@ class Document:
         """Figures and tables in order, each with its label, such as "Figure 2"."""
         blocks = list(flatten(self.blocks))
         return {
-            block: f"{kind.__name__} {number}"
-            for kind in (Figure, ReportTable)
+            block: f"{word} {number}"
+            for kind, word in ((Figure, "Figure"), (ReportTable, "Table"))
             for number, block in enumerate(
                 (b for b in blocks if isinstance(b, Figure | ReportTable) and type(b) is kind), 1
             )
