@@ -178,7 +178,7 @@ class Tags:
             **self._shedding(),
             "overdispersion": overdispersion,
             "reporting_rate": min(latest.detection, 1.0),
-            "initial_mortality": round(float(np.average(last["mortality"], weights=last["released"])), 4),
+            "initial_mortality": round(float(np.average(last["share_killed"], weights=last["released"])), 4),
             "per_tonne": float(f"{recent['released'].sum() / landed:.3g}") if landed else 0.0,
         }
         self.configuration.note(
@@ -227,10 +227,10 @@ class Tags:
                     )
                 length = edges[bisect.bisect_right(edges, low) - 1]
                 rows.append((release.year, fleet, length, fish, fish * release.mortality))
-        table = pd.DataFrame(rows, columns=["year", "fleet", "length", "released", "killed"])
-        table = table[table["released"] > 0].groupby(["year", "fleet", "length"], as_index=False).sum()
-        table["mortality"] = (table.pop("killed") / table["released"]).round(10)
-        return table if is_by_fleet else table.drop(columns="fleet")
+        table = pd.DataFrame(rows, columns=["year", "as_fleet", "length", "released", "killed"])
+        table = table[table["released"] > 0].groupby(["year", "as_fleet", "length"], as_index=False).sum()
+        table["share_killed"] = (table.pop("killed") / table["released"]).round(10)
+        return table if is_by_fleet else table.drop(columns="as_fleet")
 
     def _loss_of(self, cohort: int) -> Loss | None:
         losses = {self.losses.get(name) for name, year in self.partition.cohort_of.items() if year == cohort}
@@ -277,7 +277,7 @@ class Tags:
         ratio = math.exp(min(self._yearly(loss) * at_large - loss.rate * exposed, 10))
         if abs(ratio - 1) > 1e-6:
             self.configuration.note(
-                "Tags are lost here in step with natural mortality. The recaptures' reporting_rate is Casal2's "
+                "Tags are lost here in step with natural mortality. The recaptures' share_reported is Casal2's "
                 "detection times a factor that makes up for the different timing of its tag_loss."
             )
         return ratio
@@ -290,7 +290,7 @@ class Tags:
             if not np.allclose(each.scanned, largest, rtol=1e-4):
                 self.configuration.note(
                     "The fish scanned in a year differ between years of release. The most at each length is used, "
-                    "and a smaller total lowers the recaptures' reporting_rate.",
+                    "and a smaller total lowers the recaptures' share_reported.",
                     warns=True,
                 )
                 each.detection *= each.scanned.sum() / largest.sum()
@@ -312,7 +312,7 @@ class Tags:
                     scanned |= {(year, length): fish for length, fish in zip(own, each.scanned, strict=True)}
                 else:
                     rows.append((cohort, year, edges[0], 0.0, 0.0, math.nan))
-        columns = ["release_year", "year", "length", "recaptured", "weight", "reporting_rate"]
+        columns = ["release_year", "year", "length", "recaptured", "likelihood_weight", "share_reported"]
         return {
             "tag_recaptures": pd.DataFrame(rows, columns=columns),
             "tag_scanned": pd.DataFrame(

@@ -160,7 +160,7 @@ def _tag_tables(tags: TagSeries, assumptions: Fishery, years: np.ndarray) -> dic
         fleets: dict[int | None, str] = dict(enumerate(assumptions.fleets))
         real = [
             table(r.fish[None], "released", year=years[r.year :]).assign(
-                fleet=fleets.get(r.fleet), mortality=r.mortality
+                as_fleet=fleets.get(r.fleet), share_killed=r.mortality
             )
             for r in details.releases
         ]
@@ -169,7 +169,7 @@ def _tag_tables(tags: TagSeries, assumptions: Fishery, years: np.ndarray) -> dic
     recaptures = table(tags.recaptured, "recaptured", release_year=years, year=years)
     is_special = pd.Series(False, recaptures.index)
     for name, values, usual in (
-        (("weight", details.weight, 1.0), ("reporting_rate", details.reporting, np.nan)) if details else ()
+        (("likelihood_weight", details.weight, 1.0), ("share_reported", details.reporting, np.nan)) if details else ()
     ):
         if not np.allclose(values, usual, equal_nan=True):
             padded = np.pad(values, (0, max(len(years) - len(values), 0)), constant_values=usual)

@@ -65,11 +65,11 @@ def tag_series(
         observed=np.arange(years) <= places(recaptures).max(initial=-1),
         _details=TagDetails(
             releases=tuple(_releases(releases, classes(releases), width, fleets, timeline)),
-            weight=_by_cohort_and_year(recaptures, "weight", 1.0, timeline),
-            reporting=_by_cohort_and_year(recaptures, "reporting_rate", np.nan, timeline),
+            weight=_by_cohort_and_year(recaptures, "likelihood_weight", 1.0, timeline),
+            reporting=_by_cohort_and_year(recaptures, "share_reported", np.nan, timeline),
         ),
     )
-    of_catch = releases.frame.get("fleet", pd.Series(np.nan, releases.frame.index)).isna() & (
+    of_catch = releases.frame.get("as_fleet", pd.Series(np.nan, releases.frame.index)).isna() & (
         tagging.released == TagSample()
     )
     frame, cohort, year = recaptures.frame, places(recaptures, "release_year"), places(recaptures)
@@ -130,15 +130,15 @@ def tag_series(
 
 def _releases(table: Table, classes: Integers, width: int, fleets: list[str], timeline: Timeline) -> Iterator[Release]:
     """One for each year, fleet and mortality, if the table gives either of those."""
-    frame = table.frame.reindex(columns=["year", "fleet", "mortality", "released"]).assign(fish_class=classes)
-    if frame[["fleet", "mortality"]].isna().all(axis=None):
+    frame = table.frame.reindex(columns=["year", "as_fleet", "share_killed", "released"]).assign(fish_class=classes)
+    if frame[["as_fleet", "share_killed"]].isna().all(axis=None):
         return
     known = {name.casefold(): number for number, name in enumerate(fleets)}
-    unknown = frame["fleet"].notna() & ~frame["fleet"].astype(str).str.casefold().isin(known)
-    message = "there is no fleet '{fleet}'. To add up the fleets' releases, take this column out and set sum = true."
-    refuse(rows_where(table, unknown, "fleet", message))
-    refuse(rows_where(table, frame["mortality"] >= 1, "mortality", "this is a share below 1: 10% is 0.1."))
-    for (year, fleet, mortality), rows in frame.groupby(["year", "fleet", "mortality"], dropna=False):
+    unknown = frame["as_fleet"].notna() & ~frame["as_fleet"].astype(str).str.casefold().isin(known)
+    message = "there is no fleet '{as_fleet}'. To add up the fleets' releases, take this column out and set sum = true."
+    refuse(rows_where(table, unknown, "as_fleet", message))
+    refuse(rows_where(table, frame["share_killed"] >= 1, "share_killed", "this is a share below 1: 10% is 0.1."))
+    for (year, fleet, mortality), rows in frame.groupby(["year", "as_fleet", "share_killed"], dropna=False):
         yield Release(
             year=int(year) - timeline.first_year,
             fleet=None if pd.isna(fleet) else known[fleet.casefold()],
@@ -154,7 +154,7 @@ def _by_cohort_and_year(table: Table, column: str, otherwise: float, timeline: T
         first = frame.groupby(["release_year", "year"])[column].transform("first")
         message = "the recaptures of {release_year} in {year} have one value of this, and here it differs."
         refuse(rows_where(table, frame[column].notna() & (frame[column] != first), column, message))
-        refuse(rows_where(table, (first > 1) & (column == "reporting_rate"), column, "this is a share: 90% is 0.9."))
+        refuse(rows_where(table, (first > 1) & (column == "share_reported"), column, "this is a share: 90% is 0.9."))
         given = frame[first.notna().to_numpy()]
         values[given["release_year"] - timeline.first_year, given["year"] - timeline.first_year] = first.dropna()
     return values
