@@ -13,10 +13,11 @@ from mse.scenario import components, units, unknown_names
 from mse.scenario.building import SettingError, build_fishery, read_tables
 from mse.scenario.bundled import locate
 from mse.scenario.checks import fishery_problems
+from mse.scenario.grid import EXCLUDE, GridCell, Level, cross
 from mse.scenario.merging import merge
 from mse.scenario.plugins import Plugin, collect
 from mse.scenario.scenario import Case, Contents, Scenario
-from mse.scenario.schema import FORMAT, FisherySections, ScenarioFile, Variant
+from mse.scenario.schema import FORMAT, FisherySections, GridLevel, ScenarioFile, Variant
 from mse.scenario.table_files import TableFiles
 from mse.scenario.unknown_names import table
 from mse.scenario.validation import validate
@@ -25,6 +26,7 @@ from mse.tables import Table, read_text
 ScenarioLike = Scenario | str | Path
 FISHERY_KEYS = [part.name for part in dataclasses.fields(FisherySections)]
 VARIANT_KEYS = [part.name for part in dataclasses.fields(Variant)]
+LEVEL_KEYS = [part.name for part in dataclasses.fields(GridLevel)]
 CHANGEABLE = [*FISHERY_KEYS, "estimators"]
 _TOML_HINTS = {
     "“”‘’": "Use straight quotes, not curly ones.",
@@ -88,6 +90,7 @@ class _Reader:
     by_key: list[str] = field(default_factory=list)  # Problems in the scenario file.
     in_tables: list[str] = field(default_factory=list)
     at_top: set[str] = field(default_factory=set)  # So that variants do not repeat the top level's.
+    cells: dict[str, GridCell] = field(default_factory=dict)  # By the key of each one's case.
 
     def read(self, source: str, plugin_files: tuple[str, ...]) -> Contents:
         document, files = self.document, TableFiles(self.path)
@@ -100,7 +103,8 @@ class _Reader:
             if "rule" in table(procedure)
         }
         sensitivities = self._variants("sensitivities", table(document.get("sensitivities")), files)
-        models = self._variants("operating_models", table(document.get("operating_models")) or {"base": {}}, files)
+        named = table(document.get("operating_models")) or ({} if "grid" in document else {"base": {}})
+        models = self._grid(named, files) | self._variants("operating_models", named, files)
         self._raise()
 
         case = self._case(base_case, file, None)
@@ -127,28 +131,60 @@ class _Reader:
     def _add(self, key: str, problems: Iterable[str]) -> None:
         problems = [problem for problem in problems if not key or problem not in self.at_top]
         self.at_top.update(() if key else problems)
-        self.by_key += [key + problem for problem in problems]
+        cell = self.cells.get(key)
+        self.by_key += [(cell.source_of(problem) if cell else key) + problem for problem in problems]
 
     def _variants(self, section: str, written: dict[str, Any], files: TableFiles) -> dict[str, _Draft]:
         drafts, is_model = {}, section == "operating_models"
-        own_keys = VARIANT_KEYS if is_model else ["description"]
         for name, keys in written.items():
-            key, keys, known = f"{section}.{name}.", table(keys), [*CHANGEABLE, *own_keys]
+            key = f"{section}.{name}."
             if name == ("reference_set" if is_model else "base"):
                 self.by_key.append(f"{section}.{name}: this name is reserved. Choose another.")
-            self._add(key, (f"{other}: unknown key. {suggest(other, known)}" for other in keys if other not in known))
-            variant = (
-                validate(Variant, {own: keys[own] for own in own_keys if own in keys}, key[:-1], self.by_key)
-                or Variant()
-            )
-            inherited = table(table(self.document.get("sensitivities")).get(variant.sensitivity or ""))
-            layers = [{part: layer[part] for part in CHANGEABLE if part in layer} for layer in (inherited, keys)]
-            changes = merge(layers[0], layers[1])
-            if is_model:
-                self._add(key, unknown_names.in_truth(changes))
-                variant = replace(variant, description=variant.description or str(inherited.get("description", "")))
-            self._add(key, unknown_names.in_changes(changes, self.document))
+            variant, changes = self._variant(key, table(keys), VARIANT_KEYS if is_model else ["description"])
             drafts[name] = self._draft(key, changes, variant, files)
+        return drafts
+
+    def _variant(self, key: str, keys: dict[str, Any], own_keys: list[str]) -> tuple[Variant, dict[str, Any]]:
+        """The own keys of an operating model, a level or a sensitivity, and its changes to the top level."""
+        known, sensitivities = [*CHANGEABLE, *own_keys], table(self.document.get("sensitivities"))
+        self._add(key, (f"{other}: unknown key. {suggest(other, known)}" for other in keys if other not in known))
+        own = {name: keys[name] for name in own_keys if name in keys}
+        variant = validate(Variant, own, key[:-1], self.by_key) or Variant()
+        self._add(key, unknown_names.refers("sensitivity", keys.get("sensitivity"), sensitivities, "sensitivity"))
+        inherited = table(sensitivities.get(variant.sensitivity or ""))
+        layers = [{part: layer[part] for part in CHANGEABLE if part in layer} for layer in (inherited, keys)]
+        changes = merge(layers[0], layers[1])
+        if not key.startswith("sensitivities"):
+            self._add(key, unknown_names.in_truth(changes))
+            variant = replace(variant, description=variant.description or str(inherited.get("description", "")))
+        self._add(key, unknown_names.in_changes(changes, self.document))
+        return variant, changes
+
+    def _grid(self, named: dict[str, Any], files: TableFiles) -> dict[str, _Draft]:
+        """Its cells, as operating models. The `named` ones stand beside them."""
+        if not isinstance(written := self.document.get("grid"), dict):
+            return {}
+        axes: dict[str, list[Level]] = {axis: [] for axis in written if axis != EXCLUDE}
+        for axis, levels in axes.items():
+            for name, keys in table(written[axis]).items():
+                if not isinstance(keys, dict):
+                    self.by_key.append(f"grid.{axis}.{name}: a level must be a table of changes, not {keys!r}.")
+                variant, changes = self._variant(f"grid.{axis}.{name}.", table(keys), LEVEL_KEYS)
+                levels.append(Level(axis, name, variant.weight, variant.description, changes))
+        drafts = {}
+        for cell in cross(axes, written.get(EXCLUDE, []), self.document, self.by_key):
+            key, description = f"grid.{cell.name}.", " ".join(filter(None, (each.description for each in cell.levels)))
+            self.cells[key] = cell
+            drafts[cell.name] = self._draft(
+                key, cell.changes, Variant(description=description, weight=cell.weight), files
+            )
+        for name, keys in named.items():
+            if name in drafts:
+                self.by_key.append(f"operating_models.{name}: a cell of the grid has this name. Choose another.")
+            elif not {"role", "weight"} & set(table(keys)):
+                warn(
+                    f'operating_models.{name} weighs as much as the whole grid. Set its weight, or role = "robustness".'
+                )
         return drafts
 
     def _draft(self, key: str, changes: dict[str, Any], variant: Variant, files: TableFiles) -> _Draft:
@@ -168,9 +204,10 @@ class _Reader:
 
     def _case(self, draft: _Draft, file: ScenarioFile, base_case: Case | None) -> Any:
         """None if it has problems."""
+        levels = self.cells[draft.key].levels if draft.key in self.cells else ()
         if base_case and not draft.changes:
-            return replace(base_case, key=draft.key, variant=draft.variant)
-        is_model = draft.key.startswith("operating_models")
+            return replace(base_case, key=draft.key, variant=draft.variant, levels=levels)
+        is_model = draft.key.startswith(("operating_models", "grid"))
         try:
             shared = base_case.fishery if base_case and is_model else None
             fishery = build_fishery(draft.sections, draft.tables, file.simulation.years, shared)
@@ -184,7 +221,7 @@ class _Reader:
             estimators = {name: estimator for name, estimator in estimators.items() if name == conditioning}
             for name in set(table(draft.changes.get("estimators"))) - {conditioning}:
                 warn(f"{draft.key}estimators.{name} is not used, because it does not condition this operating model.")
-        case = Case(draft.key, fishery, estimators, draft.variant, draft.changes, draft.document)
+        case = Case(draft.key, fishery, estimators, draft.variant, draft.changes, draft.document, levels)
         problems = [*fishery_problems(fishery), *units.unit_problems({"estimators": estimators}, fishery)]
         self._add(draft.key, problems or components.estimator_problems(case))
         return case

@@ -1,7 +1,7 @@
 """How an operating model's changes are laid over the top level."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from operating_models.support.settings import SEXES, YEAR_PATTERN
@@ -20,7 +20,27 @@ def merge(base: Mapping[str, Any], changes: Mapping[str, Any], path: tuple[str, 
     return merged
 
 
+def set_by_both(
+    base: Mapping[str, Any], one: Mapping[str, Any], other: Mapping[str, Any], path: tuple[str, ...] = ()
+) -> Iterator[str]:
+    """The keys at which two sets of changes to `base` meet, because both set it or one replaces it whole."""
+    for key in (key for key in one if key in other):
+        here, parts = (*path, key), (one[key], other[key])
+        old = base[key] if isinstance(base.get(key), dict) else {}
+        if (
+            all(isinstance(part, dict) for part in parts)
+            and _merges(one[key], other[key], here)
+            and _merges(other[key], one[key], here)
+            and (not old or all(_merges(old, part, here) for part in (*parts, one[key] | other[key])))
+        ):
+            yield from set_by_both(old, *parts, here)
+        else:
+            yield ".".join(here)
+
+
 def _merges(old: Any, new: dict[str, Any], path: tuple[str, ...]) -> bool:
+    if path[0] == "grid":  # A level holds changes in the top level's keys.
+        return len(path) <= 3 or _merges(old, new, path[3:])
     if len(path) == 1 or (len(path) == 2 and path[0] in (*_TYPED_SECTIONS, "areas", "fleets", "indices", "procedures")):
         return True
     if (len(path) == 3 and path[-1] in ("areas", "moves_to", "depredation")) or is_by_sex(old) != is_by_sex(new):

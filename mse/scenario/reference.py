@@ -17,7 +17,7 @@ from pydantic.json_schema import GenerateJsonSchema
 from harvest_rules.rule import RULES
 from mse.estimators.estimator import ESTIMATORS
 from mse.scenario.loader import CHANGEABLE
-from mse.scenario.schema import Procedure, ScenarioFile, Variant
+from mse.scenario.schema import GridLevel, Procedure, ScenarioFile, Variant
 from mse.scenario.validation import members
 from operating_models.specification.curves import Curve
 from operating_models.support.quantities import Distribution, Schedule, Within
@@ -75,11 +75,12 @@ def json_schema() -> dict[str, Any]:
         "rule": any_of(RULES.values()),
         "estimator": any_of(ESTIMATORS.values()),
         "variant": Variant,
+        "level": GridLevel,
     }
     inputs = [(key, "validation", TypeAdapter(kind)) for key, kind in parts.items()]
     found, shared = TypeAdapter.json_schemas(inputs, schema_generator=_Generator)  # type: ignore[arg-type]
     definitions = shared["$defs"]
-    schema, variant = definitions.pop("ScenarioFile"), definitions["Variant"]
+    schema = definitions.pop("ScenarioFile")
 
     def or_plugin(key: str, built_in: Any) -> dict[str, Any]:
         plugin = {"type": "object", "required": ["type"], "properties": {"type": {"not": {"enum": list(built_in)}}}}
@@ -88,7 +89,12 @@ def json_schema() -> dict[str, Any]:
     definitions["Procedure"]["properties"]["rule"] |= or_plugin("rule", RULES)
     schema["properties"]["estimators"]["additionalProperties"] = or_plugin("estimator", ESTIMATORS)
     # A change need not be whole, so only its sections are checked here.
-    variant["properties"] |= {section: {"type": "object"} for section in CHANGEABLE}
+    for name in ("Variant", "GridLevel"):
+        definitions[name]["properties"] |= {section: {"type": "object"} for section in CHANGEABLE}
+    schema["properties"]["grid"] |= {
+        "properties": {"exclude": {"type": "array", "items": {"type": "object"}}},
+        "additionalProperties": {"type": "object", "additionalProperties": found["level", "validation"]},
+    }
     for section in ("operating_models", "sensitivities"):
         schema["properties"][section]["additionalProperties"] = found["variant", "validation"]
     heading = {"$schema": _Generator.schema_dialect, "title": "A toothfish-mse scenario"}
@@ -105,6 +111,7 @@ def markdown() -> str:
     for cls, key in _grown(pending):
         lines += _section(cls, f"`{key}`" if key else "The top level", key, pending)
     lines += _section(Variant, "`operating_models.NAME`", "", {})
+    lines += _section(GridLevel, "`grid.AXIS.LEVEL`", "", {})
     for group, kinds in (("Rule", RULES.values()), ("Estimator", ESTIMATORS.values())):
         for kind in kinds:
             inner: dict[type, str] = {}

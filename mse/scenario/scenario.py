@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 from harvest_rules.precautionary import MAX_HORIZON
 from mse.errors import InputError, suggest
 from mse.estimators.estimator import Estimator
+from mse.scenario.grid import Level
 from mse.scenario.schema import Procedure, Replicates, ScenarioFile, Variant
 from mse.scenario.validation import checked
 from operating_models.fishery import Fishery
@@ -27,6 +28,7 @@ class Case:
     variant: Variant
     changes: Mapping[str, Any]
     document: Mapping[str, Any]  # The sections that it may change, as resolved.
+    levels: tuple[Level, ...] = ()  # Of a cell of the grid.
 
     @cached_property
     def assumptions(self) -> Fishery:

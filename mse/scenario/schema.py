@@ -98,6 +98,18 @@ class Variant:
 
 
 @settings
+class GridLevel:
+    """Besides these keys, it holds its changes to the top level, as an operating model does."""
+
+    description: str = ""
+    """Added to the report's own words for it."""
+    weight: NonNegative = 1.0
+    """A cell's weight is the product of its levels', scaled so that the cells' add up to 1."""
+    sensitivity: str | None = None
+    """Start from this sensitivity's changes."""
+
+
+@settings
 class Objective:
     """With none, the CCAMLR criteria are the objectives."""
 
@@ -144,7 +156,10 @@ class ScenarioFile(FisherySections):
     """Each has a `type`, and that estimator's settings."""
     procedures: dict[str, Procedure] = field(default_factory=dict)
     operating_models: dict[str, dict[str, Any]] = field(default_factory=dict)
-    """How the truth differs from the top level. With none there is one, called `base`."""
+    """How the truth differs from the top level. With none, and no grid, there is one called `base`."""
+    grid: dict[str, Any] = field(default_factory=dict)
+    """Axes of uncertainty, each a table of levels, crossed into a reference set. `exclude` lists the cells to leave
+    out, as in `[{ AXIS = "LEVEL", OTHER = ["LEVEL", "LEVEL"] }]`."""
     sensitivities: dict[str, dict[str, Any]] = field(default_factory=dict)
     """Changes to the top level or its estimators, for `mse assess` to fit, each with an optional `description`."""
     objectives: dict[str, Objective] = field(default_factory=dict)

@@ -15,7 +15,7 @@ def table(value: Any) -> dict[str, Any]:
     return value if isinstance(value, dict) else {}
 
 
-def _refers(key: str, name: Any, known: Iterable[str], what: str) -> Iterator[str]:
+def refers(key: str, name: Any, known: Iterable[str], what: str) -> Iterator[str]:
     if isinstance(name, str) and name not in (known := list(known)):
         yield f"{key}: there is no {what} '{name}'. {suggest(name, known)}"
 
@@ -27,8 +27,8 @@ def in_fishery(document: dict[str, Any]) -> Iterator[str]:
     }
     for key, source in (sources | {"experiments": document.get("experiments")}).items():
         if fleets or "stock" in document:
-            yield from _refers(f"{key}.fleet", table(source).get("fleet"), fleets, "fleet")
-        yield from _refers(f"{key}.index", table(source).get("index"), indices, "index")
+            yield from refers(f"{key}.fleet", table(source).get("fleet"), fleets, "fleet")
+        yield from refers(f"{key}.index", table(source).get("index"), indices, "index")
     areas = table(document.get("areas"))
     by_area = {f"areas.{name}.moves_to": table(area).get("moves_to") for name, area in areas.items()}
     by_area |= {f"indices.{name}.areas": table(index).get("areas") for name, index in indices.items()}
@@ -37,28 +37,23 @@ def in_fishery(document: dict[str, Any]) -> Iterator[str]:
         if not is_whole(depredation := table(table(fleet).get("depredation"))):
             by_area[f"fleets.{name}.depredation"] = depredation
     for key, named in by_area.items():
-        yield from (problem for name in table(named) for problem in _refers(key, name, areas, "area"))
+        yield from (problem for name in table(named) for problem in refers(key, name, areas, "area"))
     for key in ("released", "scanned"):
         sample = table(table(document.get("tagging")).get(key))
-        yield from _refers(f"tagging.{key}.fleet", sample.get("fleet"), fleets, "fleet")
+        yield from refers(f"tagging.{key}.fleet", sample.get("fleet"), fleets, "fleet")
     estimator = table(table(document.get("stock")).get("ssb0")).get("estimator")
-    yield from _refers("stock.ssb0.estimator", estimator, table(document.get("estimators")), "estimator")
+    yield from refers("stock.ssb0.estimator", estimator, table(document.get("estimators")), "estimator")
 
 
 def in_evaluation(document: dict[str, Any]) -> Iterator[str]:
     estimators, indices = table(document.get("estimators")), table(document.get("indices"))
     for name, procedure in table(document.get("procedures")).items():
-        yield from _refers(f"procedures.{name}.estimator", table(procedure).get("estimator"), estimators, "estimator")
+        yield from refers(f"procedures.{name}.estimator", table(procedure).get("estimator"), estimators, "estimator")
         rule = table(table(procedure).get("rule"))
         if indices and str(rule.get("type")) in RULES:
-            yield from _refers(f"procedures.{name}.rule.index", rule.get("index"), indices, "index")
+            yield from refers(f"procedures.{name}.rule.index", rule.get("index"), indices, "index")
     for name, objective in table(document.get("objectives")).items():
-        yield from _refers(f"objectives.{name}.metric", table(objective).get("metric"), METRICS, "statistic")
-    sensitivities = table(document.get("sensitivities"))
-    for name, model in table(document.get("operating_models")).items():
-        yield from _refers(
-            f"operating_models.{name}.sensitivity", table(model).get("sensitivity"), sensitivities, "sensitivity"
-        )
+        yield from refers(f"objectives.{name}.metric", table(objective).get("metric"), METRICS, "statistic")
 
 
 def in_changes(changes: dict[str, Any], top: dict[str, Any]) -> Iterator[str]:
@@ -70,7 +65,7 @@ def in_changes(changes: dict[str, Any], top: dict[str, Any]) -> Iterator[str]:
         ("estimators", "estimator"),
     ):
         for name in table(changes.get(section)):
-            yield from _refers(f"{section}.{name}", name, table(top.get(section)), f"top-level {what}")
+            yield from refers(f"{section}.{name}", name, table(top.get(section)), f"top-level {what}")
     for section in ("stock", "tagging", "experiments"):
         if section in changes and section not in top:
             yield f"{section}: the top level has no such section to change. Add it there."
