@@ -4,7 +4,11 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
 CHANGE = "New limit ÷ last limit"
-STATUSES = {"depletion": "Estimated depletion", "dynamic_depletion": "Estimated dynamic depletion", "biomass_over_msy": "Estimated B/BMSY"}
+STATUSES = {
+    "depletion": "Estimated depletion",
+    "dynamic_depletion": "Estimated dynamic depletion",
+    "biomass_over_msy": "Estimated B/BMSY",
+}
 
 Line = list[tuple[float, float]]
 

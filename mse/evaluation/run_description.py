@@ -1,7 +1,8 @@
 """A run's record, in the words that its report uses."""
 
 import dataclasses
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
+from typing import Any
 
 from mse.evaluation import preparation
 from mse.evaluation.fingerprints import fingerprints, fishery_settings, settings_of
@@ -12,6 +13,7 @@ from mse.scenario.schema import Procedure
 from mse.storage.run_json import (
     EstimatorEntry,
     Kind,
+    LevelEntry,
     ModelEntry,
     ObjectiveEntry,
     ProcedureEntry,
@@ -61,9 +63,11 @@ def describe_run(
                 role=case.variant.role,
                 weight=case.variant.weight,
                 areas=list(case.fishery.areas),
+                levels={level.axis: level.name for level in case.levels},
             )
             for name, case in cases.items()
         ],
+        grid=_grid_entries(file.grid, cases.values()),
         procedures=[procedure_entry(name, procedure) for name, procedure in procedures.items()],
         estimators=[_estimator_entry(contents, name, kind) for name in base_case.estimators if name in estimators],
         objectives=[ObjectiveEntry(name=name, **dataclasses.asdict(each)) for name, each in file.objectives.items()],
@@ -81,6 +85,18 @@ def describe_run(
             "procedures": settings_of(contents.procedures),
         },
     )
+
+
+def _grid_entries(written: dict[str, Any], cases: Iterable[Case]) -> dict[str, list[LevelEntry]]:
+    """The levels that the cases have, in the order in which they are `written`."""
+    grid: dict[str, list[LevelEntry]] = {}
+    levels = {(level.axis, level.name): level for case in cases for level in case.levels}
+    axes = dict.fromkeys(axis for axis, _ in levels)
+    for level in (levels[axis, name] for axis in axes for name in written[axis] if (axis, name) in levels):
+        changes = "; ".join(in_words(level.changes)) or "nothing differs from what assessors believe"
+        words = f"{level.description} {changes[0].upper()}{changes[1:]}.".strip()
+        grid.setdefault(level.axis, []).append(LevelEntry(name=level.name, description=words, weight=level.weight))
+    return grid
 
 
 def procedure_entry(name: str, procedure: Procedure) -> ProcedureEntry:

@@ -12,6 +12,7 @@ import pandas as pd
 
 from mse.performance import estimation, in_loop, objectives
 from mse.performance.display import show_statistic
+from mse.performance.grid import grid_tables
 from mse.performance.monte_carlo import Difference, MonteCarloValue, compare, missing
 from mse.performance.statistics import LOWEST_AREA, METRICS, Metric, lowest_area_status
 from mse.storage import derived
@@ -40,9 +41,11 @@ class Summary:
     differences: pd.DataFrame
     estimation_errors: pd.DataFrame
     failed_fits: pd.DataFrame
+    grid: dict[str, pd.DataFrame]  # Those that only a grid has.
 
     def files(self) -> dict[str, bytes]:
-        return {f"{name}.csv": to_csv(table) for name, table in vars(self).items()}
+        tables = {name: getattr(self, name) for name in _COLUMNS} | self.grid
+        return {f"{name}.csv": to_csv(table) for name, table in tables.items()}
 
 
 def write_summary(folder: Path) -> pd.DataFrame:
@@ -79,7 +82,8 @@ def summarise(results: StoredRun) -> Summary:
         # Reading these models again costs less than holding every procedure's outcomes in every one of them.
         estimates = {procedure.name: _estimates(results, reference, procedure.name) for procedure in run.procedures}
         _tabulate(rows, run, REFERENCE_SET, estimates)
-    return Summary(**{name: pd.DataFrame(rows[name], columns=list(columns)) for name, columns in _COLUMNS.items()})
+    tables = {name: pd.DataFrame(rows[name], columns=list(columns)) for name, columns in _COLUMNS.items()}
+    return Summary(**tables, grid=grid_tables(results, tables["summary"], tables["objectives"]))
 
 
 def measured(run: Run, metrics: Iterable[Metric]) -> list[Metric]:
@@ -138,7 +142,7 @@ def headline(folder: Path) -> pd.DataFrame:
     values = pd.concat([summary, reference_set])
     found = {(model, procedure, metric): (value, se) for model, procedure, metric, value, se in values.to_numpy()}
     judged = judgements.groupby(list(_KEYS))
-    groups = {model.name: [model.name] for model in run.operating_models}
+    groups = {model.name: [model.name] for model in run.operating_models if model.name not in run.unlisted}
     if len(run.reference_weights) > 1:
         groups = {REFERENCE_SET: list(run.reference_weights), **groups}
     titles = ("final SSB/SSB0", "risk <20%", "mean catch", "catch change")

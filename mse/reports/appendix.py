@@ -26,7 +26,7 @@ def run_appendix(found: Findings) -> list[Block]:
     used = {procedure.estimator for procedure in run.procedures}
     return [
         Heading("Appendix", new_page=True),
-        *described("Operating model", run.operating_models),
+        *operating_models(run),
         *_stock_sizes(found),
         *_redraws(found),
         Heading("Procedures", 2),
@@ -40,6 +40,19 @@ def run_appendix(found: Findings) -> list[Block]:
         *(statistics_tables(found, REFERENCE_SET, "statistics", found.on_basis) if pooled else []),
         *repeating(run),
     ]
+
+
+def operating_models(run: Run) -> list[Block]:
+    """A grid is described by its levels."""
+    named = described("Operating model", [model for model in run.operating_models if not model.levels])
+    rows = [
+        [axis, level.name, f"{level.weight:g}", level.description]
+        for axis, levels in run.grid.items()
+        for level in levels
+    ]
+    caption = "Each cell has one level of each axis, and a weight in proportion to the product of theirs."
+    table = ReportTable("levels", caption, ["Axis", "Level", "Weight", "Description"], rows, text_columns=4)
+    return [Heading("The grid's levels", 2), table, *named] if rows else named
 
 
 def described(kind: str, entries: Sequence[NamedEntry]) -> list[Block]:
@@ -87,7 +100,7 @@ def repeating(run: Run) -> list[Block]:
 def _stock_sizes(found: Findings) -> list[Block]:
     """The spread of SSB0, which can hide a risk to the smaller stocks, and of the factor that conditioning solved."""
     sizes, factors = {}, {}
-    for model in found.models:
+    for model in found.shown:
         paths = found.history(model, "ssb", "depletion", "strength_factor").paths
         factors[model] = paths.pop("strength_factor", np.ones((1, 1)))[:, :1]
         if not paths["ssb"].size and found.procedures:
@@ -114,6 +127,8 @@ def _stock_sizes(found: Findings) -> list[Block]:
 
 def _redraws(found: Findings) -> list[Block]:
     totals = {model: found.history(model, "redraws").paths["redraws"][:, :1].sum() for model in found.models}
+    in_grid = sum(totals.pop(cell) for cell in found.run.unlisted)
+    totals = {f"the grid's {len(found.run.cells)} cells together": in_grid} | totals
     rejected = listing(f"{total:,.0f} in {model}" for model, total in totals.items() if total)
     text = "No draw had to be rejected as unable to support the catch history."
     if rejected:

@@ -7,6 +7,7 @@ from mse.reports.appendix import run_appendix
 from mse.reports.comparison import comparison
 from mse.reports.document import Document
 from mse.reports.findings import Findings
+from mse.reports.grid import grid_results
 from mse.reports.opening import opening
 from mse.reports.projections import futures
 from mse.reports.publish import report_files
@@ -14,6 +15,8 @@ from mse.reports.rule_shapes import rule_shapes
 from mse.reports.simtest import simtest_blocks
 from mse.storage import derived
 from mse.storage.stored_run import StoredRun, read_run
+
+CHAPTERS = (comparison, rule_shapes, grid_results, futures)
 
 
 def build_report(folder: Path) -> Path:
@@ -28,7 +31,7 @@ def build_report(folder: Path) -> Path:
         kind = "A management strategy evaluation"
         found = Findings(StoredRun(folder))
         derived.write_summaries(folder, found.tables.files())
-        results = [*comparison(found), *rule_shapes(found), *futures(found)] if run.procedures else []
+        results = [block for part in CHAPTERS if run.procedures for block in part(found)]
         blocks = [*opening(found), *results, *run_appendix(found)]
     subtitle = f"{kind}; all results are simulated. {run.description}".strip()
     return derived.write_report(folder, report_files(Document(run.title, subtitle, blocks)))

@@ -11,7 +11,7 @@ from mse.performance.summary import measured
 from mse.reports.document import Block, Cell, Figure, Heading, Paragraph, Ref, ReportTable, Row, Text, split
 from mse.reports.findings import MARKS, Findings
 from mse.reports.trade_off import trade_off
-from mse.reports.wording import count, requirement, upper_first
+from mse.reports.wording import count, percent, requirement, upper_first
 from mse.storage.run_json import REFERENCE_SET
 
 MOST_COLUMNS = 6
@@ -88,8 +88,8 @@ def _by_procedure(
 
 def _scorecard(found: Findings) -> list[Block]:
     weights = found.run.reference_weights
-    roles = {name: f"Reference, weight {weight:.0%}" for name, weight in weights.items()}
-    roles |= {model: "Robustness" for model in found.models if model not in weights}
+    roles = {name: f"Reference, weight {percent(weights[name])}" for name in found.shown if name in weights}
+    roles |= {model: "Robustness" for model in found.shown if model not in weights} | found.examples
     named = len(found.procedures) <= MOST_COLUMNS
 
     def cell(procedure: str, model: str) -> Cell:
@@ -97,13 +97,16 @@ def _scorecard(found: Findings) -> list[Block]:
         status = show(found.value(procedure, "median_final_depletion", model), "fraction", decimals=0)
         return Cell(mark, tone, note=status)
 
-    rows: list[Row] = [
-        [Cell(model, note=role), *(cell(name, model) for name in found.procedures)] for model, role in roles.items()
-    ]
+    def label(model: str) -> Cell:
+        return Cell(model.replace("+", " + ") if model in found.examples else model, note=roles[model])
+
+    rows: list[Row] = [[label(model), *(cell(name, model) for name in found.procedures)] for model in roles]
     if found.basis == REFERENCE_SET:
         rows.insert(0, ["Reference set as a whole", *(cell(name, REFERENCE_SET) for name in found.procedures)])
     caption = f"Whether each procedure meets all the objectives in each operating model. {KEY} "
     caption += "Below the mark is the final stock status."
+    if found.examples:
+        caption += " Three cells stand for the grid, which has its own chapter."
     if not named:
         caption += " Procedures are numbered as in the summary."
     header: Row = ["Operating model", *(found.column_label(name, named=named) for name in found.procedures)]

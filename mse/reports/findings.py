@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -64,6 +65,22 @@ class Findings:
         self.headline = [name for name in HEADLINE if METRICS[name].years_needed <= self.run.years]
         values = {metric: [self.value(name, metric) for name in self.procedures] for metric in self.headline}
         self.dominated = dominated(pd.DataFrame(values, index=self.procedures, dtype=float), self.criteria)
+
+    @cached_property
+    def examples(self) -> dict[str, str]:
+        """The cells that stand for a large grid, each with the reason."""
+        cells = [model for model in self.models if model in self.run.unlisted]
+        if not cells:
+            return {}
+        cells.sort(key=lambda cell: sum(self.value(name, "median_final_depletion", cell) for name in self.procedures))
+        ranks = {"worst": 0, "middle": len(cells) // 2, "best": -1}
+        return {cells[at]: f"The grid's {word} cell for the stock" for word, at in ranks.items()}
+
+    @cached_property
+    def shown(self) -> list[str]:
+        """The operating models that the report shows one by one."""
+        unlisted = self.run.unlisted
+        return [*self.examples, *(model for model in self.models if model not in unlisted)]
 
     def estimate(self, procedure: str, metric: str, model: str | None = None) -> tuple[float, float]:
         """The value and its Monte Carlo error, on the basis unless `model` is given."""

@@ -175,6 +175,8 @@ def _breaks(found: Findings) -> list[Block]:
             Paragraph("Only one operating model was run, so this study does not show what would break a procedure.")
         ]
     see: Text = [Ref("scorecard"), " has every case."]
+    if found.examples:
+        see = [Ref("cells met"), " has the grid's cells by level, and ", Ref("scorecard"), " any other cases."]
     if not found.passing:
         return [Paragraph([f"{_hardest(found)} ", *see])]
     broken = {model: [n for n in found.passing if found.verdict(n, model).missed] for model in found.models}
@@ -211,7 +213,11 @@ def _break(found: Findings, names: tuple[str, ...], models: list[str]) -> Text:
     doubt = ""
     if any(narrow):
         doubt = " This is within Monte Carlo error." if all(narrow) else " Some misses are within Monte Carlo error."
-    return [Strong(listing(models, MOST_NAMES)), f" {verb(models, 'breaks', 'break')} {who}. {example}.{doubt}"]
+    cells = [model for model in models if model in found.run.unlisted]
+    culprits = models
+    if len(cells) > 1:
+        culprits = [f"{len(cells)} cells of the grid", *(model for model in models if model not in cells)]
+    return [Strong(listing(culprits, MOST_NAMES)), f" {verb(models, 'breaks', 'break')} {who}. {example}.{doubt}"]
 
 
 def _hardest(found: Findings) -> str:

@@ -10,21 +10,23 @@ from mse.reports.comparison import objectives_tables, statistics_tables
 from mse.reports.document import Block, Figure, Heading, Paragraph, Switch
 from mse.reports.findings import Findings
 from mse.reports.projection_figures import REMOVALS, Fan, Fits, Future, Past
-from mse.reports.wording import count
+from mse.reports.wording import count, percent
 from mse.storage.run_json import ModelEntry
 
 MOST_POINTS = 1000
 
 
 def futures(found: Findings) -> list[Block]:
-    sections: dict[str, Sequence[Block]] = {model.name: _section(found, model) for model in found.run.operating_models}
+    entries = {model.name: model for model in found.run.operating_models}
+    sections: dict[str, Sequence[Block]] = {name: _section(found, entries[name]) for name in found.shown}
     return [Heading("Results by operating model", new_page=True), Switch("Operating model", sections)]
 
 
 def _section(found: Findings, model: ModelEntry) -> list[Block]:
     name, where = model.name, f"in {model.name}"
     weight = found.run.reference_weights.get(name)
-    role = f"In the reference set, with a weight of {weight:.0%}." if weight else "A robustness case."
+    role = f"In the reference set, with a weight of {percent(weight)}." if weight else "A robustness case."
+    role += f" {found.examples[name]}, by final status." if name in found.examples else ""
     past = _past(found, name)
     ahead = [_future(found, name, procedure) for procedure in found.procedures]
     singles = count(min(found.run.replicates, figures.SINGLE_FUTURES), "single future")
@@ -33,7 +35,7 @@ def _section(found: Findings, model: ModelEntry) -> list[Block]:
         "the same in each panel." + (" The history is in grey." if past else "")
     )
     blocks: list[Block] = [
-        Heading(f"Operating model {name}", 2, new_page=name != found.models[0]),
+        Heading(f"Operating model {name}", 2, new_page=name != found.shown[0]),
         Paragraph(f"{model.description} {role}".strip()),
     ]
     if name != found.basis:

@@ -244,7 +244,7 @@ def _appendix(run: Run, reasons: pd.DataFrame) -> list[Block]:
     ]  # fmt: skip
     return [
         Heading("Appendix", new_page=True),
-        *appendix.described("Operating model", run.operating_models),
+        *appendix.operating_models(run),
         *appendix.described("Estimator", run.estimators),
         *(limits if rules else []),
         *appendix.sources(run),

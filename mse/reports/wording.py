@@ -12,6 +12,11 @@ def count(number: float, noun: str, plural: str = "") -> str:
     return f"{number:,.0f} {noun if number == 1 else plural or noun + 's'}"
 
 
+def percent(share: float) -> str:
+    """Whole, unless that would make a small one look like none."""
+    return f"{share:.0%}" if share >= 0.05 else f"{100 * share:.2g}%"
+
+
 def verb(subjects: Sequence, singular: str, plural: str) -> str:
     return singular if len(subjects) == 1 else plural
 

@@ -1,6 +1,7 @@
 """run.json, for its writer and its readers: what was run, in words for the report and as fingerprints for going on."""
 
 import json
+import math
 import os
 import shlex
 import subprocess
@@ -16,6 +17,7 @@ FILE = "run.json"
 FORMAT = 1
 REFERENCE_SET = "reference_set"
 """Stands in the operating_model column for the weighted reference set."""
+FEW_CELLS = 4
 
 Kind = Literal["run", "simtest"]
 Weights = dict[str, float]
@@ -35,6 +37,11 @@ class ModelEntry(NamedEntry):
     role: Literal["reference", "robustness"] = "reference"
     weight: float = Field(default=1.0, ge=0)
     areas: list[str] = []
+    levels: dict[str, str] = {}  # By axis, for a cell of the grid.
+
+
+class LevelEntry(NamedEntry):
+    weight: float = Field(default=1.0, ge=0)
 
 
 class ShapeEntry(_Entry):
@@ -101,6 +108,7 @@ class Run(_Entry):
     checksums: dict[str, str] = {}
     sources: list[SourceEntry] = []
     operating_models: list[ModelEntry] = Field(min_length=1)
+    grid: dict[str, list[LevelEntry]] = {}  # By axis.
     procedures: list[ProcedureEntry] = []
     estimators: list[EstimatorEntry] = []
     objectives: list[ObjectiveEntry] = []
@@ -121,6 +129,26 @@ class Run(_Entry):
     def reference_weights(self) -> Weights:
         weights = {m.name: m.weight for m in self.operating_models if m.role == "reference" and m.weight > 0}
         return {name: weight / sum(weights.values()) for name, weight in weights.items()}
+
+    @property
+    def cells(self) -> list[ModelEntry]:
+        return [model for model in self.operating_models if model.levels]
+
+    @property
+    def unlisted(self) -> set[str]:
+        """The cells of the grid, if they are too many to show one by one."""
+        return {cell.name for cell in self.cells} if len(self.cells) > FEW_CELLS else set()
+
+    def weights_at(self, axis: str, level: str) -> Weights:
+        """The cells that have this level, weighted by their other levels."""
+        known = {(other, each.name): each.weight for other, levels in self.grid.items() for each in levels}
+        weights = {
+            cell.name: math.prod(known[pair] for pair in cell.levels.items() if pair[0] != axis)
+            for cell in self.cells
+            if cell.levels[axis] == level
+        }
+        total = sum(weights.values())
+        return {name: weight / total for name, weight in weights.items() if weight}
 
     @property
     def has_areas(self) -> bool:
