@@ -1,7 +1,6 @@
 """The commands that simulate: run, simtest, report, tune, replay and export."""
 
 import contextlib
-import dataclasses
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
@@ -14,7 +13,6 @@ from mse.cli.output import Json, note, print_json, print_table
 from mse.errors import RunError
 
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The run folder; by default under runs/.")]
-Procedure = Annotated[str, typer.Option(metavar="NAME", help="The procedure.")]
 
 
 def run(
@@ -68,8 +66,9 @@ def simtest(
 
 
 @contextlib.contextmanager
-def _resumable(overwrite: bool) -> Iterator[None]:
-    again = f"Finished blocks are kept, and the same command goes on from there{' without --overwrite' * overwrite}."
+def _resumable(overwrite: bool, parts: str = "blocks", instead: str = "") -> Iterator[None]:
+    kept = f"Finished {parts} are kept, and the same command goes on from there{' without --overwrite' * overwrite}."
+    again = instead or kept
     try:
         yield
     except KeyboardInterrupt:
@@ -97,12 +96,25 @@ def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run fol
 
 def tune(
     scenario: options.ScenarioName,
-    procedure: Procedure,
-    setting: Annotated[str, typer.Option(metavar="KEY", help="The rule's setting to solve for.")],
-    metric: Annotated[str, typer.Option(metavar="NAME", help="A performance statistic.")] = "median_final_depletion",
-    target: Annotated[float, typer.Option(help="The value that it should have.")] = 0.5,
-    lower: Annotated[float | None, typer.Option(help="The lowest setting to try.")] = None,
-    upper: Annotated[float | None, typer.Option(help="The highest setting to try.")] = None,
+    procedure: options.Procedure,
+    setting: Annotated[list[str], typer.Option(metavar="KEY", help="The setting. With --maximise, repeat for more.")],
+    metric: Annotated[
+        str | None, typer.Option(metavar="NAME", help="A performance statistic; by default median_final_depletion.")
+    ] = None,
+    target: Annotated[float | None, typer.Option(help="The value that it should have; by default 0.5.")] = None,
+    maximise: Annotated[
+        str | None, typer.Option(metavar="METRIC", help="Instead, find the most of this that meets the objectives.")
+    ] = None,
+    worst_model: Annotated[
+        bool, typer.Option("--worst-model", help="Meet them in every operating model, not over the weighted set.")
+    ] = False,
+    max_trials: Annotated[
+        int | None, typer.Option(metavar="N", help="The most to try; by default 50 a setting.")
+    ] = None,
+    lower: Annotated[list[float] | None, typer.Option(help="The lowest value to try, for each setting.")] = None,
+    upper: Annotated[list[float] | None, typer.Option(help="The highest value to try, for each setting.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Keep each trial here, and write a page.")] = None,
+    overwrite: options.Overwrite = False,
     operating_model: options.OperatingModels = None,
     replicates: options.Replicates = None,
     workers: options.Workers = None,
@@ -110,21 +122,45 @@ def tune(
     plugin: options.Plugins = None,
     json: Json = False,
 ) -> None:
-    """Solve a rule's setting for an objective."""
-    result = mse.tune(
-        options.open_scenario(scenario, plugin), procedure, setting, metric=metric, target=target, lower=lower,
-        upper=upper, operating_models=operating_model, replicates=replicates, seed=seed, workers=workers, progress=True,
-    )  # fmt: skip
+    """Solve a rule's settings for a target, or for the most that meets the objectives."""
+    unkept = "The trials so far are printed above. With --out, they are kept, and the same command goes on from there."
+    with _resumable(overwrite, "trials", "" if out else unkept):
+        result = mse.tune(
+            options.open_scenario(scenario, plugin),
+            procedure,
+            setting,
+            metric=metric,
+            target=target,
+            maximise=maximise,
+            worst_model=worst_model,
+            max_trials=max_trials,
+            lower=lower or None,
+            upper=upper or None,
+            operating_models=operating_model,
+            replicates=replicates,
+            seed=seed,
+            workers=workers,
+            out=out,
+            overwrite=overwrite,
+            progress=True,
+        )
     if json:
-        print_json(dataclasses.asdict(result) | {"trials": result.trials.to_dict("records")})
+        tables = {name: getattr(result, name).to_dict("records") for name in ("trials", "objectives")}
+        return print_json(vars(result) | tables)
+    if maximise:
+        print_table(result.trials)
+        print()
+        print_table(result.objectives.drop(columns=["metric", "met", "confirmed_met"]))
     else:
-        print_table(result.trials.rename(columns={"value": setting, "achieved": metric}))
-        print(f"\n{result.message}")
+        print_table(result.trials.rename(columns={"value": setting[0], "achieved": metric or "median_final_depletion"}))
+    print(f"\n{result.message}")
+    if out:
+        print(f"\nReport: {(out / 'report.html').resolve()}")
 
 
 def replay(
     scenario: options.ScenarioName,
-    procedure: Procedure,
+    procedure: options.Procedure,
     replicate: options.Replicate = 1,
     operating_model: options.OperatingModel = None,
     seed: options.Seed = None,

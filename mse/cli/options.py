@@ -13,6 +13,7 @@ ScenarioName = Annotated[
 Plugins = Annotated[
     list[Path] | None, typer.Option("--plugin", metavar="FILE", help="A Python file of your own rules or estimators.")
 ]
+Procedure = Annotated[str, typer.Option(metavar="NAME", help="The procedure.")]
 Replicates = Annotated[int | None, typer.Option(metavar="N", help="In place of the scenario's.")]
 Replicate = Annotated[int, typer.Option(metavar="N", help="The replicate, counting from 1.")]
 Seed = Annotated[int | None, typer.Option(metavar="N", help="In place of the scenario's.")]

@@ -1,6 +1,6 @@
 """From a scenario to work that is ready to run. Bad input stops here, before any simulation."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from harvest_rules.ccamlr import Ccamlr
 from harvest_rules.harvest_rates import Exploitation
@@ -57,9 +57,13 @@ def evaluation_work(contents: Contents, models: Iterable[str], procedures: Itera
     managers = {name: manager_of(contents, contents.procedures[name]) for name in procedures}
     sources = frozenset().union(*(manager.sources for manager in managers.values()))
     _warn_of_estimators(contents, [manager.procedure.estimator for manager in managers.values()])
+    return procedure_work(operating_models(contents, models, sources, seed), managers, seed)
+
+
+def procedure_work(models: Mapping[str, OperatingModel], managers: Mapping[str, Manager], seed: int) -> list[Work]:
     return [
         ProcedureWork(model_name, model, seed, name, manager)
-        for model_name, model in operating_models(contents, models, sources, seed).items()
+        for model_name, model in models.items()
         for name, manager in managers.items()
     ]
 

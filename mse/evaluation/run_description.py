@@ -70,7 +70,7 @@ def describe_run(
         grid=_grid_entries(file.grid, cases.values()),
         procedures=[procedure_entry(name, procedure) for name, procedure in procedures.items()],
         estimators=[_estimator_entry(contents, name, kind) for name in base_case.estimators if name in estimators],
-        objectives=[ObjectiveEntry(name=name, **dataclasses.asdict(each)) for name, each in file.objectives.items()],
+        objectives=objective_entries(contents),
         fingerprints=every.model_copy(
             update={
                 "operating_models": {name: every.operating_models[name] for name in models},
@@ -85,6 +85,10 @@ def describe_run(
             "procedures": settings_of(contents.procedures),
         },
     )
+
+
+def objective_entries(contents: Contents) -> list[ObjectiveEntry]:
+    return [ObjectiveEntry(name=name, **dataclasses.asdict(each)) for name, each in contents.file.objectives.items()]
 
 
 def _grid_entries(written: dict[str, Any], cases: Iterable[Case]) -> dict[str, list[LevelEntry]]:
