@@ -55,6 +55,16 @@ def test_the_tutorial_takes_an_untidy_workbook_to_a_report(follow):
     assert "My fishery" in Path("my-run/report.html").read_text(encoding="utf-8")
 
 
+def test_the_casal2_tutorial_finds_the_invented_stock(follow):
+    printed = follow("casal2-tutorial.md")
+    assert re.search(r"2001 +30,000.0\n(?s:.*)2024 +18,2\d\d", printed["import"])  # 18,258 t in casal2/plain.py.
+    lower, upper = (
+        int(end.replace(",", "")) for end in re.search(r"ssb0 +\S+ +(\S+) +(\S+)", printed["assess"]).groups()
+    )
+    assert 24_000 < lower < 30_000 < upper < 38_000
+    assert mse.Results("my-run").assessments["converged"].all()
+
+
 def test_the_commands_page(follow):
     printed = follow("commands.md")
     assert "156 t" in printed["trend"]  # 4% of 3,900 t.

@@ -8,7 +8,9 @@ from mse.casal2.parameters import Address, Name, Transformation
 from mse.casal2.priors import Prior, bounded_exp
 from mse.casal2.stock import Stock
 
-LOWEST = 1e-6  # Of the upper bound. It stands for a lower bound of 0, since we search in logarithms.
+# We search in logarithms, so these stand for a lower bound of 0. It is scaled down for a value below 1.
+LOWEST = 1e-3
+LOWEST_BY_KEY = {"q": 1e-15, "process_error": 1e-3}
 SIMPLEX_LOWEST = 1e-4  # Of a year class's strength.
 PENALTIES = ("vector_average", "vector_smoothing")
 
@@ -52,11 +54,13 @@ class Estimation:
                 self._name(address, estimated)
 
     def _add_estimate(self, block: Block) -> None:
-        addresses = [] if block.is_refused else self.parameters.estimates[block]
-        bounds = zip(
-            *(block.numbers(key, len(addresses)) for key in ("lower_bound", "upper_bound") if addresses), strict=True
-        )
-        for index, (address, (lower, upper)) in enumerate(zip(addresses, bounds, strict=True)):
+        if block.is_refused:
+            return
+        addresses = self.parameters.estimates[block]
+        if addresses[-1].key == "simplex" and len(block.numbers("lower_bound")) == len(addresses) - 1 > 1:
+            addresses = addresses[:-1]  # Its last value follows from the others.
+        lowers, uppers = (block.numbers(key, len(addresses)) for key in ("lower_bound", "upper_bound"))
+        for index, (address, lower, upper) in enumerate(zip(addresses, lowers, uppers, strict=True)):
             if lower > upper:
                 block.refuse("its lower_bound is above its upper_bound.", "lower_bound")
             if lower < upper:
@@ -70,7 +74,7 @@ class Estimation:
             lower, upper = block.number("lower_bound"), block.number("upper_bound")
             if lower > upper or upper <= 0:
                 block.refuse("its bounds must rise, to above 0.", "upper_bound")
-            self.parameters.values[address] = upper if lower == upper else math.sqrt(max(lower, LOWEST * upper) * upper)
+            self.parameters.values[address] = upper if lower == upper else math.sqrt(max(lower, 1e-15) * upper)
             if lower < upper:
                 # Flat in its logarithm, and with its mode there, it takes the value of Casal2's formula.
                 usual = Estimated(block, Prior("log_uniform"), lower, upper, in_logs=True)
@@ -113,9 +117,9 @@ class Estimation:
     def _from_uniform(self, transformation: Transformation, found: list[Estimated]) -> list[Estimated]:
         """Each restored parameter gets the widest bounds that the transformed ones allow."""
         first, last, block = found[0], found[-1], transformation.block
-        if block.type == "inverse" and first.upper <= 0:
+        if block.type == "inverse" and first.upper < 1e-30:
             first.block.refuse("the bounds of an inverse must be above 0.", "upper_bound")
-        lower = max(first.lower, LOWEST * first.upper) if block.type == "inverse" else first.lower
+        lower = max(first.lower, 1e-6 * first.upper) if block.type == "inverse" else first.lower
         ends = (min(lower, 60), min(first.upper, 60)) if block.type == "log_sum" else (lower, first.upper)
         corners = [
             transformation.restore([one, other][: len(found)]) for one in ends for other in (last.lower, last.upper)
@@ -203,12 +207,10 @@ class Estimation:
         if name.endswith("_plateau"):
             lower = max(lower, 0.0)
         elif lower <= 0:
-            lower = min(LOWEST * each.upper, value if value > 0 else math.inf)
-            if value < 0 or lower <= 0:
+            lower = min(LOWEST_BY_KEY.get(address.key, LOWEST * min(value or 1.0, 1.0)), LOWEST * each.upper)
+            if lower <= 0 or value < 0:
                 each.block.refuse(f"{address} is {value:g}, but can only be estimated above 0.", "parameter")
-            self.configuration.note(
-                f"Parameters are estimated above 0, so a lower bound of 0 or less becomes {LOWEST:g} of the upper one."
-            )
+            self.configuration.note("Parameters are estimated above 0, so a lower bound of 0 or less is just above it.")
         prior, constant = each.prior.times(factor)
         self.constant += constant + (math.log(factor) if each.in_logs else 0.0)
         self.estimated[name] = replace(each, prior=prior, lower=lower * factor, upper=each.upper * factor)

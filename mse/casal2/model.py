@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from mse.casal2.annual_cycle import RECRUITMENT
-from mse.casal2.blocks import Configuration, Refusal
+from mse.casal2.blocks import Block, Configuration, Refusal
 from mse.casal2.estimation import Estimation
 from mse.casal2.estimator import Estimator
 from mse.casal2.fleets import Fleets
@@ -56,10 +56,10 @@ class Model:
             self.partition = Partition(self.configuration)
             self._take_values()
             self._read_parts(ssb_per_recruit)
-            # Which parameters we have is known only once all else has been read.
-            if not self.configuration.problems or self._is_whole:
-                self.estimator = Estimator(Estimation(self.stock, used), self.observations, self.tags)
-                self._take_draws()
+            self.estimator = Estimator(Estimation(self.stock, used), self.observations, self.tags)
+            self._check_all_are_read(used)
+            if outputs.samples and not self.configuration.problems:
+                self._take_draws(outputs.samples)
         self.configuration.refuse_if_wrong()
 
     def _take_values(self) -> None:
@@ -92,8 +92,8 @@ class Model:
                 parameters.take({b0: reported})
 
     def _read_parts(self, ssb_per_recruit: float) -> None:
-        attempt, problems = self.configuration.attempt, len(self.configuration.problems)
-        selectivities, read = Selectivities(self.partition), vars(self)
+        attempt, problems = self.configuration.attempt, self.configuration.problems
+        before, selectivities = len(problems), Selectivities(self.partition)
         with attempt():
             self.stock = Stock(selectivities, ssb_per_recruit)
             for part in (self.stock.sexes, self.stock.natural_mortality, self.stock.maturity):
@@ -107,7 +107,8 @@ class Model:
                 self.selectivity[fleet.name] = selectivities.ogive(fleet.gear, fleet.name)
         self.observations = Observations(self.fleets)
         self.tags = Tags(self.fleets)
-        if "stock" not in read or "growth" not in read:
+        # What follows needs all the parts, and would blame one that is missing on the others.
+        if len(problems) > before or any(block.is_refused for block in self.configuration.blocks):
             raise Refusal
         if self.tags.recaptures:
             self.tagging, self.tables = self.tags.settings_and_tables(self.growth.retardation)
@@ -115,18 +116,19 @@ class Model:
         elif self.tags.releases:
             self.configuration.note("No observation has recaptures, so the tag releases are left out.", warns=True)
         samples = self.observations.compositions.values()
+        if not (self.observations.indices or samples or self.tagging):
+            self.partition.model.refuse("it has no observations, so there is no assessment to import.")
         uses_lengths = bool(self.tagging) or any(source.settings["type"] == "length" for source in samples)
         self.stock_settings |= self.growth.settings(uses_lengths or selectivities.uses_lengths)
         self.stock_settings |= self.stock.steps(self.growth, self.fleets.part)
-        is_refused = any(block.is_refused for block in self.configuration.blocks)
-        self._is_whole = len(self.configuration.problems) == problems and not is_refused
-        if not (self.observations.indices or samples or self.tagging) and not self.configuration.problems:
-            self.partition.model.refuse("it has no observations, so there is no assessment to import.")
 
-    def _take_draws(self) -> None:
+    def _check_all_are_read(self, used: set[Block]) -> None:
+        for address in self.partition.parameters.unread():
+            if address.block in used and not self.configuration.problems:
+                address.block.refuse(f"{self.values_from} sets {address}, which is not a parameter that can be set.")
+
+    def _take_draws(self, samples: Rows) -> None:
         """A nuisance q is not sampled by Casal2, and an operating model has no need of it."""
-        if not (samples := self.outputs.samples):
-            return
         estimation, draws = self.estimator.estimation, self.partition.parameters.sets_in(samples)
         names = [name for name, each in estimation.estimated.items() if not each.is_nuisance]
         sampled = {name for address in draws[0] for name, _ in estimation.parameters.names.get(address, ())}

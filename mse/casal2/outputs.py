@@ -9,6 +9,7 @@ from mse.casal2.text import Line, lines_of
 from mse.errors import InputError, warn
 
 _HEADING = re.compile(r"\*(?:(?P<type>\w+)\[(?P<label>.*)\]|(?P<old_label>\S+) \((?P<old_type>\w+)\))")
+_NEEDED = ("estimate_value", "parameter_transformations", "derived_quantity", "objective_function")
 _ADDRESS = re.compile(r"\w+\[[^\[\]]+\]\.\w")
 
 
@@ -64,7 +65,7 @@ class Log:
                 self.version = "".join(line.text.split()[1:2])
         if not self.reports:
             raise InputError(f"{path}: it has no reports, such as *estimate_value[...]. Is it the output of Casal2?")
-        if report:
+        if report and report.type in _NEEDED:
             raise InputError(f"{path}: its last report, '{report.label}', has no *end, so the log has been cut short.")
         labels = [report.label for report in self.of_type("objective_function") or self.of_type("estimate_value")]
         if labels and labels.count(labels[0]) > 1:

@@ -99,6 +99,7 @@ class Parameters:
         self.same: dict[Address, list[Address]] = {}
         self.estimates: dict[Block, list[Address]] = {}
         self.transformations: dict[Block, Transformation] = {}
+        self._read: set[Address] = set()
         self._written: dict[tuple[Block, str], dict[str, float]] = {}
         for block in configuration.every("parameter_transformation"):
             with configuration.attempt():
@@ -159,6 +160,7 @@ class Parameters:
 
     def value(self, address: Address) -> float:
         block, key, element = address
+        self._read.add(address)
         if address in self.values:
             return self.values[address]
         if (block, key) not in self._written:
@@ -222,6 +224,11 @@ class Parameters:
     def take(self, values: Mapping[Address, float]) -> None:
         self.values |= values
         self.given |= values.keys()
+
+    def unread(self) -> list[Address]:
+        """Those that a file gives, but whose value the model takes from the configuration alone."""
+        unread = (each for each in self.given - self._read if each.block.command != "parameter_transformation")
+        return sorted((each for each in unread if each.block.type != "nuisance"), key=str)
 
     def take_restored(self, log: Log) -> None:
         """The log's restored values have more digits than those worked out from its transformed ones."""

@@ -85,7 +85,7 @@ class Partition:
     def length_bins(self, block: Block) -> tuple[list[float], float | None]:
         """A block's lower edges, and where its last bin ends, unless that is open."""
         edges = self.model.numbers("length_bins")
-        is_open = self.model.flag("length_plus" if "length_plus" in self.model else "length_plus_group", True)
+        is_open = self.model.flag("length_plus", True)
         own = block.numbers("length_bins") if "length_bins" in block else edges
         is_closed, end = not block.flag("plus_group", is_open), None if is_open else edges[-1]
         if own != sorted(set(own)) or not set(own) <= set(edges) or not 3 <= len(own) <= MAX_BINS or own[0] < 0:

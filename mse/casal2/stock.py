@@ -30,6 +30,9 @@ class Stock:
             process.refuse(f"'{self.size.key}' must be above 0.", self.size.key)
         if process.integer("age", partition.ages[0]) != partition.ages[0]:
             process.refuse("recruits must join at the model's min_age.", "age")
+        self.steepness = self.parameters.number(process, "steepness")
+        if not 0.2 < self.steepness <= 1:
+            process.refuse("steepness must be above 0.2, and at most 1.", "steepness")
         self.ssb = self.configuration.find("derived_quantity", process.word("ssb"), process, "ssb")
         self.spawning: Moment = self.cycle.moment(self.ssb)
         self.lag = process.integer("ssb_offset", self.cycle.usual_offset(partition.ages[0], self.spawning))

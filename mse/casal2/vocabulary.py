@@ -153,7 +153,7 @@ def _unknown(block: Block) -> Iterator[str]:
         return
     known = [key.replace(":", " ") for key in types[block.type].split()]
     for key in block.entries:
-        if key not in (*known, "type", "label"):
+        if key not in (*known, "type", "label", "print_report"):
             yield block.problem(f"'{key[:60]}' is not supported here. {suggest(key[:60], known)}".strip(), key)
 
 

@@ -23,6 +23,11 @@ _TABLE_REMARKS = {
     "delta": "Casal2's δ, which keeps expected proportions away from 0.",
     "weights": "Casal2's likelihood_multiplier.",
 }
+_PROVENANCE = """[[sources]]
+status = "assumed"
+what = "The procedures, the robustness cases, the spread of future year classes, and how the data go on"
+source = "Chosen by `mse import`"
+"""
 
 
 def scenario_files(model: Model) -> dict[str, bytes]:
@@ -36,14 +41,14 @@ def scenario_files(model: Model) -> dict[str, bytes]:
         *_estimator(model),
         *_procedures(model),
         *_operating_models(model),
-        *_provenance(model),
+        _PROVENANCE,
     ]
     files = {f"{name}.csv": table for name, table in tables.items()} | model.observations.ageing_errors
     files["strengths.csv"] = pd.DataFrame(model.stock.strengths.items(), columns=["year", "strength"])
     if len(model.draws):
         draws = model.draws.assign(draw=range(1, len(model.draws) + 1)).melt("draw", var_name="parameter")
         files["draws.csv"] = draws.sort_values("draw", kind="stable")
-    text = "\n\n".join(sections) + "\n"
+    text = "\n\n".join(sections)
     return {FILE: text.encode("utf-8")} | {name: to_csv(_rounded(table)) for name, table in files.items()}
 
 
@@ -95,10 +100,9 @@ def _stock(model: Model) -> Iterator[str]:
     }
     yield section("stock", settings | model.stock_settings, remarks=remarks)
     sigma, why = model.estimator.sigma()
-    steepness = partition.parameters.number(stock.recruitment, "steepness")
     yield section(
         "stock.recruitment",
-        {"steepness": steepness, "lag": stock.lag, "strengths": "strengths.csv", "sigma": sigma},
+        {"steepness": stock.steepness, "lag": stock.lag, "strengths": "strengths.csv", "sigma": sigma},
         remarks={"lag": "Casal2's ssb_offset.", "sigma": f"The spread of future year classes. {why}"},
     )
 
@@ -129,7 +133,7 @@ def _sources(model: Model) -> Iterator[str]:
         remarks = {
             "shedding": "By year of release. The last rate serves new tags.",
             "overdispersion": "The next four are for new tags and years, as in the last ones. The tables have the "
-            "past's: a recapture's weight is this overdispersion over Casal2's dispersion.",
+            "past's: a recapture's likelihood_weight is this overdispersion over Casal2's dispersion.",
         }
         yield section("tagging", model.tagging, remarks=remarks)
 
@@ -160,12 +164,20 @@ def _procedures(model: Model) -> Iterator[str]:
 
 
 def _operating_models(model: Model) -> Iterator[str]:
-    has_draws, last, recent = len(model.draws) > 0, model.partition.years[-1], model.fleets.recent_catch()
+    has_draws = len(model.draws) > 0
     start = {"stock.ssb0": {"estimator": ESTIMATOR} | ({"draws": "draws.csv"} if has_draws else {})}
     origin = (
         f"one of Casal2's {len(model.draws):,} MCMC draws" if has_draws else "a draw from our fit of the assessment"
     )
     yield section("operating_models.base", {"description": f"Each replicate starts from {origin}."} | start)
+    yield comment("Robustness cases to start from. Their sizes are assumed.")
+    for name, (description, changes) in _robustness_cases(model).items():
+        yield section(f"operating_models.{name}", {"role": "robustness", "description": description} | start | changes)
+
+
+def _robustness_cases(model: Model) -> dict[str, tuple[str, dict[str, Any]]]:
+    """Each one's description and changes."""
+    last, recent = model.partition.years[-1], model.fleets.recent_catch()
     cases: dict[str, tuple[str, dict[str, Any]]] = {
         "low_recruitment": (
             "Recruitment falls by 30%, for good.",
@@ -183,11 +195,4 @@ def _operating_models(model: Model) -> Iterator[str]:
             "From now on, a further one recaptured tag in ten is not reported.",
             {"tagging.reporting_rate": {str(last): rate, str(last + 1): round(0.9 * rate, 4)}},
         )
-    yield comment("Robustness cases to start from. Their sizes are assumed.")
-    for name, (description, changes) in cases.items():
-        yield section(f"operating_models.{name}", {"role": "robustness", "description": description} | start | changes)
-
-
-def _provenance(model: Model) -> Iterator[str]:
-    what = "The procedures, the robustness cases, the spread of future year classes, and how the data go on"
-    yield section("[sources]", {"status": "assumed", "what": what, "source": "Chosen by `mse import`"})
+    return cases

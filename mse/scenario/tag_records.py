@@ -154,7 +154,8 @@ def _by_cohort_and_year(table: Table, column: str, otherwise: float, timeline: T
         first = frame.groupby(["release_year", "year"])[column].transform("first")
         message = "the recaptures of {release_year} in {year} have one value of this, and here it differs."
         refuse(rows_where(table, frame[column].notna() & (frame[column] != first), column, message))
-        refuse(rows_where(table, (first > 1) & (column == "share_reported"), column, "this is a share: 90% is 0.9."))
+        # It can be over 1 where it also allows for the fishing's overlap with the tags.
+        refuse(rows_where(table, (first > 5) & (column == "share_reported"), column, "this is a share: 90% is 0.9."))
         given = frame[first.notna().to_numpy()]
         values[given["release_year"] - timeline.first_year, given["year"] - timeline.first_year] = first.dropna()
     return values

@@ -33,8 +33,9 @@ def written(tmp_path):
 
 @pytest.fixture
 def imported(written, monkeypatch):
-    """Imports that model with its log, into the folder `stock` beside it. The page is slow, and is tested apart."""
+    """Imports that model with its log, into `stock` beside it. For speed, it has no page and no robustness cases."""
     monkeypatch.setattr("mse.casal2.importing.proof_page", lambda *_: b"")
+    monkeypatch.setattr("mse.casal2.writing._robustness_cases", lambda _: {})
 
     def run(changes=None, more="", model=None, log="estimate.log", **files):
         folder = written(changes, more, model)

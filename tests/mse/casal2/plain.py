@@ -55,6 +55,7 @@ class Plain:
     spawning: str = "Winter"
     survey: str = "Summer"
     ssb_offset: int = 2
+    one_tagging_rate: bool = False  # For both sexes of an age, as with compatibility_option casal.
     b0: float = 30_000.0
     m: tuple = (0.14, 0.14)
     strengths: dict = field(default_factory=lambda: dict(STRENGTHS))
@@ -90,6 +91,8 @@ class Plain:
                 elif process == "Tagging" and year in COHORTS:
                     open_to_tags = (numbers * SELECTIVITY["Longline"])[:, 0, :, None] * self.at_length(step)[:, 0]
                     tagged = (1 - TAG_DEATHS) * (open_to_tags * RELEASED / open_to_tags.sum(axis=(0, 1))).sum(axis=2)
+                    if self.one_tagging_rate:
+                        tagged = numbers[:, 0] * tagged.sum(axis=0) / numbers[:, 0].sum(axis=0)
                     numbers[:, 0] -= tagged
                     numbers[:, 1 + COHORTS.index(year)] += tagged
                 elif process == "Mortality":

@@ -113,6 +113,11 @@ ESTIMATE = "@estimate\ntype uniform\nlower_bound 0.1\nupper_bound 1\nparameter "
         ({"male.2021+female.2021": "male.2022+female.2022"}, "", "until the year after their release"),
         ({"b0 50000": "b0 50,000"}, "", "'b0' has 2 values"),
         ({"[Survey].mu catch": "[Other].mu catch"}, "", "same model"),
+        (
+            {"selectivity[Survey].mu catch": "observation[Tags2016].detection catch"},
+            "",
+            "not a parameter that can be set",
+        ),
         ({}, f"{ESTIMATE}process[Recruitment].steepness", r"steepness cannot be estimated here"),
         ({}, f"{ESTIMATE}process[Mortality].m{{male.untagged}}", r"m\{male.2016\} must be the 'same'"),
         (

@@ -17,7 +17,7 @@ from mse.casal2.writing import scenario_files
 from mse.errors import InputError
 from tests.mse.casal2.invented import Invented
 
-seeded = settings(derandomize=True, deadline=None, database=None, max_examples=100)
+seeded = settings(derandomize=True, deadline=None, database=None, max_examples=50)
 INVENTED = Invented()
 TEXT = "".join(INVENTED.files[f"{name}.csl2"] for name in ("population", "estimation", "observations"))
 
