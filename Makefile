@@ -4,14 +4,14 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 LOWEST ?= .venv/lowest
 
-.PHONY: demo test test-lowest bench docs constraints
+.PHONY: demo test test-lowest bench manual docs constraints
 
 demo: $(INSTALLED)
 	$(BIN)/mse run south-georgia --out runs/demo --overwrite --replicates 100 \
 		--operating-model base --operating-model low_recruitment_and_iuu \
 		--procedure constant_catch --procedure cpue_rule --procedure ccamlr
 
-test: $(INSTALLED)
+test: manual
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -30,6 +30,11 @@ test-lowest:
 bench: $(INSTALLED)
 	$(BIN)/python -m benchmarks.loop
 	$(BIN)/python -m benchmarks.hauls
+
+# The manual as a site. A warning, such as a broken link, is an error.
+manual: $(INSTALLED)
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs/site --doctree-dir build/doctrees docs build/manual
+	@echo "Open build/manual/index.html"
 
 # The pages that are generated from the code.
 docs: $(INSTALLED)

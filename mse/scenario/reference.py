@@ -20,6 +20,7 @@ from mse.scenario.loader import CHANGEABLE
 from mse.scenario.schema import GridLevel, Procedure, ScenarioFile, Variant
 from mse.scenario.validation import members
 from operating_models.specification.curves import Curve
+from operating_models.support.files import TableFile
 from operating_models.support.quantities import Distribution, Schedule, Within
 from operating_models.support.settings import Choice, type_name
 
@@ -174,12 +175,12 @@ def _kind(annotation: Any, key: str, pending: dict[type, str]) -> str:
         elif kind is Schedule or (inspect.isclass(kind) and issubclass(kind, Curve | Distribution)):
             words.append("schedule" if kind is Schedule else "curve" if issubclass(kind, Curve) else "distribution")
         elif dataclasses.is_dataclass(kind) and isinstance(kind, type):
-            pending.setdefault(kind, key)
+            pending.setdefault(kind, "data.catch" if kind is TableFile else key)
             words.append("table" if pending[kind] == key else f"table, as `{pending[kind]}`")
         else:
             words.append({float: "number", int: "whole number", bool: "true or false", str: "text"}.get(kind, "table"))
     text = " or ".join(dict.fromkeys(words)).replace("number or schedule or distribution", "quantity")
-    return ", ".join([text, *_range(annotation)])
+    return ", ".join([text, *(words for words in _range(annotation) if not text.endswith(words))])
 
 
 def _range(annotation: Any) -> list[str]:
