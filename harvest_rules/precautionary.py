@@ -1,8 +1,8 @@
 """CCAMLR's two criteria, and the search for the greatest catch that meets them."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated, Literal
 
 import numpy as np
@@ -16,6 +16,7 @@ from operating_models.support.streams import autocorrelate, mean_one
 
 MAX_HORIZON = 100
 TOLERANCE = 1e-4  # Relative, on the catch.
+ESCAPEMENT, DEPLETION, BOTH = slice(0, 1), slice(1, 2), slice(0, 2)
 
 
 @settings
@@ -67,48 +68,90 @@ class Criteria:
 
 @dataclass(frozen=True)
 class LimitSearch:
-    """Margins by which a constant level meets the criteria. Years before `first` are already allotted."""
+    """The search for a constant level that just meets the criteria. Years before `first` are already allotted."""
 
     criteria: Criteria
     projection: Projection
     first: int = 0
     as_rate: bool = False
 
-    def margins(self, level: float) -> tuple[float, float]:
-        """For escapement and for depletion; negative where the criterion fails."""
+    def greatest(self, guess: float, criteria: slice = BOTH) -> float:
+        """The greatest level that meets both criteria, or one of them: 0 if none does, and infinite if all do.
+
+        Each draw's outcome is a smooth function of the level, though their quantile is not. So the next level tried
+        is where the quantile of the draws' own secants meets its bound, if that is between levels that pass and fail.
+        """
+        passes, fails, level, before = -1.0, math.inf, guess, None
+        for turn in range(1000):
+            now = level, self._margins(level)[criteria]
+            probabilities = self._probabilities[criteria]
+            if min(map(_quantile, now[1], probabilities)) >= 0:
+                passes = level
+            else:
+                fails = level
+            if fails == 0 or passes > 1e12 * guess:
+                return 0.0 if fails == 0 else math.inf
+            if fails - passes <= TOLERANCE * passes:
+                return (passes + fails) / 2
+            root = (
+                min(map(partial(_secant_root, before[0], level), before[1], now[1], probabilities))
+                if before
+                else math.nan
+            )
+            if before and max(passes, 0) <= root <= fails:
+                # A secant's error is about the product of its distances from the two levels that it goes through.
+                near, far = sorted(abs(root / each - 1) if each else 1.0 for each in (level, before[0]))
+                if near < 20 * TOLERANCE and near * far < TOLERANCE / 2:
+                    return root
+            if not (max(passes, level / 100) < root < min(fails, 100 * level)) or turn % 8 == 7:
+                root = _next_level(passes, fails, turn)
+            level, before = root, now
+        raise AssertionError("Halving the gap every eighth turn ends the search long before this.")
+
+    @property
+    def _probabilities(self) -> tuple[float, float]:
+        return self.criteria.escapement_probability, self.criteria.depletion_probability
+
+    def _margins(self, level: float) -> tuple[Floats, Floats]:
+        """How far each draw is above the escapement level, and above the depletion level."""
         criteria = self.criteria
         final, lowest = self.projection.final_and_lowest(level, self.as_rate, self.first)
         tested = lowest if criteria.depletion_test == "any_year" else final
-        return (
-            _quantile(final, criteria.escapement_probability) - criteria.escapement_level,
-            _quantile(tested, criteria.depletion_probability) - criteria.depletion_level,
-        )
+        return final - criteria.escapement_level, tested - criteria.depletion_level
 
-    def greatest(self, guess: float, which: Callable[[tuple[float, float]], float] = min) -> float:
-        """The greatest level whose margin, picked by `which`, is not negative: 0 if none is, infinite if all are."""
-        from scipy.optimize import brentq
 
-        known: dict[float, float] = {}
+def _next_level(passes: float, fails: float, turn: int) -> float:
+    """Without a secant: a small step at first, then a long one or none at all, and half-way once there are both."""
+    if fails == math.inf:
+        return passes * (10.0 if turn else 1.03)
+    return (passes + fails) / 2 if passes >= 0 else fails / 1.03 if turn == 0 else 0.0
 
-        def margin(level: float) -> float:
-            if level not in known:
-                known[level] = which(self.margins(level))
-            return known[level]
 
-        near, factor = guess, 1.1
-        meets = margin(near) >= 0
-        while True:
-            far = near * factor if meets else (near / factor if factor < 2 else 0.0)
-            if (margin(far) >= 0) != meets:
-                return float(brentq(margin, near, far, xtol=1e-12, rtol=TOLERANCE))
-            if far == 0 or far > 1e12 * guess:
-                return math.inf if meets else 0.0
-            near, factor = far, factor**3 if factor < 100 else factor
+def _secant_root(before: float, level: float, then: Floats, now: Floats, probability: float) -> float:
+    """Where a quantile of the lines through each draw's margins, `then` and `now`, is 0. Infinite if it never falls."""
+    slopes, step = (now - then) / (level - before), 0.0
+    for _ in range(6):
+        margins = now + step * slopes
+        below, above, way = _either_side(margins, probability)
+        slope = slopes[below] + way * (slopes[above] - slopes[below])
+        margin = margins[below] + way * (margins[above] - margins[below])
+        if slope >= 0:
+            return math.inf if margin >= 0 else -math.inf
+        step -= margin / slope
+        if abs(margin / slope) < 1e-9 * level or abs(step) > level:
+            break
+    return float(level + step)
+
+
+def _either_side(values: Floats, probability: float) -> tuple[int, int, float]:
+    """The two draws that a quantile lies between, and how far it is from the first to the second."""
+    position = probability * (len(values) - 1)
+    ranks = math.floor(position), math.ceil(position)
+    order = values.argpartition(ranks)
+    return order[ranks[0]], order[ranks[1]], position - ranks[0]
 
 
 def _quantile(values: Floats, probability: float) -> float:
-    """As `np.quantile`, whose overhead would be a tenth of a projection's time."""
-    index = probability * (len(values) - 1)
-    below, above = math.floor(index), math.ceil(index)
-    ordered = np.sort(values)
-    return float(ordered[below] + (index - below) * (ordered[above] - ordered[below]))
+    """As `np.quantile`, whose overhead would be a third of a projection's time."""
+    below, above, way = _either_side(values, probability)
+    return float(values[below] + way * (values[above] - values[below]))

@@ -3,12 +3,11 @@
 import math
 from collections import defaultdict
 from dataclasses import dataclass, replace
-from operator import itemgetter
 
 import numpy as np
 
 from harvest_rules.knowledge import NoAdvice
-from harvest_rules.precautionary import Criteria, LimitSearch
+from harvest_rules.precautionary import DEPLETION, ESCAPEMENT, Criteria, LimitSearch
 from mse.assessment.real_data import fit_aspm
 from mse.assessment.real_data import operating_model as conditioned
 from mse.errors import warn
@@ -72,13 +71,13 @@ def yield_of(contents: Contents, case: Case, fit: AspmFit | None, draws: int, se
     except (UnsupportedHistory, NoAdvice) as error:
         contents.refuse([f"{case.key}stock: {error}"])
     results = []
-    for index, key in enumerate(("escapement_probability", "depletion_probability")):
+    for criterion, key in ((ESCAPEMENT, "escapement_probability"), (DEPLETION, "depletion_probability")):
         probability, catches = getattr(criteria, key), [0.03 * ssb0]
         # The catches one binomial standard error of the probability either side give the Monte Carlo error.
         for shift in math.sqrt(probability * (1 - probability) / draws) * np.array([0, -1, 1]):
             shifted = replace(criteria, **{key: min(max(probability + shift, 0.0), 1.0)})
             guess = catches[-1] if 0 < catches[-1] < math.inf else catches[0]
-            catches.append(LimitSearch(shifted, projection).greatest(guess, itemgetter(index)))
+            catches.append(LimitSearch(shifted, projection).greatest(guess, criterion))
         results += [catches[1], (catches[3] - catches[2]) / 2]
     escapement, escapement_se, depletion, depletion_se = results
     return Yield(min(escapement, depletion), escapement, escapement_se, depletion, depletion_se, draws, redraws)

@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from operating_models.support.bundles import bundle
 from operating_models.support.compiled import Floats, Integers, kernel, subroutine
-from operating_models.support.lanes import where, zeros
+from operating_models.support.lanes import carved, is_lanes, where
 
 CAP = 0.9
 TINY = 1e-30  # Keeps an exhausted stock's exploitation rate finite.
@@ -22,6 +23,7 @@ MATURITY = -1  # The last gear.
 NUMBERS = -1  # The last row of the weights, which is all ones.
 
 
+@bundle
 class Population(NamedTuple):
     """Rate tables. An epoch is a run of years with the same biology, and a gear is anything that selects fish."""
 
@@ -42,6 +44,7 @@ class Population(NamedTuple):
     recruit_lag: int  # Years from spawning to recruitment.
 
 
+@bundle
 class Trajectory(NamedTuple):
     # What drives the stock.
     strengths: Floats  # (year), multipliers of recruitment
@@ -61,21 +64,18 @@ class Trajectory(NamedTuple):
 
 def new_trajectory(years: int, cells: int, fleets: int, dtype: Any = float) -> Trajectory:
     """An unfished trajectory at mean recruitment, not yet run."""
-    trajectory = Trajectory(
-        strengths=zeros(years, dtype),
-        removals=zeros((years, fleets), dtype),
-        tag_deaths=np.zeros((years, fleets)),
-        unfished=zeros(2, dtype),
-        per_recruit=zeros(cells, dtype),
-        numbers=zeros((years + 1, cells), dtype),
-        ssb=zeros(years, dtype),
-        exploitable=zeros((years, fleets), dtype),
-        rate=zeros((years, fleets), dtype),
-        uncapped=zeros((years, cells), dtype),
-        exploitation=zeros((years, cells), dtype),
-        realised=zeros((years, fleets), dtype),
-    )
-    trajectory.strengths[:] = 1.0
+    by_fleet, by_cell = (years, fleets), (years, cells)
+    shapes: dict[str, tuple[int, ...]] = {
+        "strengths": (years,),
+        "removals": by_fleet,
+        "unfished": (2,),
+        "per_recruit": (cells,),
+    }
+    shapes |= {"numbers": (years + 1, cells), "ssb": (years,), "exploitable": by_fleet, "rate": by_fleet}
+    shapes |= {"uncapped": by_cell, "exploitation": by_cell, "realised": by_fleet}
+    arrays = carved(list(shapes.values()), dtype)[1] if is_lanes(dtype) else map(np.zeros, shapes.values())
+    trajectory = Trajectory(tag_deaths=np.zeros(by_fleet), **dict(zip(shapes, arrays, strict=True)))
+    trajectory.strengths.view(np.float64)[:] = 1.0
     return trajectory
 
 
@@ -123,16 +123,17 @@ def from_fishing(population: Population, trajectory: Trajectory, year: int) -> N
 @subroutine
 def biomass(population: Population, trajectory: Trajectory, year: int, gear: int, moment: int, weighed: int) -> float:
     """B = Σ w s N × the share alive at `moment` (A1.23). The weights are those of the moment `weighed`, or NUMBERS."""
-    survival, weight = population.survival[population.epoch[year], moment], population.weight[population.epoch[year]]
-    curve, numbers = population.curves[population.row[year, gear]], trajectory.numbers[year]
+    epoch, numbers, exploitation = population.epoch[year], trajectory.numbers[year], trajectory.exploitation[year]
+    unfished, fished = population.survival[epoch, moment, UNFISHED], population.survival[epoch, moment, FISHED]
+    weight, curve = population.weight[epoch, weighed], population.curves[population.row[year, gear]]
     total = 0.0
     if population.follows_fishing[moment]:
         for cell in range(len(numbers)):
-            alive = survival[UNFISHED, cell] + survival[FISHED, cell] * (1 - trajectory.exploitation[year, cell])
-            total += weight[weighed, cell] * curve[cell] * alive * numbers[cell]
+            alive = unfished[cell] + fished[cell] * (1 - exploitation[cell])
+            total += weight[cell] * curve[cell] * alive * numbers[cell]
     else:
         for cell in range(len(numbers)):
-            total += weight[weighed, cell] * curve[cell] * survival[UNFISHED, cell] * numbers[cell]
+            total += weight[cell] * unfished[cell] * curve[cell] * numbers[cell]
     return total
 
 
@@ -206,16 +207,15 @@ def fish(population: Population, trajectory: Trajectory, year: int) -> None:
 def exploit(population: Population, trajectory: Trajectory, year: int) -> bool:
     """U = Σ rate × s over the fleets (A1.5), and above 0.9, 1 − 0.1 exp(−10(U − 0.9)) (A1.12). True if that binds."""
     uncapped, exploitation = trajectory.uncapped[year], trajectory.exploitation[year]
-    for cell in range(len(uncapped)):
-        uncapped[cell] = 0.0
-    for fleet in range(trajectory.rate.shape[1]):
+    fleets, excess = trajectory.rate.shape[1], 0.0
+    for cell in range(0 if fleets else len(uncapped)):
+        uncapped[cell] = exploitation[cell] = 0.0
+    for fleet in range(fleets):
         rate, curve = trajectory.rate[year, fleet], population.curves[population.row[year, population.removing[fleet]]]
         for cell in range(len(uncapped)):
-            uncapped[cell] += rate * curve[cell]
-    excess = 0.0
-    for cell in range(len(uncapped)):
-        exploitation[cell] = uncapped[cell]
-        excess += where(uncapped[cell] > CAP, 1.0, 0.0)
+            so_far = rate * curve[cell] + uncapped[cell] if fleet else rate * curve[cell]
+            uncapped[cell] = exploitation[cell] = so_far
+            excess += max(so_far - CAP, 0.0)
     if not excess > 0:
         return False
     for cell in range(len(uncapped)):

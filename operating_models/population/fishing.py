@@ -7,12 +7,14 @@ import numpy as np
 
 from operating_models.population.dynamics import CATCH, TINY, Population, Trajectory, biomass, run_years
 from operating_models.specification.fleets import Fleet, Implementation
+from operating_models.support.bundles import bundle
 from operating_models.support.compiled import Floats, kernel, subroutine
 from operating_models.support.quantities import by_year
 from operating_models.support.streams import Streams, mean_one
 from operating_models.support.timeline import Timeline
 
 
+@bundle
 class Pressure(NamedTuple):
     """What follows from a limit. Each is (year, fleet)."""
 
@@ -31,6 +33,7 @@ class Pressure(NamedTuple):
         return self.iuu_tonnes * (1 + self.depredation)
 
 
+@bundle
 class Catches(NamedTuple):
     """Tonnes actually removed. Each is (year, fleet)."""
 

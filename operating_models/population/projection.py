@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
 from operating_models.population.dynamics import (
     R0,
@@ -16,12 +17,15 @@ from operating_models.population.dynamics import (
     stock_biomass,
     until_fishing,
 )
+from operating_models.support.bundles import bundle
 from operating_models.support.compiled import Floats, kernel, subroutine
-from operating_models.support.lanes import LANES, filled, packed, unpacked, zeros
+from operating_models.support.lanes import LANES, WIDTH, packed, unpacked, zeros
 
 
+@bundle
 class Tables(NamedTuple):
-    """The rate tables that can differ between draws, each with an axis of batches first: of one, if they do not."""
+    """The rate tables that can differ between draws, each with an axis of batches first: of one, and of plain
+    floats, if they do not."""
 
     survival: Floats
     curves: Floats
@@ -31,15 +35,14 @@ class Tables(NamedTuple):
 
     @classmethod
     def shared(cls, population: Population) -> "Tables":
-        """Those that a fit can estimate are in lanes, so that one compiled kernel serves every estimator."""
-        tables = cls(*(getattr(population, name)[None] for name in cls._fields))
-        return tables._replace(survival=filled(tables.survival), curves=filled(tables.curves))
+        return cls(*(getattr(population, name)[None] for name in cls._fields))
 
     @classmethod
     def of_draws(cls, populations: Sequence[Population]) -> "Tables":
         return cls(*(packed(np.stack([getattr(each, name) for each in populations])) for name in cls._fields))
 
 
+@bundle
 class Starts(NamedTuple):
     """Draws of a stock at the start of a year. Each is (batch, ...) of lanes."""
 
@@ -63,6 +66,7 @@ def past_ssb(trajectory: Trajectory, year: int, recruit_lag: int) -> Floats:
     return np.concatenate([np.full(recruit_lag, trajectory.unfished[SSB0]), trajectory.ssb[:year]])[year:]
 
 
+@bundle
 class _Plan(NamedTuple):
     fixed_removals: Floats  # (batch or 1, year, fleet)
     removals_per_limit: Floats
@@ -74,32 +78,44 @@ class Projection:
 
     def __init__(self, ensemble: Ensemble, fixed_removals: Floats, removals_per_limit: Floats, shares: Floats) -> None:
         """Removals, (draw or 1, year, fleet), are `fixed_removals` + the limit × `removals_per_limit`."""
-        self._ensemble, fleets, starts = ensemble, ensemble.fleets, ensemble.starts
-        self._plan = _Plan(packed(fixed_removals[..., fleets]), packed(removals_per_limit[..., fleets]), shares[fleets])
+        self._draws, fleets, starts = ensemble.draws, ensemble.fleets, ensemble.starts
+        plan = _Plan(packed(fixed_removals[..., fleets]), packed(removals_per_limit[..., fleets]), shares[fleets])
         years = starts.past_ssb.shape[1] + starts.strengths.shape[1]
-        self._trajectory = new_trajectory(years, starts.numbers.shape[1], len(fleets), LANES)
+        trajectory = new_trajectory(years, starts.numbers.shape[1], len(fleets), LANES)
+        # No year's rates are needed again. With one row for them all, they stay in the processor's nearest cache.
+        one_row = {name: getattr(trajectory, name) for name in ("uncapped", "exploitation")}
+        trajectory = trajectory._replace(
+            **{name: as_strided(a, strides=(0, a.itemsize)) for name, a in one_row.items()}
+        )
+        tables = Tables(*(zeros(table.shape[1:], table.dtype) for table in ensemble.tables))
+        for table, drawn_table in zip(tables, ensemble.tables, strict=True):
+            table[...] = drawn_table[0]
+        population = ensemble.population._replace(**tables._asdict())
+        drawn = Tables(*(table.reshape(len(table), table[0].size) for table in ensemble.tables))
         self._depletion = zeros(starts.strengths.shape)
+        self._arrays = (population, Tables(*map(np.ravel, tables)), drawn, starts, plan, trajectory, self._depletion)
 
     def depletion(self, level: float, as_rate: bool = False) -> Floats:
         """SSB/SSB0, (draw, year), under a constant limit in tonnes, or as a rate of the exploitable biomass."""
-        return unpacked(self._run(level, as_rate), self._ensemble.draws).copy()
+        return unpacked(self._run(level, as_rate), self._draws).copy()
 
     def final_and_lowest(self, level: float, as_rate: bool, first: int) -> tuple[Floats, Floats]:
         """Each draw's SSB/SSB0 in the last year, and its lowest from year `first` on."""
-        depletion, draws = self._run(level, as_rate)["lanes"], self._ensemble.draws
-        return depletion[:, -1].flatten()[:draws], depletion[:, first:].min(axis=1).ravel()[:draws]
+        depletion = np.ascontiguousarray(self._run(level, as_rate)[:, first:].T)["lanes"].reshape(
+            -1, self._depletion.shape[0] * WIDTH
+        )
+        return depletion[-1, : self._draws], depletion.min(axis=0)[: self._draws]
 
     def _run(self, level: float, as_rate: bool) -> np.ndarray:
-        ensemble = self._ensemble
-        arrays = (ensemble.population, ensemble.tables, ensemble.starts, self._plan, self._trajectory, self._depletion)
-        _project(*arrays, float(level), as_rate)
+        _project(*self._arrays, float(level), as_rate)
         return self._depletion
 
 
 @kernel
 def _project(
-    shared: Population,
+    population: Population,
     tables: Tables,
+    drawn: Tables,
     starts: Starts,
     plan: _Plan,
     trajectory: Trajectory,
@@ -107,9 +123,14 @@ def _project(
     level: float,
     as_rate: bool,
 ) -> None:
-    first = shared.recruit_lag
+    """`tables` are those of `population`, flat, and `drawn` has each batch's."""
+    first = population.recruit_lag
     for batch in range(len(starts.numbers)):
-        population = _of_batch(shared, tables, batch)
+        _copy(drawn.survival, batch, tables.survival)
+        _copy(drawn.curves, batch, tables.curves)
+        _copy(drawn.weight, batch, tables.weight)
+        _copy(drawn.steepness, batch, tables.steepness)
+        _copy(drawn.moving, batch, tables.moving)
         fixed = plan.fixed_removals[batch % len(plan.fixed_removals)]
         per_limit = plan.removals_per_limit[batch % len(plan.removals_per_limit)]
         trajectory.unfished[SSB0] = starts.unfished[batch, SSB0]
@@ -130,20 +151,7 @@ def _project(
 
 
 @subroutine
-def _of_batch(shared: Population, tables: Tables, batch: int) -> Population:
-    return Population(
-        epoch=shared.epoch,
-        survival=tables.survival[batch % len(tables.survival)],
-        weight=tables.weight[batch % len(tables.weight)],
-        steepness=tables.steepness[batch % len(tables.steepness)],
-        moving=tables.moving[batch % len(tables.moving)],
-        curves=tables.curves[batch % len(tables.curves)],
-        row=shared.row,
-        removing=shared.removing,
-        whole=shared.whole,
-        follows_fishing=shared.follows_fishing,
-        routes=shared.routes,
-        recruit_shares=shared.recruit_shares,
-        ages=shared.ages,
-        recruit_lag=shared.recruit_lag,
-    )
+def _copy(by_batch: Floats, batch: int, table: Floats) -> None:
+    """A table that all the batches share is already there."""
+    for each in range(len(table) if len(by_batch) > 1 else 0):
+        table[each] = by_batch[batch, each]

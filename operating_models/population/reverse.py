@@ -23,10 +23,12 @@ from operating_models.population.dynamics import (
     beverton_holt,
     biomass,
 )
+from operating_models.support.bundles import bundle
 from operating_models.support.compiled import Floats, subroutine
 from operating_models.support.lanes import where
 
 
+@bundle
 class Derivatives(NamedTuple):
     """Each is shaped like the table, or the part of a trajectory, that has its name."""
 

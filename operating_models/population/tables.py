@@ -11,6 +11,7 @@ from operating_models.population.cells import Cells
 from operating_models.population.dynamics import MATURITY, Population, Trajectory, new_trajectory, run_from_unfished
 from operating_models.population.gears import Gear, GearTables, Piece, runs
 from operating_models.specification.areas import Area
+from operating_models.support.bundles import bundle
 from operating_models.support.compiled import Floats, Integers
 from operating_models.support.quantities import by_year, is_scheduled
 
@@ -23,6 +24,7 @@ class View(NamedTuple):
     weighed: int
 
 
+@bundle
 class Hazards(NamedTuple):
     """Survival is a sum of terms, each `share` × exp(−`hazard`), and the hazards are in proportion to M."""
 

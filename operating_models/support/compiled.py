@@ -2,6 +2,7 @@
 
 import atexit
 import functools
+import gc
 import hashlib
 import os
 import pickle
@@ -45,7 +46,7 @@ def kernel(function: Function) -> Function:
     usual = settings.CACHE_DIR
     settings.CACHE_DIR = str(_cache_folder(f"{_processor()}-{_source_digest(function.__module__)}"))
     try:
-        compiled = cast(Any, numba.njit(cache=True, **_OPTIONS)(function))
+        compiled = cast(Any, numba.njit(cache=True, pipeline_class=_Unswept, **_OPTIONS)(function))
     finally:
         settings.CACHE_DIR = usual
     if not settings.DISABLE_JIT:
@@ -55,17 +56,8 @@ def kernel(function: Function) -> Function:
 
 def subroutine(function: Function) -> Function:
     """A part of kernels. It compiles faster than a `kernel`, having no way in from Python, where it runs uncompiled."""
-    return _part(function, forceinline=True)
-
-
-def routine(function: Function) -> Function:
-    """A subroutine that is too large to be copied into each of its callers."""
-    return _part(function, forceinline=False)
-
-
-def _part(function: Function, forceinline: bool) -> Function:
     cast(Any, function).py_func = function
-    return cast(Function, register_jitable(forceinline=forceinline, pipeline_class=_Unfinished, **_OPTIONS)(function))
+    return cast(Function, register_jitable(pipeline_class=_Unfinished, **_OPTIONS)(function))
 
 
 def record_type(**fields: type) -> np.dtype:
@@ -73,12 +65,25 @@ def record_type(**fields: type) -> np.dtype:
     return np.dtype(list(fields.items()), align=True)
 
 
+class _Unswept(Compiler):
+    """Compiling makes millions of objects, which Python's collector would look through again and again."""
+
+    def compile_extra(self, function: Any) -> Any:
+        was_collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile_extra(function)
+        finally:
+            if was_collecting:
+                gc.enable()
+
+
 class _Unfinished(Compiler):
     """Stops at LLVM's intermediate code. Numba would optimise each subroutine, and again in every caller above it."""
 
     def define_pipelines(self) -> Any:
         library = self.state.library = self.state.targetctx.codegen().create_library(self.state.func_id.func_qualname)
-        library._optimize_final_module = lambda: None
+        library._optimize_functions = library._optimize_final_module = lambda *_: None
         library._finalize_final_module = lambda: setattr(library, "_finalized", True)
         # Numba files each function under its way in from Python, which must be a built-in of its own. None is called.
         self.state.targetctx.get_executable = lambda *_: object().__sizeof__
@@ -157,7 +162,7 @@ def _source_digest(module_name: str) -> str:
         for value in vars(module).values()
         if value is kernel
         or value is subroutine
-        or getattr(value, "__module__", "").endswith(".lanes")
+        or getattr(value, "__module__", "").endswith((".lanes", ".bundles"))
         or hasattr(value, "py_func")
         or (isinstance(value, type) and issubclass(value, tuple))
     }

@@ -5,6 +5,7 @@ gives lanes whatever vector instructions the processor has. A comparison counts 
 `where` picks lane by lane.
 """
 
+import ctypes
 import itertools
 import math
 import operator
@@ -28,43 +29,50 @@ _FAST = ("contract", "nsz")
 
 def zeros(shape: int | tuple[int, ...], dtype: Any = LANES) -> np.ndarray:
     """Lanes that start on a cache line, or with `dtype = float` plain zeros."""
-    if dtype != LANES:
-        return np.zeros(shape)
-    size = WIDTH * math.prod(shape) if isinstance(shape, tuple) else WIDTH * shape
-    memory = np.zeros(size + WIDTH)
-    return memory[-memory.ctypes.data % 64 // 8 :][:size].view(LANES).reshape(shape)
+    return (
+        carved([shape if isinstance(shape, tuple) else (shape,)], dtype)[1][0] if is_lanes(dtype) else np.zeros(shape)
+    )
+
+
+def is_lanes(dtype: Any) -> bool:
+    return getattr(dtype, "names", None) is not None
 
 
 def carved(shapes: Sequence[tuple[int, ...]], dtype: Any) -> tuple[np.ndarray, list[np.ndarray]]:
     """One block of zeros, and arrays of these shapes within it."""
-    ends = list(itertools.accumulate(map(math.prod, shapes)))
-    memory = zeros(ends[-1], dtype)
-    return memory, [
-        memory[end - math.prod(shape) : end].reshape(shape) for shape, end in zip(shapes, ends, strict=True)
+    starts, size = [0, *itertools.accumulate(map(math.prod, shapes))], np.dtype(dtype).itemsize
+    memory = np.zeros(starts[-1] * size + 64, np.uint8)
+    first = -ctypes.addressof(ctypes.c_char.from_buffer(memory.data)) % 64
+    arrays = [
+        np.ndarray(shape, dtype, memory, first + start * size) for shape, start in zip(shapes, starts, strict=False)
     ]
+    return np.ndarray(starts[-1], dtype, memory, first), arrays
 
 
 def filled(array: np.ndarray, dtype: Any = LANES) -> np.ndarray:
     """The same array in every lane, or with `dtype = float` a plain copy."""
-    if dtype != LANES:
+    if not is_lanes(dtype):
         return array.copy()
     lanes = zeros(array.shape)
-    lanes["lanes"] = array[..., None]
+    lanes.view(np.float64).reshape(*array.shape, WIDTH)[...] = array[..., None]
     return lanes
 
 
 def packed(draws: np.ndarray) -> np.ndarray:
     """(draw, ...) as (batch, ...) of lanes. Spare lanes repeat the last draw."""
-    batches = -(-len(draws) // WIDTH)
-    padded = draws[np.minimum(np.arange(batches * WIDTH), len(draws) - 1)]
-    lanes = zeros((batches, *draws.shape[1:]))
-    lanes["lanes"] = np.moveaxis(padded.reshape(batches, WIDTH, *draws.shape[1:]), 1, -1)
+    full, rest = divmod(len(draws), WIDTH)
+    lanes, rows = zeros((full + bool(rest), *draws.shape[1:])), draws.reshape(len(draws), -1)
+    by_lane = lanes.view(np.float64).reshape(len(lanes), rows.shape[1], WIDTH).transpose(0, 2, 1)
+    by_lane[:full] = rows[: full * WIDTH].reshape(full, WIDTH, rows.shape[1])
+    if rest:
+        by_lane[full, :rest], by_lane[full, rest:] = rows[-rest:], rows[-1]
     return lanes
 
 
 def unpacked(lanes: np.ndarray, draws: int) -> np.ndarray:
     """(batch, ...) of lanes as (draw, ...)."""
-    return np.moveaxis(lanes["lanes"], -1, 1).reshape(len(lanes) * WIDTH, *lanes.shape[1:])[:draws]
+    by_lane = lanes.view(np.float64).reshape(len(lanes), -1, WIDTH).transpose(0, 2, 1)
+    return by_lane.reshape(len(lanes) * WIDTH, *lanes.shape[1:])[:draws]
 
 
 def where(condition: Any, if_true: Any, if_false: Any) -> Any:
@@ -158,6 +166,21 @@ def _llvm(name: str) -> Callable[..., Any]:
     return call
 
 
+def _exp(builder: Any, x: Any) -> Any:
+    """2^k × exp(r), where x = k ln 2 + r, by Taylor's series. LLVM's own would call the C library for each lane."""
+    words, integers = (ir.VectorType(ir.IntType(bits), WIDTH) for bits in (32, 64))
+    clipped = builder.select(builder.fcmp_ordered(">", x, _VECTOR(709.0)), _VECTOR(709.0), x)
+    k = _llvm("rint")(builder, builder.fmul(clipped, _VECTOR(1 / math.log(2))))
+    r = builder.fsub(clipped, builder.fmul(k, _VECTOR(math.log(2))))
+    series = _VECTOR(1 / math.factorial(13))
+    for power in range(12, -1, -1):
+        series = builder.fadd(builder.fmul(series, r, flags=_FAST), _VECTOR(1 / math.factorial(power)), flags=_FAST)
+    two_to_k = builder.shl(builder.add(builder.sext(builder.fptosi(k, words), integers), integers(1023)), integers(52))
+    value = builder.fmul(series, builder.bitcast(two_to_k, _VECTOR))
+    otherwise = builder.select(builder.fcmp_ordered("<", x, _VECTOR(0.0)), _VECTOR(0.0), x)  # 0, or NaN.
+    return builder.select(builder.fcmp_ordered(">", x, _VECTOR(-708.0)), value, otherwise)
+
+
 def _each_lane(name: str) -> Callable[..., Any]:
     def call(builder: Any, value: Any) -> Any:
         function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(_DOUBLE, [_DOUBLE]), name)
@@ -178,7 +201,7 @@ for _function, _sign in ((operator.lt, "<"), (operator.le, "<="), (operator.gt, 
 _define((max,), lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 _define((min,), lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
 _define((abs,), _llvm("fabs"))
-_define((math.exp,), _llvm("exp"))
+_define((math.exp,), _exp)
 _define((math.log,), _llvm("log"))
 _define((math.erfc,), _each_lane("erfc"))
 _define((math.log1p,), _each_lane("log1p"))

@@ -12,12 +12,14 @@ from mse.estimators.aspm.classes import Keys
 from mse.estimators.aspm.likelihoods import SMALLEST
 from operating_models.population.lengths import normal_classes
 from operating_models.specification.curves import CURVE_PARAMETERS, evaluate_curve
+from operating_models.support.bundles import bundle
 from operating_models.support.compiled import Floats, Integers, record_type, subroutine
 
 # `cv` is a slot among the values, or −1 where the spread of lengths is known.
 ENTRY = record_type(row=int, sex=int, kind=int, points=int, by_length=bool, cv=int, as_casal=bool)
 
 
+@bundle
 class Entries(NamedTuple):
     rows: np.ndarray  # (entry) of ENTRY
     slots: Integers  # (entry, 7): the curve's parameters among the values
@@ -31,6 +33,7 @@ class Entries(NamedTuple):
     sd_per_cv: Floats  # (entry, age)
 
 
+@bundle
 class CurveWork(NamedTuple):
     parameters: Floats  # (7)
     log_slopes: Floats  # (7)
@@ -79,7 +82,7 @@ def build_keys(values: Floats, entries: Entries | None, work: CurveWork, keys: K
     if entries is not None:
         for entry in range(len(entries.rows)):
             row = entries.rows[entry]
-            key = keys.probabilities[row.row, row.sex]
+            key = keys.probabilities[row.row, row.sex, : keys.rows[row.row].bins]
             _evaluate(values, entries, work, entry)
             for age in range(key.shape[1]):
                 total = max(_mean_over_lengths(values, entries, work, entry, age), 1e-300)
@@ -97,7 +100,7 @@ def build_keys_reverse(
     if entries is not None:
         for entry in range(len(entries.rows)):
             row = entries.rows[entry]
-            key, d_key = keys.probabilities[row.row, row.sex], d_keys[row.row, row.sex]  # type: ignore[index]
+            key, d_key = keys.probabilities[row.row, row.sex, : keys.rows[row.row].bins], d_keys[row.row, row.sex]  # type: ignore[index]
             _evaluate(values, entries, work, entry)
             for age in range(key.shape[1]):
                 total, through_total = max(_mean_over_lengths(values, entries, work, entry, age), 1e-300), 0.0

@@ -64,8 +64,12 @@ class Assembled:
         return new_problem(self.new_model(), self.data, self.keys, self.layout.key_entries)
 
     @cached_property
+    def model_in_lanes(self) -> Model:
+        return self.new_model(LANES)
+
+    @cached_property
     def in_lanes(self) -> Problem:
-        return new_problem(self.new_model(LANES), self.data, self.keys, self.layout.key_entries)
+        return new_problem(self.model_in_lanes, self.data, self.keys, self.layout.key_entries)
 
     def scale_samples(self, scales: Mapping[str, float]) -> None:
         """Multiply these compositions' sample sizes, as they first were."""

@@ -10,7 +10,7 @@ from mse.estimators.aspm import bias_ramp, francis
 from mse.estimators.aspm.data import Assembled, Assembler
 from mse.estimators.aspm.objective import DERIVED, log_density
 from mse.estimators.aspm.result import AspmFit
-from mse.estimators.aspm.search import evaluate, mpd_from, scattered_starts
+from mse.estimators.aspm.search import mpd_from, predicted, scattered_starts
 from mse.estimators.aspm.settings import AspmSettings
 from mse.estimators.estimator import failed
 from mse.estimators.fitting.chains import examine
@@ -22,7 +22,7 @@ from operating_models.conditioning import MAX_SHORTFALL, shortfall_shares
 from operating_models.fishery import Fishery
 from operating_models.observations import Observations
 from operating_models.population.dynamics import CAP
-from operating_models.support.compiled import Integers
+from operating_models.support.compiled import Floats, Integers
 
 PROFILE_DROP = 1.92  # Half the 95% point of χ² with one degree of freedom.
 WIDE = 0.25  # A standard error of ln SSB0 from which a refit in the loop checks the profile again.
@@ -59,7 +59,7 @@ class AspmFitter:
         ramped = self._ramped(assembled)
         if previous and len(previous.ramp):
             bias_ramp.apply(assembled, ramped, bias_ramp.carried_over(previous.ramp, len(ramped)))
-        modes = [self._from_previous(assembled, previous)] if previous else []
+        modes = [self._from_previous(assembled, previous, scales)] if previous else []
         fresh = not modes or modes[0].status != CONVERGED or starts > 1
         if fresh:
             modes += [mpd_from(assembled, start) for start in scattered_starts(assembled, generator, starts)]
@@ -84,12 +84,18 @@ class AspmFitter:
         )
         return self._sampled(fit, modes, generator) if self.aspm.method == "mcmc" and not reason else fit
 
-    def _from_previous(self, assembled: Assembled, previous: AspmFit) -> Optimum:
+    def _from_previous(self, assembled: Assembled, previous: AspmFit, scales: dict[str, float]) -> Optimum:
         parameters = assembled.parameters
         curvature = 2 * np.maximum(parameters.priors[:, WORKING_PRECISION], 1.0)
         start, hessian = carried_over(
             previous.optimum, previous.parameters.index, parameters.index, parameters.start, curvature
         )
+        # Francis weights need no Hessian, so let them settle before it is measured.
+        for _ in range(REFITS if self.aspm.francis_weighting else 0):
+            search = mpd_from(assembled, start, hessian, measured=False).search
+            start, hessian = search.x, search.hessian
+            if not self._reweighted(assembled, start, scales):
+                break
         return mpd_from(assembled, start, hessian)
 
     def _ramped(self, assembled: Assembled) -> Integers:
@@ -107,27 +113,28 @@ class AspmFitter:
         for refit in range(REFITS):
             used = bias_ramp.current(assembled, ramped)
             means = bias_ramp.prior_means(assembled, best, ramped) if best.status == CONVERGED else used
-            wanted = self._francis_scales(assembled, best, scales) if self.aspm.francis_weighting else {}
-            if any(abs(scale / scales.get(name, 1.0) - 1) >= FRANCIS_TOLERANCE for name, scale in wanted.items()):
+            if self.aspm.francis_weighting and self._reweighted(assembled, best.x, scales):
                 unsettled = "the Francis weights"
-                scales.update(wanted)
-                assembled.scale_samples(scales)
             elif np.abs(means - used).max(initial=0) >= tolerance:
                 unsettled = "the bias ramp"
             else:
-                scales.update({name: scales.get(name, 1.0) for name in wanted})
                 return best, ""
             # Ever shorter steps stop a ramp that swings between two fits.
             bias_ramp.apply(assembled, ramped, used + (means - used) / max(refit - 3, 1))
             best = mpd_from(assembled, best.x, best.search.hessian)
         return best, f"{unsettled} did not settle"
 
-    def _francis_scales(self, assembled: Assembled, best: Optimum, scales: dict[str, float]) -> dict[str, float]:
-        evaluate(assembled, best.x)
-        return {
-            name: min(scales.get(name, 1.0) * change, self.aspm.max_francis_multiplier)
+    def _reweighted(self, assembled: Assembled, x: Floats, scales: dict[str, float]) -> bool:
+        """Whether the Francis weights that follow from `x` differ from `scales`. If so, they take their place."""
+        predicted(assembled, x)
+        wanted = {
+            name: min(scales.setdefault(name, 1.0) * change, self.aspm.max_francis_multiplier)
             for name, change in francis.multipliers(assembled).items()
         }
+        if differ := any(abs(scale / scales[name] - 1) >= FRANCIS_TOLERANCE for name, scale in wanted.items()):
+            scales.update(wanted)
+            assembled.scale_samples(scales)
+        return differ
 
     def cautions(self, fit: AspmFit) -> Iterator[str]:
         """What a reader of this fit should know, beyond its own warnings."""
@@ -160,7 +167,7 @@ def _fault(assembled: Assembled, best: Optimum, fresh: bool) -> str:
         return "the likelihood keeps improving as SSB0 grows to its upper bound, so the data do not determine SSB0"
     if best.x[0] <= parameters.lower[0]:
         return "SSB0 is at its lower bound"
-    if fresh or best.status != CONVERGED or best.standard_errors(best.search.jacobian)[0] > WIDE:
+    if fresh or best.status != CONVERGED or best.derived_errors[0] > WIDE:
         largest = mpd_from(assembled, best.x, held={0: parameters.upper[0]})
         drop = _without_ssb0_prior(assembled, largest) - _without_ssb0_prior(assembled, best)
         if drop < PROFILE_DROP:
@@ -168,7 +175,7 @@ def _fault(assembled: Assembled, best: Optimum, fresh: bool) -> str:
             return f"a stock at the upper bound of SSB0 fits {how}, so the data do not determine SSB0"
     if best.status != CONVERGED:
         return REASONS[best.status]
-    evaluate(assembled, best.x)
+    predicted(assembled, best.x)
     if shortfall_shares(problem.model.trajectory, assembled.years).max() > MAX_SHORTFALL:
         return "the fitted stock could not have given the catch"
     indices = assembled.data.indices

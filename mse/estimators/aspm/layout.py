@@ -77,14 +77,15 @@ class ParameterLayout:
         self.values = np.array(self._values)
 
     def values_at(self, x: Floats, constants: Floats) -> Floats:
-        """`x` is (..., parameter). `constants` are `values`, as one fit has them."""
-        values = np.tile(constants, (*x.shape[:-1], 1))
-        values[..., : x.shape[-1]] = self.parameters.natural(x)
-        return values
+        """`constants` are `values`, as one fit has them."""
+        return np.concatenate([self.parameters.natural(x), constants[len(x) :]])
 
-    def strengths(self, values: Floats) -> Floats:
-        """(..., year), as `build_strengths` has them."""
-        strengths, standardised = values[..., self.builders.strength], self.builders.standardised
+    def strengths(self, x: Floats, constants: Floats) -> Floats:
+        """From `x` (..., parameter), each year's (..., year), as `build_strengths` has them."""
+        slots, standardised = self.builders.strength, self.builders.standardised
+        strengths = np.empty((*x.shape[:-1], len(slots)))
+        strengths[...] = constants[slots]
+        strengths[..., self.year_classes] = np.exp(x[..., slots[self.year_classes]])
         if standardised.any():
             strengths[..., standardised] /= strengths[..., standardised].mean(axis=-1, keepdims=True)
         return strengths

@@ -15,10 +15,12 @@ from operating_models.population.projection import Starts
 from operating_models.population.reverse import Derivatives, run_years_reverse, start_reverse
 from operating_models.population.tables import Hazards
 from operating_models.specification.curves import CURVE_PARAMETERS
+from operating_models.support.bundles import bundle
 from operating_models.support.compiled import Floats, Integers, kernel, subroutine
-from operating_models.support.lanes import filled, zeros
+from operating_models.support.lanes import carved, filled
 
 
+@bundle
 class Builders(NamedTuple):
     unit: Floats  # (parameter): 0 where it is searched for as its logarithm
     strength: Integers  # (year), slots
@@ -30,6 +32,7 @@ class Builders(NamedTuple):
     curves: Entries
 
 
+@bundle
 class Model(NamedTuple):
     population: Population  # Over the whole timeline, with its own copy of what is estimated.
     trajectory: Trajectory  # One year more than the data, for the status that follows the last catch.
@@ -60,7 +63,7 @@ def new_model(
         builders=builders,
         values=filled(values, dtype),
         known_removals=removals[:, builders.unreported_fleet].copy(),
-        work=CurveWork(*zeros((2, CURVE_PARAMETERS), dtype), *zeros((5, points), dtype)),
+        work=CurveWork(*carved([(CURVE_PARAMETERS,)] * 2 + [(points,)] * 5, dtype)[1]),
     )
 
 
@@ -139,26 +142,29 @@ def build_survival_reverse(
 @subroutine
 def run(model: Model, years: int) -> None:
     """Build the tables from the values, and run the first `years` with the strengths that the trajectory has."""
-    population, trajectory, builders, values, known_removals, work = model
+    population, trajectory, builders, values = model.population, model.trajectory, model.builders, model.values
     build_survival(values, builders.mortality, builders.hazards, population.ages, population.survival)
-    build_curves(values, builders.curves, work, population.curves)
-    for year in range(len(known_removals)):
-        trajectory.removals[year, builders.unreported_fleet] = known_removals[year] + values[builders.unreported[year]]
+    build_curves(values, builders.curves, model.work, population.curves)
+    for year in range(len(model.known_removals)):
+        trajectory.removals[year, builders.unreported_fleet] = (
+            model.known_removals[year] + values[builders.unreported[year]]
+        )
     start(population, trajectory, values[0])
     run_years(population, trajectory, 0, years)
 
 
 @subroutine
 def run_reverse(model: Model, years: int, d: Derivatives, d_values: Floats) -> None:
-    population, trajectory, builders, values, _, work = model
+    population, trajectory, builders, values = model.population, model.trajectory, model.builders, model.values
     run_years_reverse(population, trajectory, d, years)
     d_values[0] += start_reverse(population, trajectory, d)
     for year in range(years):
         d_values[builders.unreported[year]] += d.removals[year, builders.unreported_fleet]
-    build_curves_reverse(values, builders.curves, work, d.curves, d_values)
+    build_curves_reverse(values, builders.curves, model.work, d.curves, d_values)
     build_survival_reverse(values, builders.mortality, builders.hazards, population.ages, d.survival, d_values)
 
 
+@bundle
 class Histories(NamedTuple):
     """What a projection needs of each batch of draws, and which of the tables it wants."""
 

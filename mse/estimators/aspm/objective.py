@@ -3,6 +3,8 @@
 import math
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from mse.estimators.aspm.classes import Keys
 from mse.estimators.aspm.curves import Entries, build_keys, build_keys_reverse
 from mse.estimators.aspm.likelihoods import (
@@ -44,13 +46,15 @@ from mse.estimators.fitting.optimiser import Search, minimise
 from mse.estimators.fitting.sampler import Coordinates, log_density_at
 from operating_models.population.dynamics import CATCH, R0, TINY, UNFISHED, Population, Trajectory
 from operating_models.population.reverse import Derivatives
-from operating_models.support.compiled import Floats, kernel, routine, subroutine
-from operating_models.support.lanes import LANES, carved, zeros
+from operating_models.support.bundles import bundle
+from operating_models.support.compiled import Floats, kernel, subroutine
+from operating_models.support.lanes import carved, filled, is_lanes, zeros
 
 DERIVED = ("ssb0", "ssb", "depletion", "biomass", "unfished_biomass")
 TAGS, SHORTFALL, PRIORS, STRENGTH_PENALTIES, FIRST_INDEX = range(5)
 
 
+@bundle
 class FitData(NamedTuple):
     indices: IndexData
     compositions: CompositionData
@@ -59,6 +63,7 @@ class FitData(NamedTuple):
     shares: Floats  # (fleet)
 
 
+@bundle
 class Problem(NamedTuple):
     model: Model
     data: FitData
@@ -70,6 +75,7 @@ class Problem(NamedTuple):
     indices: IndexFits
     compositions: CompositionFits
     tags: TagFits
+    x: Floats  # (parameter), at which all this was last worked out
     shifted: Floats  # (parameter)
     d: Derivatives
     d_tags: TagDerivatives
@@ -111,22 +117,23 @@ def new_problem(model: Model, data: FitData, keys: Keys, key_entries: Entries) -
         model=model,
         data=data,
         keys=keys._replace(probabilities=keys.probabilities.copy()) if estimates_keys else keys,
-        key_entries=None if dtype == LANES else key_entries,
-        scored=dtype != LANES,
+        key_entries=None if is_lanes(dtype) else key_entries,
+        scored=not is_lanes(dtype),
         parts=zeros(FIRST_INDEX + by_index[0] + sources, dtype),
         indices=IndexFits(*carved([by_index] * 3 + [by_index[:1]] * 2 + [by_index[1:]], dtype)[1]),
         compositions=CompositionFits(*carved(by_sample, dtype)[1]),
         tags=TagFits(**dict(zip(tag_shapes, carved(list(tag_shapes.values()), dtype)[1], strict=True))),
+        x=filled(np.full(len(model.builders.unit), np.nan), dtype),
         shifted=zeros(len(model.builders.unit), dtype),
         d=Derivatives(*d[: len(Derivatives._fields)]),
         d_tags=TagDerivatives(*d[len(Derivatives._fields) :]),
         d_values=d_values,
-        d_keys=None if dtype == LANES else d_keys,
+        d_keys=None if is_lanes(dtype) else d_keys,
         derivatives=derivatives,
     )
 
 
-@routine
+@subroutine
 def objective(x: Floats, problem: Problem, gradient: Floats, derived: Floats) -> float:
     """Fills `gradient`, and `derived` with the logarithms of DERIVED in the last data year."""
     model, data, keys, parts, d, d_values = (
@@ -139,8 +146,11 @@ def objective(x: Floats, problem: Problem, gradient: Floats, derived: Floats) ->
     )
     population, trajectory, builders, values = model.population, model.trajectory, model.builders, model.values
     years, indices, scored, d_keys = len(builders.strength), len(data.indices.sources), problem.scored, problem.d_keys
-    for each in range(len(problem.derivatives)):
-        problem.derivatives[each] = 0.0
+    derivatives = problem.derivatives
+    for each in range(len(derivatives)):
+        derivatives[each] = 0.0
+    for each in range(len(x)):
+        problem.x[each] = x[each]
 
     set_values(x, builders.unit, values)
     build_strengths(values, builders, trajectory.strengths)

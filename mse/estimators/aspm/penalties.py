@@ -9,6 +9,7 @@ from mse.estimators.aspm.model import Builders, standard
 from mse.estimators.fitting.parameters import prior_penalty
 from operating_models.population.dynamics import CATCH, TINY, UNFISHED, Population, Trajectory
 from operating_models.population.reverse import Derivatives
+from operating_models.support.bundles import bundle
 from operating_models.support.compiled import Floats, record_type, subroutine
 
 SHORTFALL_WEIGHT = 1000.0  # A year that falls 10% short costs about 11.
@@ -16,6 +17,7 @@ LEVEL_SD = 0.1
 SUM_OF_SQUARES = record_type(multiplier=float, target=float, in_logs=bool)
 
 
+@bundle
 class Penalties(NamedTuple):
     priors: Floats  # (parameter, term)
     after_standardising: np.ndarray  # (parameter): whether its prior is on the standardised strength

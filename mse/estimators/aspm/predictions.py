@@ -9,6 +9,7 @@ from mse.estimators.aspm.classes import Keys, classify, key_reverse, unclassify
 from mse.estimators.aspm.likelihoods import SMALLEST
 from operating_models.population.dynamics import FISHED, TINY, UNFISHED, Population, Trajectory, biomass
 from operating_models.population.reverse import Derivatives, biomass_reverse, by_gear, select_reverse
+from operating_models.support.bundles import bundle
 from operating_models.support.compiled import Floats, record_type, subroutine
 
 # `q` and `process_error` are slots among the values; or −1, for the best q and for no process error.
@@ -20,6 +21,7 @@ COMPOSITION = record_type(first=int, end=int, gear=int, moment=int, classes=int,
 SAMPLE = record_type(year=int, key=int, weight=float)  # For a multinomial, the weight includes the sample size.
 
 
+@bundle
 class IndexData(NamedTuple):
     sources: np.ndarray  # (index) of INDEX
     log_value: Floats  # (index, year)
@@ -27,6 +29,7 @@ class IndexData(NamedTuple):
     weight: Floats  # (index, year), 0 where there is no value
 
 
+@bundle
 class IndexFits(NamedTuple):
     abundance: Floats  # (index, year)
     log_expected: Floats  # (index, year), the median
@@ -36,6 +39,7 @@ class IndexFits(NamedTuple):
     d_log_expected: Floats  # (year)
 
 
+@bundle
 class CompositionData(NamedTuple):
     sources: np.ndarray  # (composition) of COMPOSITION
     samples: np.ndarray  # (sample) of SAMPLE
@@ -43,6 +47,7 @@ class CompositionData(NamedTuple):
     closes: Floats  # (sample, class): 1 at the last of each run of classes that the lognormal pools
 
 
+@bundle
 class CompositionFits(NamedTuple):
     expected: Floats  # (sample, class), proportions
     total: Floats  # (sample), the fish that they are proportions of

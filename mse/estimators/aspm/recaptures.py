@@ -13,6 +13,7 @@ from mse.estimators.aspm.classes import Keys, classify, key_reverse, unclassify
 from mse.estimators.aspm.predictions import select
 from operating_models.population.dynamics import CAP, TINY, Population, Trajectory, survive
 from operating_models.population.reverse import Derivatives, Selection, select_reverse, survive_reverse
+from operating_models.support.bundles import bundle
 from operating_models.support.compiled import Floats, Integers, record_type, subroutine
 from operating_models.support.lanes import where
 
@@ -24,6 +25,7 @@ RELEASE = record_type(year=int, first_way=int, end_way=int, retention=float)
 ROW = record_type(year=int, is_first=bool, takes_releases=bool, kept=float, mixing=float, seen=float, weight=float)
 
 
+@bundle
 class TagData(NamedTuple):
     releases: np.ndarray  # (release) of RELEASE
     released: Floats  # (release, class)
@@ -40,6 +42,7 @@ class TagData(NamedTuple):
     delta: float
 
 
+@bundle
 class TagFits(NamedTuple):
     expected: Floats  # (row, class): recaptures, or for a binomial the share of the fish scanned that has a tag
     selection: Floats  # (way, year, cell)
@@ -55,6 +58,7 @@ class TagFits(NamedTuple):
     by_class: Floats
 
 
+@bundle
 class TagDerivatives(NamedTuple):
     selection: Floats
     joining: Floats

@@ -10,7 +10,7 @@ from mse.estimators.age_stock import AgeStock
 from mse.estimators.aspm.data import Assembled
 from mse.estimators.aspm.model import Histories, Model, run_draws
 from mse.estimators.aspm.objective import DERIVED
-from mse.estimators.aspm.search import evaluate, evaluated
+from mse.estimators.aspm.search import evaluated, predicted
 from mse.estimators.aspm.settings import AspmSettings
 from mse.estimators.fitting.fit import Fit
 from operating_models.conditioning import MAX_SHORTFALL, FittedStart, shortfall_shares
@@ -19,7 +19,7 @@ from operating_models.population.dynamics import Trajectory, project
 from operating_models.population.projection import Ensemble, Starts, Tables
 from operating_models.population.tables import rows_in_window, window
 from operating_models.support.compiled import Floats, Integers
-from operating_models.support.lanes import LANES, packed, zeros
+from operating_models.support.lanes import packed, zeros
 
 ENDS = (0.025, 0.975)
 
@@ -35,7 +35,7 @@ def start_at(assembled: Assembled, x: Floats, length: int) -> FittedStart:
     layout, years = assembled.layout, assembled.years
     values = layout.values_at(x, assembled.values)
     strengths, unreported = np.full(length, np.nan), np.zeros(assembled.removals.shape)
-    strengths[:years] = np.where(unseen_year_classes(assembled), np.nan, layout.strengths(values))
+    strengths[:years] = np.where(unseen_year_classes(assembled), np.nan, layout.strengths(x, assembled.values))
     unreported[:, layout.builders.unreported_fleet] = values[layout.builders.unreported]
     return FittedStart(
         ssb0=float(values[0]),
@@ -105,8 +105,7 @@ class AspmFit(Fit):
 
     def model_at(self, x: Floats) -> Model:
         """A copy of the model, run at `x` through the year after the data, with that year's catch as the last's."""
-        evaluate(self.assembled, x)
-        model = self.assembled.problem.model
+        model = predicted(self.assembled, x).model
         population = model.population._replace(
             survival=model.population.survival.copy(), curves=model.population.curves.copy()
         )
@@ -139,7 +138,7 @@ class FittedStock(AgeStock):
         """Draws of the parameters, each with its own history, recent year classes and future."""
         assembled, layout, lag = self.fit.assembled, self.fit.assembled.layout, self.population.recruit_lag
         points = self.fit.draws(generator, draws)
-        strengths = layout.strengths(layout.values_at(points, assembled.values))
+        strengths = layout.strengths(points, assembled.values)
         recent = np.flatnonzero(unseen_year_classes(assembled))
         fresh = recruiter(strengths[:, layout.year_classes | assembled.indexed_years], len(recent) + years)
         strengths[:, recent] = fresh[:, : len(recent)]
@@ -160,6 +159,6 @@ class FittedStock(AgeStock):
             survival=zeros((batches * estimates[0], *population.survival.shape)),
             curves=zeros((batches * estimates[1], *population.curves.shape)),
         )
-        run_draws(points, packed(strengths), assembled.new_model(LANES), histories)
+        run_draws(points, packed(strengths), assembled.model_in_lanes, histories)
         drawn = {name: table for name in ("survival", "curves") if len(table := getattr(histories, name))}
         return Ensemble(population, fleets, tables._replace(**drawn), histories.starts, draws)

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from mse.estimators.aspm.data import Assembled
-from mse.estimators.aspm.objective import DERIVED, gradients_in_lanes, search_mpd
+from mse.estimators.aspm.objective import DERIVED, Problem, gradients_in_lanes, search_mpd
 from mse.estimators.fitting.optimiser import Optimum, Search, find_mpd, new_search
 from mse.estimators.fitting.parameters import WORKING_PRECISION
 from operating_models.population.dynamics import CAP
@@ -29,6 +29,13 @@ def evaluate(assembled: Assembled, x: Floats) -> float:
     return float(evaluated(assembled, x).progress["value"][0])
 
 
+def predicted(assembled: Assembled, x: Floats) -> Problem:
+    """The problem, with the history and the predictions of `x`. A search usually leaves it so."""
+    if not (assembled.problem.x == x).all():
+        evaluated(assembled, x)
+    return assembled.problem
+
+
 def gradients(assembled: Assembled, points: Floats) -> tuple[Floats, Floats]:
     """The gradient and the derived quantities at each of `points` (point, parameter), eight at a time."""
     batches = packed(points)
@@ -38,16 +45,23 @@ def gradients(assembled: Assembled, points: Floats) -> tuple[Floats, Floats]:
 
 
 def mpd_from(
-    assembled: Assembled, start: Floats, hessian: Floats | None = None, held: dict[int, float] | None = None
+    assembled: Assembled,
+    start: Floats,
+    hessian: Floats | None = None,
+    held: dict[int, float] | None = None,
+    measured: bool = True,
 ) -> Optimum:
-    """The mode nearest `start`; or the best fit in which some parameters are `held` at these working values."""
+    """The MPD nearest `start`; or the best fit in which some parameters are `held` at these working values.
+
+    Unless `measured`, a search from a `hessian` may stop at the MPD without measuring it there, as WANTS_HESSIAN.
+    """
     lower, upper = assembled.parameters.lower.copy(), assembled.parameters.upper.copy()
     for parameter, value in (held or {}).items():
         lower[parameter] = upper[parameter] = value
     # Keys in lanes would take eight times the memory of all else.
     in_lanes = len(start) >= FEWEST_FOR_LANES and not len(assembled.layout.key_entries.rows)
     faster = partial(gradients, assembled) if in_lanes else None
-    return find_mpd(search_mpd, assembled.problem, start, (lower, upper), len(DERIVED), hessian, faster)
+    return find_mpd(search_mpd, assembled.problem, start, (lower, upper), len(DERIVED), hessian, faster, measured)
 
 
 def scattered_starts(assembled: Assembled, generator: np.random.Generator, count: int) -> list[Floats]:

@@ -5,7 +5,7 @@ import numpy as np
 from mse.estimators.aspm.recaptures import LANDED, RELEASE, ROW, TagData
 from mse.estimators.aspm.settings import AspmSettings
 from operating_models.fishery import Fishery
-from operating_models.observations import Observations, Release, TagSeries
+from operating_models.observations import Observations, TagSeries
 from operating_models.population.dynamics import YEAR_END
 from operating_models.population.keys import Key
 from operating_models.population.tables import View
@@ -63,23 +63,21 @@ class TagAssembler:
             return (gears.index(view.gear), gears.index(view.gear) + 1) if view else (0, self._landed_ways)
 
         listed = [release for release in own if release.year < last]
-        described = {release.year for release in own}
-        listed += [Release(year, None, None, tags.released[year]) for year in cohorts.tolist() if year not in described]
+        plain = cohorts[~np.isin(cohorts, [release.year for release in own])] if own else cohorts
+        releases, usual = np.zeros(len(listed) + len(plain), RELEASE), central(self.tagging.initial_mortality)
+        releases["first_way"], releases["end_way"] = ways(views.released)
+        releases["year"][len(listed) :], releases["retention"] = plain, 1 - usual
+        for number, (year, fleet, mortality) in enumerate((r.year, r.fleet, r.mortality) for r in listed):
+            view = views.released if fleet is None else views.released_by_fleet[fleet]
+            releases[number] = year, *ways(view), 1 - (usual if mortality is None else mortality)
+        if len(releases):
+            kept = self.assumptions.tags_kept(YEAR_END).diagonal()[releases["year"]]
+            releases["retention"] *= kept * (1 - central(self.tagging.initial_loss))
         pairs = [way if gear == LANDED else self._pair[gear] for way, gear in enumerate(gears)]
         rows, recaptured = self._rows(tags, cohorts, weight, last)
         return TagData(
-            releases=np.array(
-                [
-                    (
-                        r.year,
-                        *ways(views.released if r.fleet is None else views.released_by_fleet[r.fleet]),
-                        self._retention(r),
-                    )
-                    for r in listed
-                ],
-                RELEASE,
-            ),
-            released=np.array([release.fish for release in listed]).reshape(len(listed), tags.released.shape[1]),
+            releases=releases,
+            released=np.concatenate([*(release.fish[None] for release in listed), tags.released[plain]]),
             rows=rows,
             recaptured=recaptured,
             scanned=np.ascontiguousarray(tags.scanned),
@@ -94,11 +92,6 @@ class TagAssembler:
             is_binomial=self.tagging.by == "length",
             delta=self.aspm.delta.get("tags", 0.0),
         )
-
-    def _retention(self, release: Release) -> float:
-        mortality = central(self.tagging.initial_mortality) if release.mortality is None else release.mortality
-        kept = self.assumptions.tags_kept(YEAR_END)[release.year, release.year]
-        return (1 - mortality) * (1 - central(self.tagging.initial_loss)) * kept
 
     def _rows(self, tags: TagSeries, cohorts: Integers, weight: Floats, last: int) -> tuple[np.ndarray, Floats]:
         if not len(cohorts):
@@ -131,4 +124,4 @@ class TagAssembler:
         )
         if apart:
             return rows, tags.recaptured[cohort, year]
-        return rows, (tags.recaptured[:, year] * (np.arange(len(weight))[:, None] < year)[:, :, None]).sum(axis=0)
+        return rows, (tags.recaptured.sum(axis=0) - tags.recaptured.diagonal().T)[year]  # Not those of the same year.

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from operating_models.support.bundles import bundle
 from operating_models.support.compiled import Floats, record_type, subroutine, template
 
 CONVERGED, NOT_POSITIVE_DEFINITE, STALLED, WANTS_HESSIAN = range(4)
@@ -30,6 +31,7 @@ PROGRESS = record_type(value=float, status=int, iteration=int, most=int, measure
 Gradients = Callable[[Floats], tuple[Floats, Floats]]
 
 
+@bundle
 class Search(NamedTuple):
     progress: np.ndarray  # One PROGRESS.
     x: Floats
@@ -65,6 +67,11 @@ class Optimum:
         return np.sqrt((scaled**2).sum(axis=0))
 
     @cached_property
+    def derived_errors(self) -> Floats:
+        """The standard errors of the objective's derived quantities."""
+        return np.sqrt(((self.search.jacobian.T @ self.root_covariance) ** 2).sum(axis=1))
+
+    @cached_property
     def root_covariance(self) -> Floats:
         """R with RR' the inverse Hessian; upper triangular."""
         from scipy.linalg.lapack import dtrtri
@@ -85,15 +92,17 @@ def find_mpd(
     derived: int,
     hessian: Floats | None = None,
     gradients: Gradients | None = None,
+    measured: bool = True,
 ) -> Optimum:
     """`driver` is a model's compiled call of `minimise`, and `hessian` a guess at the curvature.
 
-    `gradients` is a faster way, if the model has one, to take the many gradients that measure the Hessian.
+    `gradients` is a faster way, if the model has one, to take the many gradients that measure the Hessian. With
+    it, a search that is not to be `measured` stops where it first wants that.
     """
     search = new_search(np.clip(start, *bounds), *bounds, derived, hessian)
     search.progress[0] = 0.0, STALLED, 0, MAX_ITERATIONS, hessian is None, gradients is not None
     driver(problem, search)
-    while search.progress["status"][0] == WANTS_HESSIAN:
+    while measured and search.progress["status"][0] == WANTS_HESSIAN:
         assert gradients is not None
         nudged, nudged_derived = gradients(search.x + DIFFERENCE * np.eye(len(start)))
         differences = (nudged - search.gradient) / DIFFERENCE

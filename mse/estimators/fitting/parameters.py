@@ -104,7 +104,8 @@ class Parameters:
 
     def natural(self, x: Floats) -> Floats:
         """`x` (..., parameter) on the natural scale."""
-        return np.where(self.unit > 0, x * self.unit, np.exp(np.minimum(x, 700)))
+        values = np.exp(np.minimum(x, 700))
+        return np.where(self.unit > 0, x * self.unit, values) if self.unit.any() else values
 
 
 def _prior_terms(parameter: Parameter) -> Floats:

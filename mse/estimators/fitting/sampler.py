@@ -15,6 +15,7 @@ from pydantic import Field
 
 from mse.estimators.estimator import Estimator
 from mse.estimators.fitting.optimiser import Optimum
+from operating_models.support.bundles import bundle
 from operating_models.support.compiled import Floats, subroutine, template
 from operating_models.support.settings import Count, Probability, settings
 
@@ -38,6 +39,7 @@ class Sampled(Estimator):
         pass
 
 
+@bundle
 class Coordinates(NamedTuple):
     """x = bounded(centre + root × u), where u from `first_scaled` on is first multiplied by exp(power × u[0])."""
 

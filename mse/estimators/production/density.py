@@ -11,6 +11,7 @@ import numpy as np
 from mse.estimators.fitting.optimiser import Search, minimise
 from mse.estimators.fitting.parameters import prior_penalty
 from mse.estimators.fitting.sampler import Coordinates, log_density_at
+from operating_models.support.bundles import bundle
 from operating_models.support.compiled import Floats, kernel, subroutine
 
 K, R, PSI, SIGMA, FIRST_TAU = range(5)
@@ -20,6 +21,7 @@ LOWEST_P, HIGHEST_P, HIGHEST_SIGMA, HIGHEST_TAU = 0.02, 1.3, 0.2, 1.0
 TAU_SHAPE = TAU_SCALE = 0.001
 
 
+@bundle
 class ProductionProblem(NamedTuple):
     removals: Floats  # (year), tonnes
     log_index: Floats  # (index, year)

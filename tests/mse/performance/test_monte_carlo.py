@@ -25,7 +25,7 @@ def correlated_models(random):
         lambda x: mean(x[:, :, 0], WEIGHTS),
         lambda x: median(x[:, :, 0], WEIGHTS),
         lambda x: median(x[:1, :, 0], ONE),
-        lambda x: chance(x < 0.9, WEIGHTS),
+        lambda x: probability(x < 0.9, WEIGHTS),
         lambda x: worst_year_probability(x < 0.9, WEIGHTS),
     ],
 )
@@ -36,7 +36,7 @@ def test_error_matches_the_scatter_of_repeated_experiments(statistic):
 
 
 @pytest.mark.parametrize("apart", [0.02, 0.3, 1.0])
-@pytest.mark.parametrize("statistic", [mean, median, lambda x, weights: chance(x < -1, weights)])
+@pytest.mark.parametrize("statistic", [mean, median, lambda x, weights: probability(x < -1, weights)])
 def test_equal_procedures_are_seldom_told_apart(statistic, apart):
     random = np.random.default_rng(2)
     pairs = random.normal(size=(1000, 1, 1, 100)) + apart * random.normal(size=(1000, 2, 1, 100))
