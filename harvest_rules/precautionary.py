@@ -82,9 +82,9 @@ class LimitSearch:
         is where the quantile of the draws' own secants meets its bound, if that is between levels that pass and fail.
         """
         passes, fails, level, before = -1.0, math.inf, guess, None
+        probabilities = self._probabilities[criteria]
         for turn in range(1000):
             now = level, self._margins(level)[criteria]
-            probabilities = self._probabilities[criteria]
             if min(map(_quantile, now[1], probabilities)) >= 0:
                 passes = level
             else:
@@ -109,10 +109,10 @@ class LimitSearch:
         raise AssertionError("Halving the gap every eighth turn ends the search long before this.")
 
     @property
-    def _probabilities(self) -> tuple[float, float]:
+    def _probabilities(self) -> tuple[float, ...]:
         return self.criteria.escapement_probability, self.criteria.depletion_probability
 
-    def _margins(self, level: float) -> tuple[Floats, Floats]:
+    def _margins(self, level: float) -> tuple[Floats, ...]:
         """How far each draw is above the escapement level, and above the depletion level."""
         criteria = self.criteria
         final, lowest = self.projection.final_and_lowest(level, self.as_rate, self.first)

@@ -49,7 +49,7 @@ def _unbox(kind: _Bundle, python_tuple: Any, c: Any) -> NativeValue:
 class _Fields(AttributeTemplate):
     key = _Bundle
 
-    def generic_resolve(self, kind: _Bundle, name: str) -> Any:
+    def generic_resolve(self, kind: _Bundle, name: str) -> Any:  # type: ignore[override]
         return kind.fields.get(name)
 
 

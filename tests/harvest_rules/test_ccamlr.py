@@ -44,7 +44,7 @@ def limits_of(loaded):
 
 
 def drawn(loaded, index, lag, horizon, recruitment="assumed", recruitment_years=100):
-    """The strengths (draw, year) that the rule projects for the limit of `place`: the truth, and then its own."""
+    """The strengths (draw, year) that the rule projects for the limit of `index`: the truth, and then its own."""
     past = replicates_of(loaded, 1)[0].trajectory.strengths[: index - lag + 1]
     generator, shape = Streams(1, 1).generator(f"rule/{2001 + index}"), (DRAWS, lag - 1 + horizon)
     recent = past[-recruitment_years:]
@@ -78,7 +78,7 @@ def test_the_limit_is_the_greatest_catch_that_meets_both_criteria(scenario, sett
     assert all(below) and not above[binding]
 
 
-@pytest.mark.parametrize("place", [HISTORY, HISTORY + 1, HISTORY + 5])
+@pytest.mark.parametrize("index", [HISTORY, HISTORY + 1, HISTORY + 5])
 def test_under_a_lag_the_allotted_catch_comes_first_with_the_iuu_and_whales_believed(scenario, index):
     loaded = with_rule(scenario, {}, {"lag": 3, "initial_limit": 1}, fleets=PARTLY_KNOWN)
     limits, strengths = limits_of(loaded)[: index - HISTORY + 1], drawn(loaded, index, 3, 35)
