@@ -8,7 +8,6 @@ import numpy as np
 from harvest_rules.rule import index_problems
 from operating_models.fishery import Fishery
 from operating_models.observations import Observations
-from operating_models.support.quantities import by_year
 from operating_models.support.settings import Positive, settings
 
 
@@ -36,7 +35,7 @@ class ReferenceArea:
         fished = np.flatnonzero((values > 0) & (observations.catch.landed[: len(values)].sum(axis=1) > 0))[-3:]
         if not len(fished) or fished[-1] != year:
             return math.nan, math.nan
-        sigma = by_year(assumptions.indices[self.index].sigma or 0.0, observations.years[year : year + 1])[0]
-        index_cv_squared = math.expm1(sigma**2 + series.se[year] ** 2)
+        sigma = assumptions.index_designs[self.index].sigma
+        index_cv_squared = math.expm1((0.0 if sigma is None else sigma[year] ** 2) + series.se[year] ** 2)
         biomass = self.reference_biomass * self.relative_area * float(np.median(values[fished])) / self.reference_cpue
         return biomass, math.sqrt(index_cv_squared + self.reference_cv**2)

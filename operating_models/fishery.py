@@ -18,6 +18,7 @@ from operating_models.population.views import Views, intensities
 from operating_models.population.year_classes import YearClasses
 from operating_models.specification.areas import Area
 from operating_models.specification.fleets import Fleet, Implementation
+from operating_models.specification.sampling import Sampling, in_projection
 from operating_models.specification.sources import Composition, Experiments, Index, Tagging, bin_edges
 from operating_models.specification.stock import Stock
 from operating_models.support.compiled import Floats
@@ -66,6 +67,7 @@ class Fishery:
     implementation: Implementation
     areas: dict[str, Area] = field(default_factory=dict)
     fitted: Fitted = field(default_factory=Fitted)
+    sampling: Sampling = field(default_factory=Sampling)  # That of the procedure being followed.
 
     @property
     def age_structured(self) -> Stock:
@@ -95,6 +97,9 @@ class Fishery:
                 fleets[name] = replace(fleet, depredation=Schedule(tuple(self.timeline.years.tolist()), tuple(mean)))
         indices = {name: replace(index, areas=None) for name, index in self.indices.items()}
         return replace(self, areas={}, fleets=fleets, indices=indices)
+
+    def with_sampling(self, sampling: Sampling | None) -> "Fishery":
+        return replace(self, sampling=sampling) if sampling else self
 
     def with_future(self, years: int) -> "Fishery":
         return replace(self, timeline=self.timeline.with_future(years))
@@ -175,9 +180,10 @@ class Fishery:
     @cached_property
     def tags_per_tonne(self) -> Floats:
         """Releases for each tonne landed, (year)."""
-        rate = np.zeros(self.timeline.length)
-        if self.tagging and self.tagging.per_tonne is not None:
-            rate = by_year(self.tagging.per_tonne, self.timeline.years) * self.tagging.planned(self.timeline)
+        rate, timeline, own = np.zeros(self.timeline.length), self.timeline, self.sampling.tagging
+        if self.tagging:
+            rate = in_projection(timeline, by_year(self.tagging.per_tonne or 0.0, timeline.years), own.per_tonne)
+            rate = rate * own.years(self.tagging, timeline, None)
         if self.records.tags:
             landed = self.records.landed.sum(axis=1)
             rate[: len(landed)] = self.records.tags.released.sum(axis=1) / np.where(landed > 0, landed, np.inf)
@@ -216,7 +222,7 @@ class Fishery:
     def tagging_years(self, streams: Streams) -> np.ndarray:
         """Whether one replicate releases its `tags_per_tonne`, (year). Real releases never go missing."""
         assert self.tagging is not None
-        releases = self.tagging.sampled(self.timeline, streams, "tags")
+        releases = self.sampling.tagging.years(self.tagging, self.timeline, streams, "tags")
         if self.records.tags:
             releases[: self.timeline.history] = True
         return releases
@@ -224,7 +230,7 @@ class Fishery:
     def draw_fishing(self, streams: Streams, attempt: int) -> tuple[Pressure, np.ndarray]:
         """As `Fishing.draw`, with no fish killed by tagging in a year whose releases go missing."""
         pressure, agreed = self.fishing.draw(streams, attempt)
-        if self.tagging and self.tagging.missing_probability:
+        if self.tagging and (self.tagging.missing_probability or self.sampling.tagging.missing_probability):
             deaths = pressure.tag_deaths_per_tonne * self.tagging_years(streams)[:, None]
             pressure = pressure._replace(tag_deaths_per_tonne=deaths)
         return pressure, agreed
@@ -237,8 +243,10 @@ class Fishery:
                 trend=index.trend(self.timeline),
                 whale_factor=self.whale_factor(name, depredation),
                 q=None if index.q is None else float(by_year(index.q, years)[0]),
-                sigma=None if index.sigma is None else by_year(index.sigma, years),
-                planned=np.where(index.planned(self.timeline), 1.0, np.nan),
+                sigma=None
+                if index.sigma is None
+                else in_projection(self.timeline, by_year(index.sigma, years), self.sampling.index(name).sigma),
+                planned=np.where(self.sampling.index(name).years(index, self.timeline, None), 1.0, np.nan),
             )
             for name, index in self.indices.items()
         }

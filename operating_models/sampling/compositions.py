@@ -4,6 +4,7 @@ import numpy as np
 
 from operating_models.observations import CompositionSeries
 from operating_models.replicate import Replicate
+from operating_models.specification.sampling import in_projection
 from operating_models.support.compiled import Floats
 
 
@@ -27,7 +28,9 @@ class CompositionSampler:
         if real and not size:
             size = max(round(np.median(real.sample_size[real.sample_size > 0])), 1)
         assert size is not None, "The scenario reader checks for it."
-        self.planned_size = size * self.settings.sampled(fishery.timeline, replicate.streams, f"composition/{name}")
+        own, timeline = fishery.sampling.composition(name), fishery.timeline
+        sizes = in_projection(timeline, np.full(timeline.length, size), own.sample_size)
+        self.planned_size = sizes * own.years(self.settings, timeline, replicate.streams, f"composition/{name}")
         self.done = past if real and not afresh else 0
         if real and afresh:
             self.planned_size[:past] = np.ceil(real.sample_size)

@@ -6,7 +6,7 @@ from operating_models.fishery import Fishery
 from operating_models.observations import IndexSeries
 from operating_models.replicate import Replicate
 from operating_models.support.compiled import Floats
-from operating_models.support.quantities import central
+from operating_models.support.quantities import by_year, central
 from operating_models.support.streams import autocorrelate
 
 
@@ -31,12 +31,19 @@ class IndexSampler:
         self.se = np.zeros(timeline.length)
         q, sigma = (design.q, design.sigma) if real is None else self._calibrate(real, per_q, design.sigma)
         assert q is not None and sigma is not None, "The scenario reader checks for both."
+        own = fishery.sampling.index(name)
+        if own.sigma is not None and design.sigma is None:
+            sigma = np.where(
+                timeline.years < timeline.first_projection_year,
+                sigma,
+                np.hypot(self.se, by_year(own.sigma, timeline.years)),
+            )
         normals = replicate.streams.generator(f"index/{name}").standard_normal(timeline.length)
         correction = assumptions.index_designs[name].whale_factor[: timeline.length]
         self.factor = np.exp(sigma * autocorrelate(normals, index.autocorrelation)) * per_q * correction
         planned = design.planned
-        if index.missing_probability:
-            planned = np.where(index.sampled(timeline, replicate.streams, f"index/{name}"), 1.0, np.nan)
+        if index.missing_probability or own.missing_probability:
+            planned = np.where(own.years(index, timeline, replicate.streams, f"index/{name}"), 1.0, np.nan)
         if real is not None:
             planned = np.concatenate([np.sign(real.values), planned[timeline.history :]])
         self.factor *= q * planned
