@@ -16,6 +16,7 @@ from mse.estimators.perfect import Perfect, perfect_estimate, true_values
 from mse.evaluation.index_loop import follow_index
 from mse.scenario.components import initial_limit
 from mse.scenario.schema import Procedure
+from operating_models.conditioning import OperatingModel
 from operating_models.fishery import Fishery
 from operating_models.observations import Observations
 from operating_models.replicate import Replicate
@@ -80,6 +81,11 @@ class Manager:
     @cached_property
     def initial_limit(self) -> float:
         return initial_limit(self.procedure, self.assumptions)
+
+    def sampled(self, model: OperatingModel) -> OperatingModel:
+        """The operating model with the procedure's own sampling, whose tagging may kill more fish or fewer."""
+        sampling = self.procedure.sampling
+        return replace(model, fishery=model.fishery.with_sampling(sampling)) if sampling else model
 
     def advise(self, situation: Situation) -> tuple[float, str]:
         """The rule's limit; or NaN, and why there is none."""

@@ -15,7 +15,7 @@ from operating_models.conditioning import OperatingModel
 
 
 def manager_of(contents: Contents, procedure: Procedure) -> Manager:
-    assumptions = contents.base_case.assumptions
+    assumptions = contents.base_case.assumptions.with_sampling(procedure.sampling)
     assessor = (
         Assessor(contents.base_case.estimators[procedure.estimator], assumptions) if procedure.estimator else None
     )
@@ -62,7 +62,7 @@ def evaluation_work(contents: Contents, models: Iterable[str], procedures: Itera
 
 def procedure_work(models: Mapping[str, OperatingModel], managers: Mapping[str, Manager], seed: int) -> list[Work]:
     return [
-        ProcedureWork(model_name, model, seed, name, manager)
+        ProcedureWork(model_name, manager.sampled(model), seed, name, manager)
         for model_name, model in models.items()
         for name, manager in managers.items()
     ]

@@ -65,14 +65,15 @@ def pseudo_data(
         preparation.operating_models(contents, [name], SOURCES, seed)[name],
         contents.base_case.assumptions,
     )
+    chosen = contents.choose("procedure", contents.procedures, [procedure])[procedure] if procedure else None
+    manager = preparation.manager_of(contents, chosen) if chosen else None
+    model = manager.sampled(model) if manager else model
     try:
         simulated, end = model.replicate(Streams(seed, replicate)), assumptions.timeline.history
     except UnsupportedHistory as error:
         raise InputError(f"{contents.path}: operating_models.{name}: {error}") from None
-    if procedure:
-        preparation.manager_of(
-            contents, contents.choose("procedure", contents.procedures, [procedure])[procedure]
-        ).manage(simulated)
+    if manager:
+        manager.manage(simulated)
         end = simulated.fishery.timeline.length
     observations, trajectory = Observer(simulated, assumptions, SOURCES).observe(end, 1), simulated.trajectory
     truth = {

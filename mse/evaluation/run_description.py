@@ -1,7 +1,7 @@
 """A run's record, in the words that its report uses."""
 
 import dataclasses
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from mse.evaluation import preparation
@@ -68,7 +68,7 @@ def describe_run(
             for name, case in cases.items()
         ],
         grid=_grid_entries(file.grid, cases.values()),
-        procedures=[procedure_entry(name, procedure) for name, procedure in procedures.items()],
+        procedures=[procedure_entry(name, procedures) for name in procedures],
         estimators=[_estimator_entry(contents, name, kind) for name in base_case.estimators if name in estimators],
         objectives=objective_entries(contents),
         fingerprints=every.model_copy(
@@ -103,13 +103,19 @@ def _grid_entries(written: dict[str, Any], cases: Iterable[Case]) -> dict[str, l
     return grid
 
 
-def procedure_entry(name: str, procedure: Procedure) -> ProcedureEntry:
-    shape = procedure.rule.shape()
+def procedure_entry(name: str, procedures: Mapping[str, Procedure]) -> ProcedureEntry:
+    def but_for_sampling(key: str) -> Any:
+        return settings_of(dataclasses.replace(procedures[key], sampling=None, description=""))
+
+    procedure, shape = procedures[name], procedures[name].rule.shape()
+    alike = [other for other in procedures if procedure.sampling and but_for_sampling(other) == but_for_sampling(name)]
+    twin = min(alike, key=lambda other: procedures[other].sampling is not None, default=name)
     return ProcedureEntry(
         name=name,
         description=_procedure_in_words(procedure),
         estimator=procedure.estimator,
         shape=shape and ShapeEntry(**vars(shape)),
+        same_but_for_sampling=None if twin == name else twin,
     )
 
 
@@ -135,6 +141,7 @@ def _procedure_in_words(procedure: Procedure) -> str:
     lag = "the year before" if procedure.lag == 1 else f"{procedure.lag} years before"
     timing = f"It is set {every}, from data up to {lag}." if procedure.rule.reads or procedure.estimator else ""
     gross = "Depredation is counted against the limit." if procedure.limit_basis == "gross" else ""
-    return " ".join(
-        filter(None, [procedure.description, procedure.rule.describe(), timing, procedure.describe_limits(), gross])
-    )
+    sampling = "; ".join(in_words(settings_of(procedure.sampling) or {}))
+    sampling = f"It has its own sampling in the projection: {sampling}." if sampling else ""
+    parts = [procedure.description, procedure.rule.describe(), timing, procedure.describe_limits(), gross, sampling]
+    return " ".join(filter(None, parts))

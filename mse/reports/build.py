@@ -5,6 +5,7 @@ from pathlib import Path
 from mse.performance.robustness import assess_robustness
 from mse.reports.appendix import run_appendix
 from mse.reports.comparison import comparison
+from mse.reports.data_worth import data_worth
 from mse.reports.document import Document
 from mse.reports.findings import Findings
 from mse.reports.grid import grid_results
@@ -16,7 +17,7 @@ from mse.reports.simtest import simtest_blocks
 from mse.storage import derived
 from mse.storage.stored_run import StoredRun, read_run
 
-CHAPTERS = (comparison, rule_shapes, grid_results, futures)
+CHAPTERS = (comparison, data_worth, rule_shapes, grid_results, futures)
 
 
 def build_report(folder: Path) -> Path:

@@ -142,7 +142,10 @@ def _differences(found: Findings) -> list[Block]:
     versus = (found.passing or found.procedures)[0]
     why = "which has the most catch of those that meet the objectives" if found.passing else "the first procedure"
     rows: list[Row] = [
-        [found.label(name), *(_difference(found.difference(name, versus, m), METRICS[m].unit) for m in found.headline)]
+        [
+            found.label(name),
+            *(difference_cell(found.difference(name, versus, m), METRICS[m].unit) for m in found.headline),
+        ]
         for name in found.procedures
         if name != versus
     ]
@@ -160,7 +163,7 @@ def _differences(found: Findings) -> list[Block]:
     return [Heading("Are the differences real?", 2), Paragraph(text), ReportTable("differences", caption, header, rows)]
 
 
-def _difference(gap: Difference, unit: Unit) -> Cell:
+def difference_cell(gap: Difference, unit: Unit) -> Cell:
     if gap.difference == 0:
         return Cell("none seen")
     value, lower, upper = (show(x, unit, signed=True).removesuffix("%") for x in (gap.difference, gap.lower, gap.upper))

@@ -1,5 +1,6 @@
 """Estimators and rules: reading each by its `type`, and checking that they fit together."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
@@ -9,12 +10,15 @@ from mse.estimators.aspm.estimator import Aspm
 from mse.estimators.data_limited import Chapman, CpueByArea
 from mse.estimators.estimator import ESTIMATORS, Estimator
 from mse.estimators.fitting.sampler import Sampled
+from mse.estimators.production.estimator import SurplusProduction
 from mse.performance.statistics import METRICS
 from mse.scenario.plugins import PluginEstimator, PluginRule, option_problems
 from mse.scenario.scenario import Case, Contents
 from mse.scenario.schema import Procedure, ScenarioFile
 from mse.scenario.validation import validate
 from operating_models.fishery import Fishery
+from operating_models.specification.sampling import OwnComposition, OwnTagging, OwnYears
+from operating_models.specification.sources import DataSource
 from operating_models.specification.stock import FromFit
 
 Functions = Mapping[str, Callable[..., Any]]
@@ -93,8 +97,58 @@ def procedure_problems(name: str, procedure: Procedure, base_case: Case) -> Iter
         yield f"{key}: the rule '{rule.type}' needs {what}, which the estimator '{procedure.estimator}' cannot give."
     elif not rule.uses_estimate:
         warn(f"{key}.estimator: the rule '{rule.type}' uses no estimate, so the fits are only recorded.")
+    yield from _sampling_problems(f"{key}.sampling", procedure, base_case)
     if caution := _endless_closure(procedure, base_case):
         warn(f"{key}: {caution}")
+
+
+def _sampling_problems(key: str, procedure: Procedure, base_case: Case) -> Iterator[str]:
+    if not (sampling := procedure.sampling):
+        return
+    fishery, estimator = base_case.assumptions, base_case.estimators.get(procedure.estimator or "")
+    read = named_sources(procedure.rule, estimator, fishery)
+    changed: dict[str, tuple[OwnYears, DataSource | None]] = {}
+    if sampling.tagging != OwnTagging():
+        changed["tagging"] = sampling.tagging, fishery.tagging
+    for kind in ("indices", "compositions"):
+        for name, own in getattr(sampling, kind).items():
+            changed[f"{kind}.{name}"] = own, getattr(fishery, kind).get(name)
+    future = slice(fishery.timeline.history, base_case.fishery.timeline.length)
+    for name, (own, source) in changed.items():
+        if source is None:
+            kind, _, own_name = name.partition(".")
+            hint = suggest(own_name, getattr(fishery, kind)) if own_name else ""
+            yield f"{key}.{name}: the top level has no such source to change. {hint}".strip()
+        elif isinstance(own, OwnComposition) and 1 < (spread := getattr(source, "overdispersion", 1)) >= (
+            own.sample_size or math.inf
+        ):
+            yield f"{key}.{name}.sample_size: it must be above the overdispersion, {spread:g}, or be 0."
+        elif name not in read:
+            warn(f"{key}.{name}: the procedure does not read this source, so it learns nothing from the change.")
+        elif not any(each.years(source, fishery.timeline, None)[future].any() for each in (own, OwnYears())):
+            warn(f"{key}.{name}: no year of the projection is sampled, with or without it. Set from_year or to_year.")
+
+
+def named_sources(rule: Rule, estimator: Estimator | None, assumptions: Fishery) -> list[str]:
+    """The sources that a rule and its estimator read, by their keys, such as `indices.cpue` and `tagging`."""
+    found = []
+    for part, kinds in [(rule, rule.reads), *([(estimator, estimator.reads(assumptions))] if estimator else [])]:
+        indices, compositions = list(assumptions.indices), list(assumptions.compositions)
+        if isinstance(part, Aspm):
+            indices = [*part.index_names(assumptions), *filter(None, [part.recruit_index])]
+            compositions = part.composition_names(assumptions)
+        elif isinstance(part, SurplusProduction):
+            indices = list(part.index_names(assumptions))
+        elif own := getattr(part, "index", None):
+            indices = [own]
+        by_kind = {
+            "indices": [f"indices.{name}" for name in indices],
+            "compositions": [f"compositions.{name}" for name in compositions],
+            "tags": ["tagging"] if assumptions.tagging else [],
+            "experiments": ["experiments"] if assumptions.experiments else [],
+        }
+        found += [key for kind, keys in by_kind.items() if kind in kinds for key in keys]
+    return list(dict.fromkeys(found))
 
 
 def _endless_closure(procedure: Procedure, base_case: Case) -> str:

@@ -9,6 +9,7 @@ from harvest_rules.limits import Limits
 from harvest_rules.precautionary import Criteria
 from operating_models.specification.areas import Area
 from operating_models.specification.fleets import Fleet, Implementation
+from operating_models.specification.sampling import Sampling
 from operating_models.specification.sources import Composition, Experiments, Index, Tagging
 from operating_models.specification.stock import Stock
 from operating_models.support.files import TableName
@@ -79,6 +80,8 @@ class Procedure(Limits):
     """The limit in the year before the projection; by default the last landed catch."""
     limit_basis: Literal["net", "gross"] = "net"
     """A net limit is all landed. A gross one has the depredation assumed taken out of it."""
+    sampling: Sampling | None = None
+    """Its own sampling in the projection: more or fewer tags, ages or surveys."""
     description: str = ""
     """Added to the report's own words for it."""
 

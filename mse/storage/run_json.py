@@ -55,6 +55,7 @@ class ShapeEntry(_Entry):
 class ProcedureEntry(NamedEntry):
     estimator: str | None = None
     shape: ShapeEntry | None = None
+    same_but_for_sampling: str | None = None  # The procedure with which it shows what its data are worth.
 
 
 class EstimatorEntry(NamedEntry):

@@ -20,7 +20,9 @@ def searched(catch, risk, settings="x", objectives=(SAFE,), most=100):
         found = {"catch": (catch(**values), 0), "risk": (risk(**values), 0)}
         return Trial(values=values, fresh=False, statistics={"reference_set": found}, missed_advice=0)
 
-    search = Search(Goal("catch", objectives, ["reference_set"]), [Span(name, 0.2, 5) for name in settings], attempt, most)
+    search = Search(
+        Goal("catch", objectives, ["reference_set"]), [Span(name, 0.2, 5) for name in settings], attempt, most
+    )
     return search.run().values, search.binding(), search
 
 
