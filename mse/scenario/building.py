@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mse.errors import InputError, warn
-from mse.scenario import records, tag_records
+from mse.scenario import records, sex_columns, tag_records
 from mse.scenario.binning import Binning
 from mse.scenario.schema import Data, FisherySections
 from mse.scenario.table_files import TableFiles, layout
@@ -24,7 +24,7 @@ from operating_models.support.files import TableName
 from operating_models.support.settings import MAX_YEARS
 from operating_models.support.timeline import Timeline
 
-_NAMED_BY = {"catch": "fleets", "indices": "indices", "compositions": "compositions"}
+_NAMED_BY = {"catch": "fleets", "indices": "indices", "compositions": "compositions", "tag_releases": "fleets"}
 
 
 class SettingError(InputError):
@@ -126,18 +126,7 @@ def build_fishery(
         assert stock is not None
         return Binning(key, kind, bins, stock, timeline, is_fixed=base_case is not None)
 
-    def by_sex(key: str, asked: bool | None, read: list[Table]) -> bool:
-        """Whether a source with these tables is by sex."""
-        sexed = [each for each in read if records.sex_of(each) is not None]
-        if sexed and asked is None and not (stock and stock.sexes):
-            raise InputError(
-                f"{sexed[0].source.at(None, 'sex')}: these data are by sex, but the stock has no sexes. Give "
-                f"stock.sexes; or to add the sexes together, set {key}.by_sex = false."
-            )
-        in_all = len(sexed) == sum(len(each.frame) > 0 for each in read)
-        if sexed and asked is None and not in_all:
-            warn(f"{sexed[0].source.at(None, 'sex')}: another table of {key} has no sexes, so they are added together.")
-        return in_all if asked is None else asked
+    by_sex = partial(sex_columns.is_by_sex, has_sexes=bool(stock and stock.sexes))
 
     def read_compositions() -> dict[str, CompositionSeries]:
         series = {}
@@ -147,6 +136,8 @@ def build_fishery(
             source = replace(source, bins=binned.bins, by_sex=by_sex(f"compositions.{name}", source.by_sex, [rows]))
             classes, sources[name] = Classes(source.type, binned.edges, source.minus_group, source.upper_edge), source
             series[name] = records.composition_series(rows, source, classes, timeline)
+            if source.by_sex:
+                sex_columns.warn_of_sex_ratios(rows)
         return series
 
     def read_tags() -> tuple[Tagging, TagSeries]:

@@ -9,6 +9,7 @@ from mse.errors import InputError, warn
 from mse.tables import Table
 from mse.tables.layout import UNNAMED_CLASS, end_of
 from mse.tables.problems import how_to_name
+from mse.tables.vocabulary import NUMERIC, sex_named
 from operating_models.observations import CompositionSeries, IndexSeries
 from operating_models.population.keys import Classes
 from operating_models.specification.sources import MAX_FISH, Composition
@@ -17,7 +18,6 @@ from operating_models.support.settings import MAX_AGE
 from operating_models.support.timeline import Timeline
 
 MOST_ROWS_LISTED = 10
-_SEXES = dict.fromkeys(("female", "females", "f"), 0) | dict.fromkeys(("male", "males", "m"), 1)
 MAX_TONNES = 1e12
 
 
@@ -166,11 +166,13 @@ def sex_of(table: Table) -> Integers | None:
     written = table.frame.get("sex", pd.Series(dtype=str))
     if written.isna().all():
         return None
-    sex = written.str.casefold().map(_SEXES)
+    sex = written.map(sex_named, na_action="ignore").map({"female": 0, "male": 1})
     refuse(rows_where(table, written.isna(), "sex", "other rows have a sex, so this one needs one."))
-    refuse(
-        rows_where(table, sex.isna(), "sex", "'{sex}' is neither female nor male. Leave such fish out with `where`.")
-    )
+    unread = sex.isna() & ~written.duplicated()
+    message = "'{sex}' is a code, and codes for the sexes differ between databases. Write F or M."
+    refuse(rows_where(table, unread & written.str.fullmatch(NUMERIC), "sex", message))
+    message = "'{sex}' is neither female nor male. Write F or M, or leave such fish out with `where`."
+    refuse(rows_where(table, unread, "sex", message))
     return sex.to_numpy(np.int64)
 
 

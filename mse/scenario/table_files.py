@@ -69,7 +69,7 @@ def layout(kind: str, names: Sequence[str] = ()) -> Layout:
                 _YEAR,
                 Column("released", "number", sign="non_negative"),
                 *_CLASSES,
-                Column("as_fleet", "name", required=False, may_be_missing=True),
+                Column("as_fleet", "name", required=False, may_be_missing=True, choices=tuple(names) or None),
                 optional("share_killed"),
             ),
             ("year", "as_fleet", "sex", "age", "length"),

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.tables.vocabulary import known_unit, words
+from mse.tables.vocabulary import known_unit, sex_named, words
 
 _N = r"\d+(?:[.,]\d{1,2})?"
 _FORMS = {
@@ -38,6 +38,7 @@ class ClassHeading(NamedTuple):
     label: str
     kind: str | None
     unit: str | None
+    sex: str | None = None
 
 
 def _parse(text: str) -> Label | None:
@@ -62,8 +63,10 @@ def heading(text: str) -> ClassHeading | None:
             if not _parse(label) or (after and unit not in ("cm", "mm", "years")):
                 continue
             kinds = [kind for kind, names in _KINDS.items() if {*before, unit} & set(names)]
-            if len(kinds) == 1 or (not kinds and set(before) <= set(_NEUTRAL)):
-                return ClassHeading(label, kinds[0] if kinds else None, unit)
+            sexes = {word: sex for word in before if (sex := sex_named(word)) not in (None, "both")}
+            if len(kinds) == 1 or (not kinds and set(before) <= {*_NEUTRAL, *sexes}):
+                sex = "both" if len(sexes) > 1 else next(iter(sexes.values()), None)
+                return ClassHeading(label, kinds[0] if kinds else None, unit, sex)
     return None
 
 

@@ -41,7 +41,11 @@ def match_columns(headings: list[str], row: int, body: Grid, layout: Layout, pro
         class_columns.refuse_strays(fields, headings, row, body, problems)
     for column in layout.columns:
         found = {field.column.name for field in fields}
-        in_headings = wide.is_wide(fields) and (column.classes or column.name in (layout.wide or ()))
+        in_headings = (
+            any(field.label for field in fields)
+            if column.classes
+            else wide.is_wide(fields) and column.name in (layout.wide or ())
+        )
         if column.required and column.name not in found and not in_headings:
             spare = {p: text for p, text in enumerate(headings) if text and p not in {f.position for f in fields}}
             if total := _lone_total(column, spare, found, body, layout):

@@ -77,7 +77,9 @@ def _totals(body: Grid, fields: list[Field], layout: Layout) -> np.ndarray:
             marked = marked & np.array([not choose(text, column.choices) for text in texts])[codes]
         if is_text and years:
             # Beside a year, "Total" is a subtotal only if that year has other rows. Otherwise it is all that is known.
-            dates = pd.MultiIndex.from_arrays([year.distinct()[1] for year in years])
+            outer = layout.key[: layout.key.index(column.name)] if column and in_key else ()
+            names = [body.columns[f.position] for f in fields if f.column.kind == "name" and f.column.name in outer]
+            dates = pd.MultiIndex.from_arrays([part.distinct()[1] for part in (*years, *names)])
             marked = marked & (undated | (in_key & dates.isin(dates[~marked])))
         totals |= marked
     return totals

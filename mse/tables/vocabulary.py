@@ -38,6 +38,10 @@ _SYNONYMS = {
     "cv": "coefficient of variation",
     "strength": "strengths, ycs, year class strength, recruitment strength, multiplier, recruitment multiplier",
     "composition": "composition name, series, name, fleet",
+    "sex": "sexes, sex code, gender, sexo, sexe",
+    "true_age": "actual age, real age",
+    "draw": "draws, sample, iteration, iter",
+    "parameter": "parameters, parameter name, name, variable",
     "age": "ages, age class, age group, edad",
     "length": "lengths, len, total length, tl, length class, length bin, talla, longueur",
     "sample_size": "effective sample size, n eff, eff n, ess, n samp",
@@ -66,6 +70,8 @@ _BESIDE = {
     ("year", "strength"): "recruitment year, year of recruitment",
     ("value", "index"): _INDEX,
     ("value", "composition"): "count, counts, number, numbers, proportion, proportions, prop, frequency, freq",
+    ("age", "true_age"): "age read, read age, observed age, age observed, estimated age, assigned age",
+    ("value", "true_age"): "probability, prob, proportion, prop",
     ("se", "index"): _INDEX.replace(",", " se,") + " se, index se",
     ("cv", "index"): _INDEX.replace(",", " cv,") + " cv, index cv",
     ("catch", "catch"): "tonnes, kg",
@@ -77,6 +83,14 @@ NOT_A_SERIES = re.compile(
     r"\b(totals?|sum|all|mean|average|effort|hooks|sets|hauls|days|vessels|tac|quota|limit|notes?|comments?|remarks?"
     r"|source|area|subarea|month|depth|id|row|unnamed|discards|depredation|lower|upper|sd|catch|cpue|^x$)\b"
 )
+
+# Not 1 and 2, which databases use both ways round, nor H, which is a hembra or a hermaphrodite.
+_SEX_SPELLINGS = {
+    "female": "f, fem, female, females, hembra, hembras, femelle, femelles, ♀",
+    "male": "m, male, males, macho, machos, ♂",
+    "both": "b, both, both sexes, all, all sexes, combined, sexes combined, pooled, mixed, total, f+m, m+f, ambos",
+    "unknown": "u, unk, unknown, unsexed, not sexed, undetermined, indeterminate, i, indet, indeterminado",
+}
 
 _UNIT_SPELLINGS = {
     "t": "t, tonne, tonnes, ton, tons, mt, metric tonnes, metric tons, toneladas",
@@ -118,6 +132,14 @@ _UNITS = {key(spelling): unit for unit, spellings in _UNIT_SPELLINGS.items() for
 
 def known_unit(text: str) -> str | None:
     return None if "/" in text else _UNITS.get(key(re.sub(r"(?i)^(in|en) |,? green ?weight$", "", text)))
+
+
+_SEXES = {key(spelling): sex for sex, spellings in _SEX_SPELLINGS.items() for spelling in spellings.split(", ")}
+
+
+def sex_named(text: str) -> str | None:
+    """`female`, `male`, `both` or `unknown`; None for any other text, a doubtful `F?` included."""
+    return None if "?" in text else _SEXES.get(key(text))
 
 
 def synonyms(column: Column, layout: Layout) -> tuple[str, ...]:

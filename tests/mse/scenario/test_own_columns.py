@@ -90,7 +90,7 @@ def test_sum_adds_fish_but_not_sample_sizes(scenario):
     sample = scenario({"ages": table}, **keys)._contents.base_case.fishery.records.compositions["ages"]
     assert (sample.proportions[2, 4], sample.sample_size[2]) == (0.75, 40)
     with pytest.raises(mse.InputError, match="'sample_size' cannot be added up"):
-        scenario({"ages": table | {"sample_size": [40, 60, 60]}}, **keys)
+        scenario({"ages": table | {"sex": "M", "sample_size": [40, 60, 60]}}, **keys)
 
 
 def test_indices_side_by_side_may_share_years(scenario):
