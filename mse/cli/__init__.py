@@ -1,6 +1,7 @@
 """The `mse` command: a thin layer over the Python API. Heavy libraries are imported inside the commands."""
 
 import atexit
+import functools
 import gc
 import io
 import sys
@@ -67,7 +68,7 @@ def main() -> None:
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
     warnings.simplefilter("default", InputWarning)
-    warnings.showwarning = _show_warning
+    warnings.showwarning = functools.partial(_show_warning, set())
     try:
         app(prog_name="mse")
     except InputError as error:
@@ -79,5 +80,8 @@ def main() -> None:
         sys.exit(1)
 
 
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    note(f"warning: {message}")
+def _show_warning(shown: set[str], message: Warning | str, *_: Any, **__: Any) -> None:
+    """Once each. Python forgets what it has shown whenever a library changes the filters."""
+    if str(message) not in shown:
+        shown.add(str(message))
+        note(f"warning: {message}")
