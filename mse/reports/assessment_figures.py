@@ -75,15 +75,18 @@ def index_fits(fits: pd.DataFrame) -> Figure:
     return figure
 
 
+def yearly_means(fits: pd.DataFrame) -> pd.DataFrame:
+    """The mean age or length, observed and expected. One sex's proportions add to less than 1."""
+    shares = fits[["observed", "expected"]]
+    return shares.mul(fits["bin"], axis=0).groupby(fits["year"]).sum() / shares.groupby(fits["year"]).sum()
+
+
 @plot
 def composition_fit(fits: pd.DataFrame) -> Figure:
     kind = "Length (cm)" if fits["kind"].iloc[0] == "length" else "Age"
     figure, (overall, means, bubbles) = _grid(["Mean proportion", f"Mean {kind.lower()}", "Residuals"], columns=3)
     shares = fits[["observed", "expected"]]
-    for panel, frame in (
-        (overall, shares.groupby(fits["bin"]).mean()),
-        (means, shares.mul(fits["bin"], axis=0).groupby(fits["year"]).sum()),
-    ):
+    for panel, frame in ((overall, shares.groupby(fits["bin"]).mean()), (means, yearly_means(fits))):
         panel.plot(frame.index, frame["observed"], "o", color=INK, ms=2.5)
         panel.plot(frame.index, frame["expected"], color=colour(0))
     overall.set_xlabel(kind)

@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mse
+from mse.reports.assessment_figures import yearly_means
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*no estimator or rule uses")
 SEXES = {"sexes": {"female": 0.5, "male": 0.5}}
@@ -106,3 +107,8 @@ def test_tags_with_a_column_for_each_sex(scenario):
     loaded = scenario(tables, stock=SEXES, data=files, tagging={"per_tonne": 1.0})
     tags = loaded._contents.base_case.fishery.records.tags.by_sex
     assert_array_equal([tags.released[4], tags.recaptured[4, 6]], [[400, 600], [5, 9]])
+
+
+def test_the_mean_age_drawn_for_one_sex_is_of_that_sex():
+    fits = pd.DataFrame({"year": 2010, "bin": [8, 12], "observed": [0.1, 0.3], "expected": [0.25, 0.25]})
+    assert_allclose(yearly_means(fits), [[11, 10]])
