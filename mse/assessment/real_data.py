@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mse.errors import suggest, warn
+from mse.errors import listing, suggest, warn
 from mse.estimators.aspm.data import Assembled, Assembler
 from mse.estimators.aspm.fit import AspmFitter
 from mse.estimators.aspm.result import AspmFit, start_at
@@ -140,10 +140,12 @@ def operating_model(contents: Contents, case: Case, seed: int, fit: AspmFit | No
     try:
         replicate = model.at_mean()
     except UnsupportedHistory as error:
+        confined = listing(f"fleets.{name}.areas" for name, fleet in fishery.fleets.items() if fleet.areas)
+        grounds = f" Or {confined} may leave too few fish within reach." if confined else ""
         contents.refuse(
             [
                 f"{key}: the stock cannot support the catch history at mean recruitment: {error} Check its size, "
-                "and that the catch is in tonnes."
+                f"and that the catch is in tonnes.{grounds}"
             ]
         )
     # A fit that rests against the cap has said so itself.

@@ -202,7 +202,7 @@ def export(
     files = {f"{name}.csv": to_csv(table) for name, table in tables.items()}
     files["SIMULATED.txt"] = (
         f"These tables are simulated: replicate {replicate} of '{loaded.title}'. Where that scenario has real data, "
-        "they are the historical years. truth.csv is what assessors are not told.\n"
+        "they are the historical years. truth.csv, and any truth_by_area.csv, are what assessors are not told.\n"
     ).encode()
     outputs = Outputs(out, "export", contents_of(loaded).input_files)
     outputs.check(files, overwrite)

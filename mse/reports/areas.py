@@ -17,7 +17,7 @@ from mse.reports.findings import Findings
 from mse.reports.projection_figures import year_axis
 from mse.storage.run_json import ModelEntry
 
-LEGEND_COLUMNS = 5
+LEGEND_WIDTH, LONGEST_NAME = 105, 18  # In letters.
 
 
 @dataclass(frozen=True)
@@ -81,17 +81,17 @@ def _tables(found: Findings, model: ModelEntry, medians: Sequence[Medians]) -> l
 
 @style.plot
 def _draw(medians: Sequence[Medians], areas: Sequence[str], first_year: int) -> Drawing:
-    legend_rows = (len(areas) + 1) // LEGEND_COLUMNS + 1
+    names = [style.wrap(area, LONGEST_NAME, lines=1) for area in areas]
+    columns = LEGEND_WIDTH // (6 + max(map(len, [*names, "Whole stock"])))
+    legend_rows = (len(areas) + 1) // columns + 1
     figure, axes = style.panels([each.title for each in medians], "Year", "SSB/SSB0", legend=legend_rows)
     drawn = {}
     for panel, each in zip(axes, medians, strict=True):
         panel.axhline(TARGET, color=style.GREY, linewidth=0.6, linestyle="--")
         panel.axhline(LIMIT, color=style.GREY, linewidth=0.8, linestyle=":")
         panel.axvline(first_year - 0.5, color=style.GREY, linewidth=0.5)
-        for number, (area, status) in enumerate(zip(areas, each.by_area.T, strict=True)):
-            (drawn[number],) = panel.plot(
-                each.years, status, color=style.colour(number), linewidth=1, label=style.wrap(area, 18, lines=1)
-            )
+        for number, (name, status) in enumerate(zip(names, each.by_area.T, strict=True)):
+            (drawn[number],) = panel.plot(each.years, status, color=style.colour(number), linewidth=1, label=name)
         (drawn[len(areas)],) = panel.plot(each.years, each.whole, color=style.INK, linewidth=1.6, label="Whole stock")
         if len(each.estimated):
             (drawn[len(areas) + 1],) = panel.plot(
@@ -108,5 +108,5 @@ def _draw(medians: Sequence[Medians], areas: Sequence[str], first_year: int) -> 
     axes[0].yaxis.set_major_formatter(PercentFormatter(1, 0))
     lines = list(drawn.values())
     labels = [str(line.get_label()) for line in lines]
-    figure.legend(lines, labels, loc="upper center", ncols=LEGEND_COLUMNS, borderaxespad=0.1, columnspacing=1.4)
+    figure.legend(lines, labels, loc="upper center", ncols=columns, borderaxespad=0.1, columnspacing=1.4)
     return figure

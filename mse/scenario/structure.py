@@ -15,6 +15,7 @@ from operating_models.population.tables import unfished_numbers
 from operating_models.specification.curves import SCALE, curves_of
 from operating_models.specification.sexes import with_keys
 from operating_models.specification.stock import Stock
+from operating_models.support.quantities import Schedule
 
 
 def _ogives(fishery: Fishery, stock: Stock) -> dict[str, Any]:
@@ -79,6 +80,9 @@ def _areas(fishery: Fishery) -> Iterator[str]:
     if shares and abs(sum(shares.values()) - 1) > 2e-3:
         listed = ", ".join(f"{name} {share:g}" for name, share in shares.items())
         yield f"areas: the shares of recruits must add up to 1, but they add to {sum(shares.values()):g} ({listed})."
+    for name, fleet in fishery.fleets.items():
+        if isinstance(fleet.depredation, Schedule) and {str(year) for year in fleet.depredation.years} <= set(shares):
+            yield f"fleets.{name}.depredation: its areas are read as years. Give the areas names with a letter in them."
     for name, area in fishery.areas.items():
         if name in area.moves_to:
             yield f"areas.{name}.moves_to: it names the area itself. The fish that do not move stay."
@@ -100,8 +104,8 @@ def ogive_problems(fishery: Fishery, stock: Stock) -> Iterator[str]:
             for piece in row
             if piece.block or piece.at_age.any() or not any(p.at_age.any() for p in row)
         ]
-        if key.startswith("areas"):
-            continue
+        if key.startswith("areas"):  # A list may hold few movers, or none. A curve must reach its own scale.
+            pieces = [piece for piece in pieces if piece.block]
         if faint := [piece for piece in pieces if _peak(piece) < _least_peak(key, piece, stock, fishery)]:
             advice = "Its greatest value is usually 1."
             if block := faint[0].block:
@@ -116,6 +120,7 @@ def ogive_problems(fishery: Fishery, stock: Stock) -> Iterator[str]:
             )
         elif (
             ages[0] == calendar.recruit_lag == 0
+            and not key.startswith("areas")
             and (key == "stock.maturity" or spawns_late)
             and max(p.at_age[0] for p in pieces) > 0.05
         ):
@@ -156,5 +161,7 @@ def ground_problems(fishery: Fishery) -> Iterator[str]:
             yield f"fleets.{name}.areas: it has catch to take in {empty[0]}, but no fish where it fishes then."
     for name, view in fishery.views.indices.items():
         real = fishery.records.indices.get(name)
-        if real and len(empty := years[:history][(real.values > 0) & ~has_fish[:history, view.gear]]):
+        if not has_fish[:, view.gear].any():
+            yield f"indices.{name}: there are never any fish in the areas that it covers."
+        elif real and len(empty := years[:history][(real.values > 0) & ~has_fish[:history, view.gear]]):
             yield f"indices.{name}: it has a value in {empty[0]}, but no fish in the areas that it covers then."

@@ -101,3 +101,26 @@ def test_an_area_with_next_to_no_spawners_is_not_the_most_depleted():
 )
 def test_changes_in_words(changes, words):
     assert list(in_words(changes)) == [words]
+
+
+TWO = {"881": {"recruits": 1.0, "moves_to": {"882": 0.0}}, "882": {"recruits": 0.0}}
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"fleets": {"longline": {"depredation": {"881": 0.1}}}}, "its areas are read as years"),
+        ({"indices": {"young": {"age": 3, "areas": {"882": 1.0}}}}, "indices.young: there are never any fish"),
+        (
+            {"areas": TWO | {"881": TWO["881"] | {"movers": {"type": "logistic", "a50": 90.0, "delta": 3.0}}}},
+            "areas.881.movers: .* Curves are of age, not length",
+        ),
+        (
+            {"areas": {"a": {"recruits": 0.02}, "b": {"recruits": 0.98}}, "fleets": {"longline": {"areas": {"a": 1}}}},
+            "fleets.longline.areas may leave too few fish",
+        ),
+    ],
+)
+def test_refusals(scenario, changes, message):
+    with pytest.raises(mse.InputError, match=message):
+        mse.describe(scenario(**{"areas": TWO} | changes))
