@@ -82,3 +82,16 @@ def test_south_georgias_assessment_converges_and_its_errors_matter(tmp_path):
     found = errors(tmp_path, "south-georgia", models, 6)
     assert found["ssb"][models[:3]].tolist() == pytest.approx([0, 0.17, 0.17], abs=0.03)
     assert found["biomass", "other_selectivity"] > found["biomass", "base"] + 0.2
+
+
+def test_the_ross_sea_has_the_published_size_status_and_limit():
+    described = mse.describe("ross-sea")
+    assert (described.ssb0, described.history.loc[2021, "depletion"]) == pytest.approx((78_373, 0.627), rel=1e-4)
+    assert 0.63 < described.history.loc[2019, "depletion"] < 0.69  # WG-FSA-2019/08, which it is not conditioned on.
+    assert mse.precautionary_yield("ross-sea").catch_limit == pytest.approx(3250, rel=0.05)
+
+
+def test_the_ross_seas_assessment_converges_and_misses_unfished_grounds(tmp_path):
+    found = errors(tmp_path, "ross-sea", ["base", "unfished_slope"], 3)["ssb0"]
+    assert abs(found["base"]) < 0.06
+    assert -0.43 < found["unfished_slope"] < -0.17  # The range of WG-SAM-13/36.
