@@ -28,12 +28,8 @@ class Estimator:
     quantities: ClassVar[tuple[str, ...]] = ("biomass",)  # Which of `QUANTITIES` it estimates.
     depletion_is_of_ssb: ClassVar[bool] = True  # Otherwise of exploitable biomass.
     type: str
-    method: Literal["mode", "mcmc"] = "mode"
-    """The posterior mode, or for `aspm` and `surplus_production`, MCMC."""
-
-    def __post_init__(self) -> None:
-        if self.method == "mcmc":
-            raise ValueError(f"'{self.type}' has no method 'mcmc'.")
+    method: Literal["mode"] = "mode"
+    """Its only method. MCMC is for `aspm` and `surplus_production`."""
 
     @property
     def gives(self) -> frozenset[str]:

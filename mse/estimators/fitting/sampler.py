@@ -8,7 +8,7 @@ import time
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -26,6 +26,8 @@ START_SPREAD = 2.0  # In posterior standard deviations.
 class Sampled(Estimator):
     """The settings of an estimator that can use MCMC."""
 
+    method: Literal["mode", "mcmc"] = "mode"  # type: ignore[assignment]
+    """The maximum of the posterior density (MPD), or MCMC."""
     chains: Annotated[Count, Field(ge=2, le=64)] = 4
     """For MCMC: the number of chains."""
     draws: Annotated[Count, Field(ge=50, le=100_000)] = 1500
@@ -34,9 +36,6 @@ class Sampled(Estimator):
     """For MCMC: the draws that tune each."""
     target_acceptance: Probability = 0.85
     """For MCMC: raise it if there are divergences."""
-
-    def __post_init__(self) -> None:
-        pass
 
 
 @bundle
