@@ -8,6 +8,7 @@ import re
 from pathlib import Path
 from typing import Any
 
+import matplotlib
 from docutils import nodes
 from latex2mathml.converter import convert
 from sphinx.application import Sphinx
@@ -15,6 +16,7 @@ from sphinx.application import Sphinx
 import mse
 
 README = Path(__file__).parents[2] / "README.md"
+FONTS = Path(matplotlib.get_data_path(), "fonts", "ttf")
 
 project = html_title = "toothfish-mse"
 release = mse.__version__
@@ -29,6 +31,7 @@ myst_heading_anchors = 4
 nb_execution_mode = "off"  # The notebook is stored with its outputs, and the tests run it.
 
 default_role = "code"
+add_module_names = False
 autodoc_member_order = "bysource"
 autodoc_class_signature = "separated"
 python_maximum_signature_line_length = 90
@@ -37,7 +40,7 @@ toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
 html_math_renderer = "mathml"
-html_static_path = ["static"]
+html_static_path = ["static", str(FONTS / "STIXGeneral.ttf"), str(FONTS / "LICENSE_STIX")]
 html_css_files = ["manual.css"]
 html_show_copyright = html_show_sourcelink = False
 
@@ -62,7 +65,7 @@ def api_entries() -> str:
     classes = [each for each in public if inspect.isclass(each)]
     returned = dict.fromkeys(function.__annotations__["return"] for function in functions)
     results = [each for each in returned if inspect.isclass(each) and each.__module__.startswith("mse.")]
-    members = "\n   :members:\n   :undoc-members:\n   :exclude-members: __init__, __new__"
+    members = "\n   :members:\n   :undoc-members:\n   :exclude-members: __init__, __new__, model, without_data_from"
     sections = {
         "Functions": [f".. autofunction:: mse.{each.__name__}" for each in functions],
         "Classes": [f".. autoclass:: mse.{each.__name__}{members}" for each in classes],
@@ -100,6 +103,7 @@ def write_equation(translator: Any, node: nodes.Element) -> None:
     mathml = convert(node.astext(), display="block" if is_block else "inline")
     if unknown := re.findall(r"\\[A-Za-z]+", mathml):
         raise ValueError(f"{node.source}: {unknown[0]} cannot be typeset.")
+    mathml = mathml.replace("<mi>ln</mi>", '<mo lspace="0.15em" rspace="0.15em">ln</mo>')
     translator.body.append(f'<div class="equation">{mathml}</div>' if is_block else mathml)
     raise nodes.SkipNode
 
