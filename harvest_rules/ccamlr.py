@@ -21,14 +21,29 @@ class Projecting(Criteria, Rule):
 
     @property
     def needs(self) -> frozenset[str]:
-        return frozenset({"age_structure"} | (set() if self.recruitment == "assumed" else {"year_classes"}))
+        return frozenset({"age_structure"} | ({"year_classes"} if self.uses_past else set()))
+
+    @property
+    def reads(self) -> frozenset[str]:
+        return frozenset({"indices"} if self.index else ())
+
+    def readings(self, situation: Situation) -> dict[str, float]:
+        return {"Mean strength of future year classes": self._mean_strength(situation)} if self.index else {}
+
+    def _mean_strength(self, situation: Situation) -> float:
+        assert situation.estimate is not None
+        model: AgeStructuredModel = situation.estimate.model
+        if self.index is None:
+            return model.mean_strength
+        values = situation.observations.indices[self.index].values
+        return self.survey_mean(values, model.abundance(self.index), model.strengths, assumptions_of(situation))
 
     def greatest(self, situation: Situation, guess: float, as_rate: bool) -> float:
         assert situation.estimate is not None
         model: AgeStructuredModel = situation.estimate.model
         before, (fixed, per_limit) = allotted(situation), planned(situation, self.horizon)
         generator = situation.generator()
-        recruiter = self.recruiter(generator, model.mean_strength, model.sigma, model.autocorrelation)
+        recruiter = self.recruiter(generator, self._mean_strength(situation), model.sigma, model.autocorrelation)
         fixed, per_limit = np.concatenate([before, fixed]), np.concatenate([np.zeros_like(before), per_limit])
         shares = assumptions_of(situation).fishing.shares
         ensemble = model.ensemble(
@@ -68,7 +83,7 @@ class CcamlrRate(Projecting):
         return f"The limit follows the greatest constant exploitation rate that {self.describe_criteria()}."
 
     def readings(self, situation: Situation) -> dict[str, float]:
-        return {EXPECTED: situation.expected_biomass(), "Rate": self._rate(situation)}
+        return super().readings(situation) | {EXPECTED: situation.expected_biomass(), "Rate": self._rate(situation)}
 
     def _rate(self, situation: Situation) -> float:
         return self.greatest(situation, 0.04, as_rate=True)

@@ -37,6 +37,13 @@ class AgeStructuredModel(StockModel, Protocol):
     sigma: float
     autocorrelation: float
 
+    @property
+    def strengths(self) -> Floats:
+        """Of the year classes (year), up to the data year."""
+
+    def abundance(self, index: str) -> Floats:
+        """What that index follows (year), up to the data year."""
+
     def dynamic_depletion(self) -> float:
         """SSB in the data year, over that of the same year classes with no removals."""
 

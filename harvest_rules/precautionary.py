@@ -1,6 +1,7 @@
 """CCAMLR's two criteria, and the search for the greatest catch that meets them."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Annotated, Literal
@@ -9,6 +10,9 @@ import numpy as np
 from pydantic import Field
 
 from harvest_rules.knowledge import NoAdvice, Recruiter
+from harvest_rules.rule import index_problems
+from harvest_rules.survey_recruitment import RECENT_YEARS, implied_strengths, recent_mean
+from operating_models.fishery import Fishery
 from operating_models.population.projection import Projection
 from operating_models.support.compiled import Floats, Integers
 from operating_models.support.settings import Count, Probability, Years, settings
@@ -33,25 +37,49 @@ class Criteria:
     """The probability allowed of falling below it."""
     depletion_test: Literal["any_year", "last_year"] = "any_year"
     """When the threshold is tested."""
-    recruitment: Literal["assumed", "estimated", "resampled"] = "assumed"
-    """Future strengths are lognormal at the assumed σ, or at that of each draw's past, or resampled from its past."""
+    recruitment: Literal["assumed", "estimated", "resampled", "survey"] = "assumed"
+    """Future strengths are lognormal at the assumed σ, or at that of each draw's past, or resampled from its past. With
+    `survey`, they have the assumed σ, and the mean that the recent years of `index` imply."""
     recruitment_years: Years | None = None
-    """That past is the last so many estimated year classes; all of them by default."""
+    """That past is the last so many estimated year classes; all of them by default. For a survey, its last so many data
+    years; 20 by default."""
+    index: str | None = None
+    """For `survey`: an index of one `age`."""
 
     def __post_init__(self) -> None:
         if self.recruitment_years and self.recruitment == "assumed":
-            raise ValueError("recruitment_years needs recruitment = 'estimated' or 'resampled'.")
+            raise ValueError("recruitment_years needs recruitment = 'estimated', 'resampled' or 'survey'.")
+        if (self.recruitment == "survey") != (self.index is not None):
+            raise ValueError("recruitment = 'survey' and index, the survey's name, go together.")
 
-    def recruiter(self, generator: np.random.Generator, mean: float, sigma: float, correlation: float) -> Recruiter:
+    @property
+    def uses_past(self) -> bool:
+        """Whether future recruitment follows the estimated year classes."""
+        return self.recruitment in ("estimated", "resampled")
+
+    def problems(self, assumptions: Fishery) -> Iterator[str]:
+        if self.index in assumptions.indices and assumptions.indices[self.index].age is None:
+            yield f"index: '{self.index}' is not a survey of one age. Give it an age."
+        yield from index_problems(self.index, assumptions) if self.index is not None else ()
+
+    def survey_mean(self, values: Floats, numbers: Floats, strengths: Floats, assumptions: Fishery) -> float:
+        """The future's mean strength, from the survey's values, and the stock's numbers of its age and strengths."""
+        assert self.index is not None
+        implied = implied_strengths(self.index, values, numbers, strengths, assumptions)
+        return recent_mean(self.index, implied, self.recruitment_years or RECENT_YEARS)
+
+    def recruiter(
+        self, generator: np.random.Generator, mean: float | Floats, sigma: float, correlation: float
+    ) -> Recruiter:
         def recruit(past: Floats, years: int) -> Floats:
             past = past[:, -self.recruitment_years :] if self.recruitment_years else past
-            if self.recruitment != "assumed" and past.shape[1] < 2:
+            if self.uses_past and past.shape[1] < 2:
                 raise NoAdvice(f"recruitment cannot be {self.recruitment} from under two past year classes")
             if self.recruitment == "resampled":
                 picks: Integers = generator.integers(past.shape[1], size=(len(past), years))
                 return np.take_along_axis(past, picks, axis=1)
             normals = autocorrelate(generator.standard_normal((len(past), years)), correlation)
-            if self.recruitment == "assumed":
+            if not self.uses_past:
                 return mean * mean_one(normals, sigma)
             return mean * mean_one(normals, np.log(np.maximum(past, 1e-3)).std(axis=1, ddof=1, keepdims=True))
 
@@ -59,10 +87,11 @@ class Criteria:
 
     def describe_criteria(self) -> str:
         when = "in any year" if self.depletion_test == "any_year" else "at the end"
+        recent = f"recruitment as '{self.index}' shows it over {self.recruitment_years or RECENT_YEARS} years"
         return (
             f"over {self.horizon} years gives at most a {self.escapement_probability:.0%} chance of ending below "
             f"{self.escapement_level:.0%} of SSB0 and a {self.depletion_probability:.0%} chance of being below "
-            f"{self.depletion_level:.0%} {when}, with {self.recruitment} recruitment"
+            f"{self.depletion_level:.0%} {when}, with {recent if self.index else f'{self.recruitment} recruitment'}"
         )
 
 

@@ -84,6 +84,11 @@ class Ramp(Rule):
         return list(statuses), [rate / max(rates) for rate in rates]
 
     @property
+    def index(self) -> str | None:
+        """The survey that its top reads, if any."""
+        return self.ccamlr_rate.index if self.ccamlr_rate else None
+
+    @property
     def reads(self) -> frozenset[str]:
         return self._full.reads
 

@@ -17,9 +17,12 @@ from mse.scenario.checks import simulation_problems
 from mse.scenario.loader import ScenarioLike, contents_of
 from mse.scenario.scenario import Case, Contents
 from operating_models.conditioning import OperatingModel, UnsupportedHistory
-from operating_models.population.dynamics import SSB0
+from operating_models.fishery import Fishery
+from operating_models.population.dynamics import SSB0, run_from_unfished
 from operating_models.population.projection import Ensemble, Projection, Starts, Tables, past_ssb
 from operating_models.population.tables import window
+from operating_models.replicate import Replicate
+from operating_models.sampling.indices import IndexSampler
 from operating_models.support.lanes import packed
 from operating_models.support.streams import Streams
 
@@ -66,8 +69,12 @@ def yield_of(contents: Contents, case: Case, fit: AspmFit | None, draws: int, se
     case = replace(case, fishery=case.fishery.with_future(criteria.horizon))
     model = conditioned(contents, case, seed, fit)
     contents.refuse(case.key + problem for problem in simulation_problems(case.fishery))
+    if criteria.index and criteria.index not in case.fishery.records.indices:
+        problems = simulation_problems(case.fishery, frozenset({"indices"}))
+        contents.refuse(case.key + problem for problem in problems if problem.startswith(f"indices.{criteria.index}:"))
+        warn(f"ccamlr_yield.index: '{criteria.index}' has no real values, so it is simulated in each draw's history.")
     try:
-        projection, ssb0, redraws = _project(model, criteria, draws, seed)
+        projection, ssb0, redraws = _project(model, case.assumptions, criteria, draws, seed)
     except (UnsupportedHistory, NoAdvice) as error:
         contents.refuse([f"{case.key}stock: {error}"])
     results = []
@@ -83,7 +90,9 @@ def yield_of(contents: Contents, case: Case, fit: AspmFit | None, draws: int, se
     return Yield(min(escapement, depletion), escapement, escapement_se, depletion, depletion_se, draws, redraws)
 
 
-def _project(model: OperatingModel, criteria: Criteria, draws: int, seed: int) -> tuple[Projection, float, int]:
+def _project(
+    model: OperatingModel, assumptions: Fishery, criteria: Criteria, draws: int, seed: int
+) -> tuple[Projection, float, int]:
     """Each draw is a replicate of the operating model, with its own history. Also the median SSB0, and the redraws."""
     fishery, typical = model.fishery, model.at_mean()
     history, shares = fishery.timeline.history, fishery.fishing.shares
@@ -91,8 +100,11 @@ def _project(model: OperatingModel, criteria: Criteria, draws: int, seed: int) -
     landed_per_limit = np.tile(shares, (fishery.timeline.length, 1))
     every_fleet, populations = np.arange(len(shares)), []
     parts: dict[str, list] = defaultdict(list)
+    too_recent = np.isnan(model.fitted(fishery, None).strengths[:history]) if model.fitted else np.zeros(history, bool)
     for replicate in range(1, draws + 1):
         truth = model.replicate(Streams(seed, replicate))
+        if criteria.index:
+            parts["mean"].append([_follow_survey(truth, assumptions, criteria, too_recent)])
         trajectory, pressure = truth.trajectory, truth.pressure._replace(landed_per_limit=landed_per_limit)
         parts["unfished"].append(trajectory.unfished)
         parts["numbers"].append(trajectory.numbers[history].copy())
@@ -107,8 +119,9 @@ def _project(model: OperatingModel, criteria: Criteria, draws: int, seed: int) -
     future = drawn["strengths"][:, history:]
     if criteria.recruitment != "assumed":
         generator, correlation = Streams(seed, 0).generator("yield"), fishery.year_classes.correlation
+        mean = drawn.get("mean", typical.mean_strength)
         past = drawn["strengths"][:, :history][:, model.seen_year_classes()]
-        future = criteria.recruiter(generator, typical.mean_strength, math.nan, correlation)(past, years)
+        future = criteria.recruiter(generator, mean, fishery.year_classes.sigma[history], correlation)(past, years)
     population = (
         populations[0] if populations else window(typical.population, history - lag, history + years, every_fleet)
     )
@@ -121,3 +134,14 @@ def _project(model: OperatingModel, criteria: Criteria, draws: int, seed: int) -
     )
     projection = Projection(ensemble, drawn["fixed"], drawn["per_limit"], shares)
     return projection, float(np.median(drawn["unfished"][:, SSB0])), int(drawn["redraws"].sum())
+
+
+def _follow_survey(draw: Replicate, assumptions: Fishery, criteria: Criteria, too_recent: np.ndarray) -> float:
+    """The mean strength that the survey implies. As in the rule, year classes `too_recent` to fit are given it too."""
+    history, strengths = len(too_recent), draw.trajectory.strengths
+    survey = IndexSampler(draw, assumptions, str(criteria.index))
+    values, numbers = survey.until(history).values, draw.abundance(survey.view, 0, history)
+    mean = criteria.survey_mean(values, numbers, strengths, assumptions)
+    strengths[:history][too_recent] *= mean / draw.mean_strength
+    run_from_unfished(draw.population, draw.trajectory, draw.ssb0, history)
+    return mean

@@ -1,5 +1,6 @@
 """An age-structured stock, known or estimated up to its data year, as rules use it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +18,7 @@ from operating_models.population.dynamics import (
 )
 from operating_models.population.equilibrium import maximum_yield
 from operating_models.population.projection import Ensemble, Starts, Tables, past_ssb
-from operating_models.population.tables import window
+from operating_models.population.tables import View, window
 from operating_models.support.compiled import Floats, Integers
 from operating_models.support.lanes import packed
 
@@ -26,6 +27,7 @@ from operating_models.support.lanes import packed
 class AgeStock:
     population: Population  # It runs on through any projection.
     past: Population  # That which the trajectory was run with.
+    indices: Mapping[str, View]  # What each follows in that.
     trajectory: Trajectory  # Only its first `years` are read.
     years: int
     shares: Floats
@@ -55,11 +57,18 @@ class AgeStock:
         ssb = self.trajectory.ssb[last] if self.years else unfished[SSB0]
         return float(ssb / best.ssb) if best.ssb else 0.0, best.rate
 
+    @property
+    def strengths(self) -> Floats:
+        return self.trajectory.strengths[: self.years]
+
+    def abundance(self, index: str) -> Floats:
+        return biomass_by_year(self.past, self.trajectory, self.indices[index], 0, self.years)
+
     def dynamic_depletion(self) -> float:
         if not (known := self.years):
             return 1.0
         unfished = new_trajectory(known, self.past.curves.shape[1], len(self.shares))
-        unfished.strengths[:] = self.trajectory.strengths[:known]
+        unfished.strengths[:] = self.strengths
         run_from_unfished(self.past, unfished, self.trajectory.unfished[SSB0], known)
         return float(self.trajectory.ssb[known - 1] / unfished.ssb[-1]) if unfished.ssb[-1] else 0.0
 

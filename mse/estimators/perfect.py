@@ -48,6 +48,7 @@ def perfect_estimate(replicate: Replicate, assumptions: Fishery, years: int) -> 
     model = AgeStock(
         population=_continued(replicate.population, assumptions.biology.population, last),
         past=replicate.population,
+        indices=replicate.fishery.views.indices,
         trajectory=replicate.trajectory,
         years=years,
         shares=assumptions.fishing.shares,

@@ -118,6 +118,7 @@ class AspmFit(Fit):
         return FittedStock(
             population=model.population,
             past=model.population,
+            indices=self.assumptions.views.indices,
             trajectory=model.trajectory,
             years=self.years,
             shares=self.assembled.data.shares,
