@@ -17,6 +17,7 @@ _HOMES = {
     "mse.evaluation.results": ("Results",),
     "mse.evaluation.replaying": ("replay", "pseudo_data"),
     "mse.evaluation.tuning": ("tune",),
+    "mse.evaluation.advising": ("advise",),
     "mse.assessment.description": ("describe",),
     "mse.assessment.yields": ("precautionary_yield",),
     "mse.assessment.assessing": ("assess",),

@@ -35,6 +35,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "export": evaluation.export,
     "yield": advice.precautionary_yield,
     "assess": advice.assess,
+    "advise": advice.advise,
     "trend": advice.trend,
     "deplete": hauls.deplete,
     "standardise": hauls.standardise,

@@ -1,6 +1,7 @@
-"""The commands that work out a stock as it is: describe, yield, assess and trend."""
+"""The commands that work out a stock as it is: describe, yield, assess, advise and trend."""
 
 import dataclasses
+import textwrap
 from pathlib import Path
 from typing import Annotated
 
@@ -123,6 +124,44 @@ def assess(
             print_table(table.reset_index())
     if out:
         print(f"\nReport: {(out / 'report.html').resolve()}")
+
+
+def advise(
+    scenario: options.ScenarioName,
+    procedure: options.Procedure,
+    last_limit: Annotated[
+        float | None, typer.Option(metavar="T", help="The limit in force; by default initial_limit, or the last catch.")
+    ] = None,
+    against: Annotated[
+        Path | None, typer.Option(metavar="RUN", help="Check the data since this run for exceptional circumstances.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write a short paper, in HTML and Word.")] = None,
+    seed: options.Seed = None,
+    overwrite: options.Overwrite = False,
+    plugin: options.Plugins = None,
+    json: Json = False,
+) -> None:
+    """Apply a procedure to the real data, for next year's limit."""
+    from mse.evaluation.advice_steps import CHECK, DATA, ESTIMATE, RULE
+
+    loaded = options.open_scenario(scenario, plugin)
+    result = mse.advise(
+        loaded, procedure, last_limit=last_limit, against=against, out=out, seed=seed, overwrite=overwrite
+    )
+    if json:
+        records = {name: getattr(result, name).to_dict("records") for name in ("data", "observations")}
+        return print_json(vars(result) | records | {"estimates": result.estimates.to_dict("index")})
+    tables = {DATA: result.data, ESTIMATE: result.estimates.reset_index(names=""), CHECK: result.observations}
+    for position, (step, words) in enumerate(result.steps.items(), 1):
+        print(textwrap.fill(f"{position}. {step}. {words}", 110, subsequent_indent="   "))
+        if len(tables.get(step, ())):
+            print_table(tables[step])
+        for label, value in result.readings.items() if step == RULE else ():
+            print(f"   {label}: {number(value)}")
+        print()
+    print(f"Catch limit for {result.year}: {number(result.catch_limit)} t")
+    if out:
+        print(f"\nPaper: {(out / 'report.html').resolve()}")
 
 
 def trend(

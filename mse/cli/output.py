@@ -26,10 +26,9 @@ def print_table(frame: "pd.DataFrame", *, index: bool = False) -> None:
 
 
 def number(value: float) -> str:
-    """Four significant figures, and no exponent for large values."""
-    if not math.isfinite(value):
-        return "-"
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+    from mse.performance.display import NO_VALUE, figures
+
+    return figures(value).replace(NO_VALUE, "-")
 
 
 def _plain(value: Any) -> Any:

@@ -22,6 +22,7 @@ from operating_models.observations import Observations
 from operating_models.replicate import Replicate
 from operating_models.sampling.observer import Observer
 from operating_models.support.compiled import Floats
+from operating_models.support.streams import Streams
 
 
 class ProcedureFailure(Exception):
@@ -56,10 +57,12 @@ class Assessor:
         return self.estimator.prepare(self.assumptions)
 
     def estimate(self, replicate: Replicate, observations: Observations, previous: Estimate | None) -> Estimate:
-        years = len(observations.years)
         if isinstance(self.estimator, Perfect):
-            return perfect_estimate(replicate, self.assumptions, years)
-        return self._fitter(observations, previous, replicate.streams.generator(f"estimator/{years}"))
+            return perfect_estimate(replicate, self.assumptions, len(observations.years))
+        return self.fit(observations, previous, replicate.streams)
+
+    def fit(self, observations: Observations, previous: Estimate | None, streams: Streams) -> Estimate:
+        return self._fitter(observations, previous, streams.generator(f"estimator/{len(observations.years)}"))
 
     def truth(self, replicate: Replicate, observations: Observations) -> Estimate:
         return true_values(replicate, self.assumptions, len(observations.years), self.estimator.depletion_is_of_ssb)
@@ -100,12 +103,21 @@ class Manager:
             raise ValueError(f"the rule returned {advice!r}, which is not a limit of 0 t or more")
         return float(advice), estimate.reason if estimate else ""
 
+    def limit_after(self, advice: float, last_limit: float) -> float:
+        """The advice within the limits on change. Without any, the last limit stands."""
+        return last_limit if math.isnan(advice) else constrain(advice, last_limit, self.procedure.bounds)
+
+    def under_its_limits(self, replicate: Replicate) -> Replicate:
+        """The same replicate, in which less than the limit is landed if that has to cover depredation."""
+        if not self.plan.gross:
+            return replicate
+        landed = replicate.pressure.landed_per_limit * self.plan.landed_per_limit[: replicate.fishery.timeline.length]
+        return replace(replicate, pressure=replicate.pressure._replace(landed_per_limit=landed))
+
     def manage(self, replicate: Replicate, years: int | None = None) -> tuple[Floats, list[Decision]]:
         """Fish `replicate` through its projection, or its first `years`. Returns the limits (year) and decisions."""
         procedure, assessor, timeline, plan = self.procedure, self.assessor, replicate.fishery.timeline, self.plan
-        if plan.gross:
-            landed = replicate.pressure.landed_per_limit * plan.landed_per_limit[: timeline.length]
-            replicate = replace(replicate, pressure=replicate.pressure._replace(landed_per_limit=landed))
+        replicate = self.under_its_limits(replicate)
         end = timeline.history + min(years or timeline.future, timeline.future)
         limits, streams, interval, lag = np.zeros(timeline.length), replicate.streams, procedure.interval, procedure.lag
         by_index_alone = isinstance(procedure.rule, IndexRule) and not assessor
@@ -130,7 +142,7 @@ class Manager:
                 decisions.append(
                     Decision(year, year - lag, estimate and replace(estimate, model=None), truth, advice, reason)
                 )
-            proposed = limit if math.isnan(advice) else constrain(advice, limit, procedure.bounds)
+            proposed = self.limit_after(advice, limit)
             stop = min(first + interval, end)
             for index in range(first, stop):
                 limits[index] = limit = proposed if replicate.agreed[index] else limit

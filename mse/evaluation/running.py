@@ -17,6 +17,7 @@ from mse.performance.summary import write_summary
 from mse.scenario.loader import ScenarioLike, contents_of
 from mse.scenario.plugins import PluginEstimator, PluginRule
 from mse.scenario.scenario import Contents
+from mse.scenario.snapshot import snapshot
 from mse.storage.run_folder import Names, RunFolder, locked
 from mse.storage.run_json import FailureEntry, Kind, Run
 from mse.storage.stored_run import read_run
@@ -108,6 +109,7 @@ def _fill(path: Path, contents: Contents, run: Run, runner: Runner, with_report:
         else:
             folder.check_can_recover(run)
         folder.begin(run, stored)
+        folder.keep_inputs(snapshot(contents))
         to_do = folder.missing()
         for words in edits_in_words(stored, run, to_do) if stored and not overwrite else ():
             warn(f"{path}: {words}")

@@ -20,7 +20,6 @@ from mse.evaluation.tunable import with_values
 from mse.evaluation.work import Tables, Work
 from mse.performance.statistics import METRICS
 from mse.scenario.scenario import Contents
-from mse.storage.disk import check_is_no_file, has_files
 from mse.storage.outputs import Outputs
 from mse.storage.run_folder import FIX
 from mse.storage.run_json import REFERENCE_SET
@@ -76,13 +75,6 @@ class Trials:
             "the replicates": self.replicates,
             "the seed": self.seed,
         }
-
-    def check_folder(self) -> None:
-        """Before anything is written there."""
-        assert self.out is not None
-        check_is_no_file(self.out)
-        if has_files(self.out) and not Outputs(self.out, "trials").listed:
-            raise InputError(f"{self.out}: this folder has other files in it. Choose a new or empty --out.")
 
     def resume(self) -> None:
         assert self.out is not None

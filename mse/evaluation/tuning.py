@@ -155,7 +155,7 @@ def _holding(trials: Trials, overwrite: bool) -> Iterator[None]:
     if trials.out is None:
         yield
         return
-    trials.check_folder()
+    Outputs(trials.out, "trials").check_folder(overwrite=True)  # Trials that are there are reused.
     trials.out.mkdir(parents=True, exist_ok=True)
     with locked(trials.out):
         if not overwrite:

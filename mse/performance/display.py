@@ -15,6 +15,13 @@ def show(value: float, unit: Unit, *, decimals: int | None = None, signed: bool 
     return _digits(value, unit, decimals, signed) + {"tonnes": "\u00a0t", "years": ""}.get(unit, "%")
 
 
+def figures(value: float) -> str:
+    """Four significant figures, and no exponent for large values."""
+    if not math.isfinite(value):
+        return NO_VALUE
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+
+
 def show_exactly(value: float, unit: Unit) -> str:
     """A user's own figure, with the decimals that it has."""
     return show(value, unit, decimals=len(f"{value * _scale(unit):.6f}".rstrip("0").partition(".")[2]))

@@ -1,7 +1,7 @@
 """Estimators and rules: reading each by its `type`, and checking that they fit together."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 from harvest_rules.rule import RULES, Rule
@@ -106,7 +106,7 @@ def _sampling_problems(key: str, procedure: Procedure, base_case: Case) -> Itera
     if not (sampling := procedure.sampling):
         return
     fishery, estimator = base_case.assumptions, base_case.estimators.get(procedure.estimator or "")
-    read = named_sources(procedure.rule, estimator, fishery)
+    read = named_sources([procedure.rule, estimator], fishery)
     changed: dict[str, tuple[OwnYears, DataSource | None]] = {}
     if sampling.tagging != OwnTagging():
         changed["tagging"] = sampling.tagging, fishery.tagging
@@ -129,10 +129,11 @@ def _sampling_problems(key: str, procedure: Procedure, base_case: Case) -> Itera
             warn(f"{key}.{name}: no year of the projection is sampled, with or without it. Set from_year or to_year.")
 
 
-def named_sources(rule: Rule, estimator: Estimator | None, assumptions: Fishery) -> list[str]:
+def named_sources(parts: Iterable[Rule | Estimator | None], assumptions: Fishery) -> list[str]:
     """The sources that a rule and its estimator read, by their keys, such as `indices.cpue` and `tagging`."""
     found = []
-    for part, kinds in [(rule, rule.reads), *([(estimator, estimator.reads(assumptions))] if estimator else [])]:
+    for part in (part for part in parts if part is not None):
+        kinds = part.reads if isinstance(part, Rule) else part.reads(assumptions)
         indices, compositions = list(assumptions.indices), list(assumptions.compositions)
         if isinstance(part, Aspm):
             indices = [*part.index_names(assumptions), *filter(None, [part.recruit_index])]
@@ -206,7 +207,7 @@ def warn_of_unused(contents: Contents) -> None:
     ]
     rules = [procedure.rule for procedure in contents.procedures.values()]
     read = {source for estimator in estimators for source in estimator.reads(assumptions)}.union(
-        *(rule.reads for rule in rules)
+        *(rule.reads for rule in rules), ["indices"] if contents.file.ccamlr_yield.index else []
     )
     sections = {
         "indices": fishery.indices,

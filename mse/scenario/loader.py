@@ -46,7 +46,12 @@ def load_scenario(
     path, plugins = locate(source), [plugins] if isinstance(plugins, str | Path) else list(plugins)
     document = merge(_parse(path), overrides or {})
     files = tuple(str(plugin) for plugin in plugins if isinstance(plugin, str | Path))
-    return Scenario(_Reader(path, document, collect(plugins)).read(str(source), files))
+    contents = read_document(document, collect(plugins), TableFiles(path))
+    return Scenario(replace(contents, source=str(source), plugin_files=files))
+
+
+def read_document(document: dict[str, Any], functions: components.Functions, files: TableFiles) -> Contents:
+    return _Reader(files.path, document, functions).read(files)
 
 
 def contents_of(scenario: ScenarioLike) -> Contents:
@@ -92,8 +97,8 @@ class _Reader:
     at_top: set[str] = field(default_factory=set)  # So that variants do not repeat the top level's.
     cells: dict[str, GridCell] = field(default_factory=dict)  # By the key of each one's case.
 
-    def read(self, source: str, plugin_files: tuple[str, ...]) -> Contents:
-        document, files = self.document, TableFiles(self.path)
+    def read(self, files: TableFiles) -> Contents:
+        document = self.document
         file = validate(ScenarioFile, document, "", self.by_key)
         base_case = self._draft("", {}, Variant(), files)
         self.by_key += unknown_names.in_evaluation(document)
@@ -111,15 +116,23 @@ class _Reader:
         self._raise()
         procedures = {name: replace(procedure, rule=rules[name]) for name, procedure in file.procedures.items()}
         self.by_key += components.objective_problems(file)
+        self.by_key += [f"ccamlr_yield.{problem}" for problem in file.ccamlr_yield.problems(case.fishery)]
         self.by_key += units.evaluation_problems(file, procedures, case.fishery)
         for name, procedure in procedures.items():
             self.by_key += components.procedure_problems(name, procedure, case)
         contents = Contents(
-            source, self.path, file, document, case, procedures,
-            {name: self._case(draft, file, case) for name, draft in models.items()},
-            {name: self._case(draft, file, case) for name, draft in sensitivities.items()},
-            files.checksums, plugin_files,
-        )  # fmt: skip
+            source=str(self.path),
+            path=self.path,
+            file=file,
+            document=document,
+            base_case=case,
+            procedures=procedures,
+            operating_models={name: self._case(draft, file, case) for name, draft in models.items()},
+            sensitivities={name: self._case(draft, file, case) for name, draft in sensitivities.items()},
+            checksums=files.checksums,
+            plugin_files=(),
+            tables=files.tables,
+        )
         self._raise()
         components.warn_of_unused(contents)
         return contents

@@ -12,6 +12,7 @@ from mse.estimators.estimator import Estimator
 from mse.scenario.grid import Level
 from mse.scenario.schema import Procedure, Replicates, ScenarioFile, Variant
 from mse.scenario.validation import checked
+from mse.tables import Table
 from operating_models.fishery import Fishery
 from operating_models.support.settings import Whole
 
@@ -52,6 +53,7 @@ class Contents:
     sensitivities: Mapping[str, Case]
     checksums: Mapping[str, str]
     plugin_files: tuple[str, ...]
+    tables: Mapping[str, Table]  # As they were read.
 
     @property
     def title(self) -> str:

@@ -1,6 +1,7 @@
 """The tables that a scenario can name, and reading each once."""
 
 import hashlib
+import json
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -121,12 +122,19 @@ def layout(kind: str, names: Sequence[str] = ()) -> Layout:
     }[kind]
 
 
+def table_id(name: str | TableFile, expected: Layout) -> str:
+    """Tells apart the tables that one scenario reads."""
+    file = TableFile(file=name) if isinstance(name, str) else name
+    return json.dumps([expected.what, file.file, file.sheet, file.columns, file.where, file.sum], default=str)
+
+
 class TableFiles:
-    """Reads the tables of the scenario at `path`, and keeps their checksums."""
+    """Reads the tables of the scenario at `path`, and keeps them and their checksums."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self.checksums: dict[str, str] = {}
+        self.tables: dict[str, Table] = {}
         self._read: dict[tuple[Source, Layout], Table] = {}
 
     def read(self, key: str, name: str | TableFile, expected: Layout) -> Table:
@@ -151,6 +159,7 @@ class TableFiles:
         if (source, expected) not in self._read:
             self._read[source, expected] = read_table(source, expected)
             self.checksums[file.file] = hashlib.sha256(path.read_bytes()).hexdigest()
+        self.tables[table_id(name, expected)] = self._read[source, expected]
         return self._read[source, expected]
 
 

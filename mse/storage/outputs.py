@@ -12,7 +12,7 @@ from typing import NamedTuple
 from pydantic import TypeAdapter
 
 from mse.errors import InputError, warn
-from mse.storage.disk import check_is_no_file, free_name, write_atomically
+from mse.storage.disk import check_is_no_file, free_name, has_files, write_atomically
 
 LIST = ".mse-files.json"
 _MOST_NAMED = 5
@@ -51,6 +51,14 @@ class Outputs:
             )
         if taken and not overwrite:
             raise InputError(f"{self.folder}: it already has {_some(taken)}. {fix}")
+
+    def check_folder(self, overwrite: bool) -> None:
+        """Refuse a folder that has files, unless it holds this part and that may be replaced."""
+        check_is_no_file(self.folder)
+        if has_files(self.folder) and not self.listed:
+            raise InputError(f"{self.folder}: this folder has other files in it. Choose a new or empty --out.")
+        if has_files(self.folder) and not overwrite:
+            raise InputError(f"{self.folder}: it already holds {self._part}. Choose another --out, or add --overwrite.")
 
     def read(self, name: str) -> bytes | None:
         """None if the file is missing, outdated or changed. One from before the list was kept is taken as it is."""

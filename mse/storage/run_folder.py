@@ -17,6 +17,7 @@ from mse.storage.run_json import FILE, NewerFormat, Run, load_run
 
 ASIDE = "set-aside"
 FIX = "Choose another --out, or replace it with --overwrite."
+INPUTS = "inputs.json"  # The scenario and its tables, as they were read.
 HISTORY = "history"  # The one table that an operating model's cases share.
 AREAS = "areas"  # Only operating models with areas have it.
 TABLES = {"run": (HISTORY, "assessments", "trajectories", AREAS), "simtest": ("fits",)}
@@ -93,6 +94,9 @@ class RunFolder:
         self.arrange()
         if self.missing():
             self._write_record()
+
+    def keep_inputs(self, content: bytes) -> None:
+        Outputs(self.path, "inputs", self._inputs).write({INPUTS: content})
 
     def missing(self, given_up: Iterable[str] = ()) -> dict[Names, list[range]]:
         """The replicates still to do. Any case gives its operating model's history, so a quick one is asked."""

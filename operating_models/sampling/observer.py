@@ -1,6 +1,6 @@
 """The one way from a replicate to a procedure."""
 
-from collections.abc import Set
+from collections.abc import Callable, Set
 
 import numpy as np
 
@@ -11,6 +11,11 @@ from operating_models.sampling.compositions import CompositionSampler
 from operating_models.sampling.experiments import ExperimentSampler
 from operating_models.sampling.indices import IndexSampler
 from operating_models.sampling.tags import TagSampler
+
+
+def data_end(advice_year: int, lag: int, own_lag: int) -> int:
+    """How many years of a source are known when the limit for year `advice_year` is set."""
+    return max(advice_year + 1 - max(lag, own_lag), 0)
 
 
 class Observer:
@@ -37,10 +42,15 @@ class Observer:
     def observe(self, advice_year: int, lag: int) -> Observations:
         """What is known when the limit for year `advice_year` is set from data `lag` years earlier."""
 
-        def end(own_lag: int) -> int:
-            return max(advice_year + 1 - max(lag, own_lag), 0)
+        return self._until(lambda own_lag: data_end(advice_year, lag, own_lag))
 
-        tags, experiments, years = self.tags, self.experiments, end(lag)
+    def observe_all(self, end: int) -> Observations:
+        """All that is sampled before year `end`, however late it becomes known."""
+        return self._until(lambda own_lag: end)
+
+    def _until(self, end: Callable[[int], int]) -> Observations:
+        """`end` gives a source's, from its own lag."""
+        tags, experiments, years = self.tags, self.experiments, end(1)
         return Observations(
             self.years[:years],
             self._catch(years) if self.reads_catch else None,

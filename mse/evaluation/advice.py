@@ -1,0 +1,28 @@
+"""What `advise` returns."""
+
+import math
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+
+@dataclass(frozen=True, kw_only=True)
+class Advice:
+    """In tonnes. If the rule gives no `advice`, that is NaN, `reason` says why, and the last limit stands."""
+
+    procedure: str
+    year: int
+    data_year: int
+    last_limit: float
+    advice: float  # Before the limits on change.
+    catch_limit: float
+    reason: str
+    data: pd.DataFrame  # The years of each source that were read.
+    estimates: pd.DataFrame  # By name: value, and the lower and upper ends of its 95% interval.
+    readings: dict[str, float]  # The figures from which the rule's advice follows.
+    steps: dict[str, str] = field(default_factory=dict)  # Each in words.
+    warnings: tuple[str, ...] = ()
+    # Against a run:
+    exceptional: bool | None = None
+    false_flag_probability: float = math.nan
+    observations: pd.DataFrame = field(default_factory=pd.DataFrame)
