@@ -2,7 +2,6 @@
 
 import json
 import re
-import shlex
 import tomllib
 from pathlib import Path
 
@@ -14,36 +13,14 @@ import mse
 from harvest_rules.rule import RULES
 from mse.scenario.reference import json_schema, markdown
 from tests.fishery import CPUE, SCENARIO
-
-ROOT = Path(__file__).parent.parent
-BLOCK = re.compile(r"(?:<!-- (file|append): (\S+) -->\n)?```(\w+)\n(.*?)```", re.DOTALL)
-
-
-def blocks(page, language=None):
-    found = BLOCK.findall((ROOT / "docs" / page).read_text(encoding="utf-8"))
-    return [block if language is None else block[3] for block in found if language in (None, block[2])]
+from tests.pages import ROOT, blocks, follow_page
 
 
 @pytest.fixture
 def follow(tmp_path, monkeypatch, command):
     """Does what a page says, in an empty folder, and returns what each command printed."""
     monkeypatch.chdir(tmp_path)
-
-    def run(page):
-        printed, names = {}, {"__name__": "__notebook__"}
-        for action, path, language, text in blocks(page):
-            if action:
-                with Path(path).open("w" if action == "file" else "a", encoding="utf-8") as file:
-                    file.write(text + "\n")
-            elif language == "python":
-                exec(text, names)
-            for line in text.splitlines() if language == "sh" else ():
-                program, *words = shlex.split(line)
-                status, printed[words[0]], errors = command(*words)
-                assert (program, status) == ("mse", 0), errors
-        return printed
-
-    return run
+    return lambda page: follow_page(page, command)
 
 
 def test_the_tutorial_takes_an_untidy_workbook_to_a_report(follow):
@@ -69,6 +46,14 @@ def test_the_commands_page(follow):
     printed = follow("commands.md")
     assert "156 t" in printed["trend"]  # 4% of 3,900 t.
     assert "on fresh replicates" in printed["tune"]
+
+
+def test_the_hauls_page(follow):
+    follow("hauls.md")
+    example = tomllib.loads(blocks("hauls.md", "toml")[0])
+    written = tomllib.loads(Path("results/depredation.toml").read_text(encoding="utf-8"))
+    assert written["indices"] == example["indices"]
+    assert example["fleets"]["longline"]["depredation"].items() <= written["fleets"]["longline"]["depredation"].items()
 
 
 def test_the_python_page(follow):

@@ -108,7 +108,16 @@ def write_equation(translator: Any, node: nodes.Element) -> None:
     raise nodes.SkipNode
 
 
+def check_offline(app: Sphinx, failure: Exception | None) -> None:
+    """A link may lead to another host, but no script, style, font or picture may come from one."""
+    fetched = re.compile(r"""(?:\bsrc=|<link[^>]*href=|url\(|@import )["']?((?:https?:)?//[^"')\s]+)""")
+    for path in (*app.outdir.rglob("*.html"), *app.outdir.rglob("*.css")):
+        if found := fetched.search(path.read_text(encoding="utf-8")):
+            raise ValueError(f"{path} would fetch {found[1]}, so the site would not work offline.")
+
+
 def setup(app: Sphinx) -> None:
     app.connect("source-read", fill_in)
     app.connect("autodoc-process-docstring", lay_out_docstring)
+    app.connect("build-finished", check_offline)
     app.add_html_math_renderer("mathml", (write_equation, None), (write_equation, None))
