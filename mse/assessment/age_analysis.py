@@ -167,7 +167,7 @@ class AgeAnalysis(Analysis[AspmFit]):
         return pd.concat(frames) if frames else pd.DataFrame()
 
     def tag_fits(self) -> pd.DataFrame:
-        """`year, observed, expected`: the recaptures that were fitted."""
+        """`year, observed, expected, residual`: the recaptures that were fitted, and Pearson's residual."""
         data, fits = self.fit.assembled.data.tags, self.fit.assembled.problem.tags
         evaluate(self.fit.assembled, self.fit.x)
         if not (fitted := data.rows["weight"] > 0).any():
@@ -175,7 +175,17 @@ class AgeAnalysis(Analysis[AspmFit]):
         year = data.rows["year"]
         expected = fits.expected * data.scanned[year] if data.is_binomial else fits.expected
         columns = {"year": self.years[year], "observed": data.recaptured.sum(axis=1), "expected": expected.sum(axis=1)}
-        return pd.DataFrame(columns)[fitted].groupby("year", as_index=False).sum()
+        totals = pd.DataFrame(columns)[fitted].groupby("year", as_index=False).sum()
+        return totals.assign(residual=(totals["observed"] - totals["expected"]) / np.sqrt(totals["expected"] + 1e-9))
+
+    def other_fits(self) -> list[pd.DataFrame]:
+        return [self.composition_fits(), self.tag_fits().assign(source="tags", kind="recaptures")]
+
+    def chain_draws(self) -> Quantities:
+        assert self.fit.posterior
+        natural = self.fit.parameters.natural(self.fit.posterior.draws)
+        draws = {name: natural[..., index] for name, index in self.fit.parameters.index.items()}
+        return draws | {"depletion": np.exp(self.fit.posterior.derived[..., 2])}
 
     def profile(self) -> pd.DataFrame:
         """Each part of the likelihood, by SSB0, with the other parameters refitted."""

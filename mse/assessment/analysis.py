@@ -17,6 +17,7 @@ from operating_models.support.streams import Streams
 AFit = TypeVar("AFit", bound=Fit)
 Quantities = dict[str, Floats]
 ENDS = ("value", "lower", "upper")
+FITTED = ["source", "kind", "year", "bin", "observed", "expected", "residual"]
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,21 @@ class Analysis(Generic[AFit]):
 
     def index_fits(self) -> pd.DataFrame:
         """`source, year, observed, expected, sd`, for every year; `observed` is NaN where nothing was fitted."""
+        raise NotImplementedError
+
+    def other_fits(self) -> list[pd.DataFrame]:
+        """Those to data besides the indices, in columns of `fitted`."""
+        return []
+
+    def fitted(self) -> pd.DataFrame:
+        """Every value fitted. An index's residual is of its logarithm, and all are in standard errors."""
+        indices = self.index_fits().dropna(subset="observed")
+        residual = np.log((indices["observed"] / indices["expected"]).astype(float)) / indices["sd"]
+        parts = [part for part in (indices.assign(kind="index", residual=residual), *self.other_fits()) if len(part)]
+        return (pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()).reindex(columns=FITTED)
+
+    def chain_draws(self) -> Quantities:
+        """By name, (chain, draw), on the natural scale. Only for a fit by MCMC."""
         raise NotImplementedError
 
     def peeled(self, years: int) -> Self:

@@ -86,7 +86,7 @@ def assess(
 
         overlay = {compare: analyse(contents, base_case, compare, seed)} if compare else {}
         write_page(Path(out), contents, result, analysis, variants, overlay)
-    return result
+    return result._drawn_from(analysis)
 
 
 def analyse(contents: Contents, case: Case, name: str, seed: int) -> Analysis:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from mse.assessment.real_data import operating_model as conditioned
 from mse.errors import InputError
+from mse.reports.notebook import Displayed, Images, Parts
 from mse.scenario.checks import simulation_problems
 from mse.scenario.components import conditioning_estimator
 from mse.scenario.loader import ScenarioLike, contents_of
@@ -18,7 +19,7 @@ from operating_models.support.compiled import Floats
 
 
 @dataclass(frozen=True)
-class Description:
+class Description(Displayed):
     """At mean recruitment and the median of each distribution. Without a stock to simulate, only the removals."""
 
     ssb0: float
@@ -27,6 +28,17 @@ class Description:
     fleets: pd.DataFrame  # By fleet: MSY, and the stock at MSY.
     strength_factor: float = 1.0  # What the past year classes were multiplied by, to meet both a size and a status.
     areas: pd.DataFrame = field(default_factory=pd.DataFrame)  # SSB by year, with a column for each area.
+
+    def _parts(self) -> Parts:
+        size = f"SSB0 is {self.ssb0:,.0f} t, and R0 {self.r0:,.0f} fish." if self.ssb0 > 0 else "There is no stock."
+        return [f"{size} Mass is in tonnes.", self.history, self.fleets]
+
+    def _images(self) -> Images:
+        from mse.reports.assessment_figures import columns, series
+
+        by_area = {"SSB (t)": {name: self.areas[[name]] for name in self.areas}}
+        images: Images = {"history": lambda: columns(self.history, ("ssb", "depletion", "recruits", "removals"))}
+        return (images if len(self.history) else {}) | ({"areas": lambda: series(by_area)} if len(self.areas) else {})
 
 
 def describe(scenario: ScenarioLike, operating_model: str | None = None) -> Description:

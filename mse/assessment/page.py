@@ -7,12 +7,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from mse.assessment import figures
 from mse.assessment.age_analysis import AgeAnalysis
 from mse.assessment.analysis import Analysis
 from mse.assessment.diagnostics import residual_table, retrospective
 from mse.assessment.production_analysis import PROJECTED_YEARS, ProductionAnalysis
 from mse.assessment.result import Assessment
 from mse.reports import assessment_figures as draw
+from mse.reports.assessment_figures import LABELS
 from mse.reports.document import Block, Bullets, Cell, Document, Figure, Heading, Paragraph, ReportTable, Row
 from mse.reports.publish import report_files
 from mse.scenario.scenario import Contents
@@ -21,10 +23,6 @@ from mse.storage.outputs import Outputs
 from mse.storage.spreadsheets import to_csv
 
 Blocks = Iterator[Block]
-LABELS = {
-    "ssb": "SSB (t)", "depletion": "Depletion", "recruits": "Recruits", "biomass": "Exploitable biomass (t)",
-    "exploitation_rate": "Exploitation rate", "biomass_over_msy": "B/BMSY", "rate_over_msy": "F/FMSY",
-}  # fmt: skip
 
 
 def write_page(
@@ -71,6 +69,10 @@ def _table(name: str, caption: str, frame: pd.DataFrame, *header: str) -> Report
     return ReportTable(name, caption, header, [[_cell(value) for value in row] for row in frame.itertuples()])
 
 
+def _figure(analysis: Analysis, name: str, caption: str) -> Figure:
+    return Figure(name, caption, figures.images(analysis)[name]())
+
+
 def _opening(contents: Contents, result: Assessment, analysis: Analysis) -> Blocks:
     yield Heading("The result")
     if result.converged:
@@ -94,12 +96,8 @@ def _results(result: Assessment, analysis: Analysis, overlay: Mapping[str, Analy
     shown = result.estimates[~result.estimates.index.str.match(r"recruitment_\d")]
     caption = f"{how}. Status is in {result.years.index[-2]}, the last catch year. Mass is in tonnes."
     yield _table("estimates", caption, shown, "Quantity", "Estimate", "Lower", "Upper")
-    panels = {LABELS[name]: {"": _band(result.years, name)} for name in LABELS if name in result.years}
-    yield Figure(
-        "history",
-        "The stock through time, with 95% intervals. The last year repeats the catch before it.",
-        draw.series(panels),
-    )
+    caption = "The stock through time, with 95% intervals. The last year repeats the catch before it."
+    yield _figure(analysis, "history", caption)
     if len(result.fleets):
         caption = "MSY, as total removals, with each fleet fishing alone."
         yield _table(
@@ -111,7 +109,7 @@ def _results(result: Assessment, analysis: Analysis, overlay: Mapping[str, Analy
             continue
         both = {result.estimator: analysis, name: other}
         panels = {
-            LABELS[q]: {key: _band(each.by_year, q) for key, each in both.items()} for q in ("biomass", "depletion")
+            LABELS[q]: {key: draw.band(each.by_year, q) for key, each in both.items()} for q in ("biomass", "depletion")
         }
         caption = (
             "The two estimators. Depletion is SSB/SSB0 for an age-structured model, and B/K for a production model."
@@ -119,37 +117,22 @@ def _results(result: Assessment, analysis: Analysis, overlay: Mapping[str, Analy
         yield Figure("overlay", caption, draw.series(panels))
 
 
-def _band(years: pd.DataFrame, name: str) -> pd.DataFrame:
-    return years[[name, f"{name}_lower", f"{name}_upper"]]
-
-
 def _production(analysis: ProductionAnalysis) -> Blocks:
-    draws, years = analysis.fit.reported(analysis.draws()), analysis.by_year.iloc[:-1]
+    draws, priors = analysis.fit.reported(analysis.draws()), analysis.prior_draws()
     yield Heading("Status and production")
-    path = years[["biomass_over_msy", "rate_over_msy"]]
-    caption = f"The Kobe plot: the stock's path, draws for {years.index[-1]}, and the chance of each quadrant."
-    yield Figure("kobe", caption, draw.kobe(path, draws["biomass_over_msy"], draws["rate_over_msy"]))
-    removals = pd.DataFrame({"biomass": years["biomass"], "removals": analysis.fit.problem.removals})
-    caption = "Surplus production, and each year's removals. The stock is expected to fall in years above the curve."
-    yield Figure("phase", caption, draw.phase(analysis.production_curve(), removals))
-    priors = analysis.prior_draws()
-    yield Figure(
-        "priors",
-        "Priors and posteriors.",
-        draw.densities({name: (prior, draws[name]) for name, prior in priors.items()}),
+    last = analysis.years[-2]
+    yield _figure(
+        analysis, "kobe", f"The Kobe plot: the stock's path, draws for {last}, and the chance of each quadrant."
     )
+    caption = "Surplus production, and each year's removals. The stock is expected to fall in years above the curve."
+    yield _figure(analysis, "phase", caption)
+    yield _figure(analysis, "priors", "Priors and posteriors.")
     ratios = {
         name: (draws[name].mean() / prior.mean(), draws[name].var() / prior.var()) for name, prior in priors.items()
     }
     caption = "Posterior over prior. Ratios near 1 mean that the data say little about the parameter."
     yield _table("ratios", caption, pd.DataFrame(ratios).T, "Parameter", "Ratio of means", "Ratio of variances")
-    projected = analysis.projections()
-    paths = {f"{removals:,.0f} t": rows.set_index("year") for removals, rows in projected.groupby("removals")}
-    titles = {"Median B/K": "depletion", "Chance that B is above BMSY": "above_msy"}
-    panels = {title: {label: rows[[column]] for label, rows in paths.items()} for title, column in titles.items()}
-    yield Figure(
-        "projections", f"{PROJECTED_YEARS} years of constant total removals, with process error.", draw.series(panels)
-    )
+    yield _figure(analysis, "projections", f"{PROJECTED_YEARS} years of constant total removals, with process error.")
 
 
 def _fits(analysis: Analysis) -> Blocks:
@@ -204,23 +187,9 @@ def _chains(analysis: Analysis) -> Blocks:
     fit = analysis.fit
     if not (fit.posterior and fit.chains):
         return
-    if isinstance(analysis, ProductionAnalysis):
-        draws = analysis.fit.reported(fit.posterior.draws)
-        draws = {name: draws[name] for name in ("k", "r", "initial_depletion", "process_sigma", "msy", "depletion")}
-    else:
-        natural = fit.parameters.natural(fit.posterior.draws)
-        draws = {
-            name: natural[..., index]
-            for name, index in fit.parameters.index.items()
-            if not name.startswith("recruitment_")
-        }
-        draws["depletion"] = np.exp(fit.posterior.derived[..., 2])
+    draws = figures.traced(analysis)
     yield Heading("The chains")
-    yield Figure(
-        "traces",
-        f"Each chain's draws after warm-up; {fit.posterior.divergences} diverged.",
-        draw.traces(dict(list(draws.items())[:12])),
-    )
+    yield _figure(analysis, "traces", f"Each chain's draws after warm-up; {fit.posterior.divergences} diverged.")
     table = pd.DataFrame(
         {"r_hat": {n: f"{fit.chains.r_hat[n]:.3f}" for n in draws}, "ess": {n: fit.chains.ess[n] for n in draws}}
     )
@@ -231,15 +200,11 @@ def _retrospective(analysis: Analysis) -> Blocks:
     found = retrospective(analysis)
     yield Heading("Retrospectives")
     if found.paths:
-        panels = {
-            f"{LABELS[name]}: Mohn's rho {_cell(rho)}": {str(year): path[[name]] for year, path in found.paths.items()}
-            for name, rho in found.rho.items()
-        }
         caption = (
             "Modes refitted to the data up to each year, with all the catches. Mohn's rho is the mean relative "
             "difference of each refit's last year from the full fit: above 0, later data have lowered the estimates."
         )
-        yield Figure("retrospective", caption, draw.series(panels))
+        yield Figure("retrospective", caption, figures.peels(found))
     if found.failures:
         yield Bullets(
             [f"The fit to data up to {year} failed, and is not counted: {why}." for year, why in found.failures.items()]

@@ -66,6 +66,10 @@ class ProductionAnalysis(Analysis[ProductionFit]):
         fitter = ProductionFitter(replace(self.settings, method="mode"), self.assumptions)
         return replace(self, fit=fitter.fit(observations, self.generator("peel")))
 
+    def chain_draws(self) -> Quantities:
+        assert self.fit.posterior
+        return self.fit.reported(self.fit.posterior.draws)
+
     def draws(self) -> Floats:
         return self.fit.posterior.flat if self.fit.posterior else self.fit.draws(self.generator("draws"), DRAWS)
 

@@ -1,5 +1,6 @@
 """CCAMLR's trend analysis, on a table of a block's estimates."""
 
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 
 from harvest_rules.trend_analysis import SEASONS, Trend, analyse
 from mse.errors import InputError, warn
+from mse.reports.notebook import Displayed, Images, Parts
 from mse.scenario.records import refuse, rows_where
 from mse.scenario.validation import checked
 from mse.tables import Column, Layout, Source, read_frame, read_table
@@ -28,7 +30,19 @@ LAYOUT = Layout(
 )
 
 
-def trend(data: str | Path | pd.DataFrame | Source, season: int, last_limit: float) -> Trend:
+@dataclass(frozen=True)
+class TrendAdvice(Trend, Displayed):
+    def _parts(self) -> Parts:
+        limit = f"The catch limit is {self.catch_limit:,.0f} t" if self.catch_limit >= 0 else "There is no advice"
+        return [f"{limit} ({self.decision}).", *([] if self._source is None else [self._source])]
+
+    def _images(self) -> Images:
+        from mse.reports.assessment_figures import seasons
+
+        return {} if self._source is None else {"biomass": lambda: seasons(self._source, self._parts()[0])}
+
+
+def trend(data: str | Path | pd.DataFrame | Source, season: int, last_limit: float) -> TrendAdvice:
     """The limit that follows the five seasons up to `season`. A season with no estimates was not fished."""
     season, last_limit = checked(Year, season, "season"), checked(NonNegative, last_limit, "last limit")
     if isinstance(data, pd.DataFrame):
@@ -51,4 +65,5 @@ def trend(data: str | Path | pd.DataFrame | Source, season: int, last_limit: flo
         warn(f"{table.source.path}: the seasons after {season} are not used.")
     recent = frame.set_index("season").reindex(range(season - SEASONS + 1, season + 1))
     cpue, by_tags = (recent[[f"{kind}_biomass", f"{kind}_sd"]].to_numpy(float) for kind in _KINDS)
-    return analyse(cpue, by_tags, np.nan_to_num(recent["recaptures"].to_numpy(float)), last_limit)
+    found = analyse(cpue, by_tags, np.nan_to_num(recent["recaptures"].to_numpy(float)), last_limit)
+    return TrendAdvice(**vars(found))._drawn_from(recent)

@@ -5,6 +5,7 @@ from collections import defaultdict
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from harvest_rules.knowledge import NoAdvice
 from harvest_rules.precautionary import DEPLETION, ESCAPEMENT, Criteria, LimitSearch
@@ -13,6 +14,7 @@ from mse.assessment.real_data import operating_model as conditioned
 from mse.errors import warn
 from mse.estimators.aspm.estimator import Aspm
 from mse.estimators.aspm.result import AspmFit
+from mse.reports.notebook import Displayed, Images, Parts
 from mse.scenario.checks import simulation_problems
 from mse.scenario.loader import ScenarioLike, contents_of
 from mse.scenario.scenario import Case, Contents
@@ -28,7 +30,7 @@ from operating_models.support.streams import Streams
 
 
 @dataclass(frozen=True)
-class Yield:
+class Yield(Displayed):
     """Landed tonnes a year, with Monte Carlo errors. A criterion that no catch can fail gives infinity."""
 
     catch_limit: float
@@ -38,6 +40,24 @@ class Yield:
     depletion_catch_se: float
     draws: int
     redraws: int  # Draws replaced because they could not support the catch history.
+
+    def _criteria(self) -> pd.DataFrame:
+        rows = {
+            "Escapement": (self.escapement_catch, self.escapement_catch_se),
+            "Depletion": (self.depletion_catch, self.depletion_catch_se),
+        }
+        return pd.DataFrame.from_dict(rows, orient="index", columns=["Greatest catch (t)", "Monte Carlo error (t)"])
+
+    def _parts(self) -> Parts:
+        limit = f"The catch limit is {self.catch_limit:,.0f} t, the smaller of these, from {self.draws:,} draws."
+        return [limit, self._criteria()]
+
+    def _images(self) -> Images:
+        from mse.reports.assessment_figures import bars
+
+        catches, errors = (column for _, column in self._criteria().items())
+        label = "Greatest catch that meets it (t a year), ± two Monte Carlo standard errors"
+        return {"criteria": lambda: bars(catches, int(catches.argmin()), label, "no catch fails it", errors)}
 
 
 def precautionary_yield(

@@ -14,14 +14,15 @@ from mse.casal2.proof import TOTAL, Proof, prove
 from mse.casal2.writing import PROOF, scenario_files
 from mse.errors import InputError, warn
 from mse.estimators.fitting.fit import NoData
-from mse.reports.casal2 import proof_page
+from mse.reports.casal2 import proof_page, ssb_figure, verdict
+from mse.reports.notebook import Displayed, Images, Parts
 from mse.scenario.loader import contents_of
 from mse.storage import outputs as storage
 from operating_models.population.dynamics import CAP
 
 
 @dataclass(frozen=True)
-class Imported:
+class Imported(Displayed):
     """A Casal2 model that has been imported, from `mse.import_casal2`."""
 
     folder: Path
@@ -42,6 +43,12 @@ class Imported:
     """Where the two models' figures disagree."""
     notes: tuple[str, ...]
     """Where our model only approximates Casal2's."""
+
+    def _parts(self) -> Parts:
+        return [verdict(self), *self.differences, self.terms]
+
+    def _images(self) -> Images:
+        return {"ssb": lambda: ssb_figure(self.ssb)}
 
 
 def import_casal2(

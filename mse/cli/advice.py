@@ -108,7 +108,8 @@ def assess(
             "fleets": result.fleets.to_dict("index"), "likelihood": result.likelihood.to_dict(),
             "sensitivities": result.sensitivities.to_dict("index"),
         }  # fmt: skip
-        plain = {name: value for name, value in vars(result).items() if name not in (*tables, "years")}
+        names = [field.name for field in dataclasses.fields(result)]
+        plain = {name: getattr(result, name) for name in names if name not in (*tables, "years")}
         return print_json(plain | tables)
     if result.converged:
         print(f"'{result.estimator}' converged. Estimates, with 95% intervals; status is in the last catch year:")

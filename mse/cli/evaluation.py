@@ -1,6 +1,7 @@
 """The commands that simulate: run, simtest, report, tune, replay and export."""
 
 import contextlib
+import dataclasses
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
@@ -146,14 +147,11 @@ def tune(
         )
     if json:
         tables = {name: getattr(result, name).to_dict("records") for name in ("trials", "objectives")}
-        return print_json(vars(result) | tables)
-    if maximise:
-        print_table(result.trials)
-        print()
-        print_table(result.objectives.drop(columns=["metric", "met", "confirmed_met"]))
-    else:
-        print_table(result.trials.rename(columns={"value": setting[0], "achieved": metric or "median_final_depletion"}))
-    print(f"\n{result.message}")
+        return print_json({field.name: getattr(result, field.name) for field in dataclasses.fields(result)} | tables)
+    for part in result._parts():
+        if not isinstance(part, str):
+            print_table(part)
+        print(part if isinstance(part, str) else "")
     if out:
         print(f"\nReport: {(out / 'report.html').resolve()}")
 

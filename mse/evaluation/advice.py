@@ -5,9 +5,11 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from mse.reports.notebook import Displayed, Images, Parts
+
 
 @dataclass(frozen=True, kw_only=True)
-class Advice:
+class Advice(Displayed):
     """In tonnes. If the rule gives no `advice`, that is NaN, `reason` says why, and the last limit stands."""
 
     procedure: str
@@ -26,3 +28,18 @@ class Advice:
     exceptional: bool | None = None
     false_flag_probability: float = math.nan
     observations: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    def _parts(self) -> Parts:
+        steps = (f"{name}: {words}" for name, words in self.steps.items())
+        return [*steps, *(f"Warning: {caution}" for caution in self.warnings), self.estimates, self.observations]
+
+    def _images(self) -> Images:
+        from mse.reports.assessment_figures import bars, intervals
+
+        tonnes = {
+            "Last limit": self.last_limit,
+            "The rule's advice": self.advice,
+            f"Limit for {self.year}": self.catch_limit,
+        }
+        images: Images = {"limit": lambda: bars(pd.Series(tonnes), 2, "Tonnes", "no advice")}
+        return images | ({"estimates": lambda: intervals(self.estimates)} if len(self.estimates) else {})

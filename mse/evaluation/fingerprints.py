@@ -10,33 +10,14 @@ import numpy as np
 
 from mse.errors import InputError
 from mse.evaluation.provenance import NUMERICAL, code_digest, other_software, versions
-from mse.scenario import plugins
 from mse.scenario.components import conditioning_estimator
 from mse.scenario.scenario import Case, Contents
 from mse.scenario.schema import Procedure
+from mse.scenario.values import fishery_settings, settings_of
 from mse.storage.run_folder import FIX, RunFolder
 from mse.storage.run_json import Fingerprints, Kind, Run
 
 _TABLE_BITS = 34  # Ten digits. A spreadsheet or pandas may change the sixteenth when it saves a table again.
-
-
-def settings_of(value: Any) -> Any:
-    """Settings with their defaults filled in, in JSON's types. A plug-in's function stands as its digest."""
-    if dataclasses.is_dataclass(value) and not isinstance(value, type):
-        if hasattr(value, "form"):  # A schedule.
-            return dict(zip(map(str, value.years), value.values, strict=True))  # type: ignore[attr-defined]
-        pairs = ((field.name, getattr(value, field.name)) for field in dataclasses.fields(value))
-        return {name: settings_of(part) for name, part in pairs if part is not None}
-    if isinstance(value, Mapping):
-        return {name: settings_of(part) for name, part in value.items()}
-    if isinstance(value, list | tuple):
-        return [settings_of(part) for part in value]
-    return plugins.digest(value) if callable(value) else value
-
-
-def fishery_settings(case: Case) -> dict[str, Any]:
-    parts = ("stock", "fleets", "indices", "compositions", "tagging", "experiments", "implementation", "areas")
-    return {name: settings_of(part) for name in parts if (part := getattr(case.fishery, name))}
 
 
 def fingerprints(contents: Contents, kind: Kind) -> Fingerprints:
@@ -44,7 +25,7 @@ def fingerprints(contents: Contents, kind: Kind) -> Fingerprints:
     base_case = contents.base_case
 
     def of_case(case: Case, estimator: Any) -> str:
-        settings = fishery_settings(case)
+        settings = fishery_settings(case.fishery)
         settings.get("stock", {}).get("recruitment", {}).pop("strengths", None)  # The name of a table's file.
         tables = [case.fishery.timeline, case.fishery.records]
         return _fingerprint(settings, _values_of(tables), settings_of(estimator))

@@ -10,6 +10,7 @@ from mse.errors import InputError
 from mse.evaluation import preparation
 from mse.evaluation.result_tables import Areas
 from mse.evaluation.work import ProcedureWork
+from mse.reports.notebook import Displayed, Images, Parts
 from mse.scenario.binning import with_class_labels
 from mse.scenario.loader import ScenarioLike, contents_of
 from mse.scenario.scenario import Contents
@@ -24,10 +25,19 @@ from operating_models.support.streams import Streams
 
 
 @dataclass(frozen=True)
-class Replay:
+class Replay(Displayed):
     trajectories: pd.DataFrame
     assessments: pd.DataFrame
     areas: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    def _parts(self) -> Parts:
+        return ["One simulated future. Mass is in tonnes.", self.trajectories]
+
+    def _images(self) -> Images:
+        from mse.reports.assessment_figures import columns
+
+        shown = ("depletion", "catch_limit", "catch", "recruits")
+        return {"trajectories": lambda: columns(self.trajectories.set_index("year"), shown)}
 
 
 def replay(

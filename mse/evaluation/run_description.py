@@ -5,11 +5,12 @@ from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from mse.evaluation import preparation
-from mse.evaluation.fingerprints import fingerprints, fishery_settings, settings_of
+from mse.evaluation.fingerprints import fingerprints
 from mse.evaluation.provenance import versions
 from mse.scenario.changes import in_words
 from mse.scenario.scenario import Case, Contents
 from mse.scenario.schema import Procedure
+from mse.scenario.values import fishery_settings, settings_of
 from mse.storage.run_json import (
     EstimatorEntry,
     Kind,
@@ -79,7 +80,7 @@ def describe_run(
         ),
         scenario={
             **contents.document,
-            **fishery_settings(base_case),
+            **fishery_settings(base_case.fishery),
             "simulation": {"replicates": replicates, "years": timeline.future, "seed": seed},
             "estimators": settings_of(base_case.estimators),
             "procedures": settings_of(contents.procedures),

@@ -18,6 +18,7 @@ from mse.evaluation.parallel import Runner
 from mse.evaluation.result_tables import statistic_paths
 from mse.evaluation.tunable import with_values
 from mse.evaluation.work import Tables, Work
+from mse.performance.display import show_plainly
 from mse.performance.statistics import METRICS
 from mse.scenario.scenario import Contents
 from mse.storage.outputs import Outputs
@@ -102,9 +103,12 @@ class Trials:
                 Outputs(self.out, "trials", self.contents.input_files).write({JOURNAL: json.dumps(journal).encode()})
         if not any(each is trial for each in self.searched):
             self.searched += [] if fresh else [trial]
-            found = ", ".join(f"{metric} {trial.of(metric)[0]:.4g}" for metric in self.metrics)
+            found = ", ".join(f"{metric} {self.show(metric, trial.of(metric)[0])}" for metric in self.metrics)
             self._say(f"{'Fresh replicates' if fresh else f'Trial {len(self.searched)}'}: {trial.in_words}: {found}")
         return trial
+
+    def show(self, metric: str, value: float, se: float | None = None) -> str:
+        return show_plainly(value, METRICS[metric].unit, self.replicates, se)
 
     def _say(self, words: str) -> None:
         if self.runner.progress:

@@ -5,6 +5,7 @@ import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +19,9 @@ from mse.evaluation.trials import Trial, Trials
 from mse.evaluation.tunable import Span, span_of, with_values
 from mse.performance.objectives import CCAMLR_CRITERIA, HEADLINE
 from mse.performance.statistics import METRICS
+from mse.reports.notebook import Displayed, Images, Parts
 from mse.scenario.loader import ScenarioLike, contents_of
+from mse.scenario.overrides import plain
 from mse.scenario.scenario import Contents
 from mse.scenario.validation import checked
 from mse.storage import derived
@@ -35,7 +38,7 @@ Ends = float | Sequence[float] | None
 
 
 @dataclass(frozen=True)
-class Tuning:
+class Tuning(Displayed):
     """`values` are the settings found, and `achieved` is their statistic on the search's replicates.
 
     If they are not `reached`, they are the nearest tried. `setting` and `value` are those of the first setting.
@@ -53,6 +56,22 @@ class Tuning:
     values: dict[str, float] = field(default_factory=dict)
     binding: tuple[str, ...] = ()  # The objectives that limit a maximum, or that the nearest values miss.
     objectives: pd.DataFrame = field(default_factory=pd.DataFrame)  # At a maximum, on both sets of replicates.
+
+    def _parts(self) -> Parts:
+        return [*(self._source.tables if self._source else [self.trials]), self.message]
+
+    def _images(self) -> Images:
+        from mse.reports.tuning import catch_against_risk
+
+        shown = self._source
+        return {"catch against risk": lambda: catch_against_risk(shown.tried, shown.objectives)} if shown else {}
+
+
+@dataclass(frozen=True)
+class _Shown:
+    tables: list[pd.DataFrame]  # As text.
+    tried: pd.DataFrame
+    objectives: Sequence[ObjectiveEntry]
 
 
 def tune(
@@ -115,7 +134,7 @@ def tune(
             )
         if out:
             _write(trials, goal, result)
-    return result
+    return result._drawn_from(_Shown(_as_text(trials, goal, result), _tried(trials, goal, result), objectives))
 
 
 def _usable(contents: Contents, key: str, metric: str) -> str:
@@ -134,6 +153,7 @@ def _spans(contents: Contents, procedure: str, settings: list[str], lower: Ends,
         raise InputError("setting: name at least one, and each only once.")
 
     def each(ends: Ends, key: str) -> list:
+        ends = plain(ends)
         listed = [None] * len(settings) if ends is None else list(ends) if isinstance(ends, list | tuple) else [ends]
         if len(listed) != len(settings):
             raise InputError(f"{key}: give one for each setting, in their order ({', '.join(settings)}), or none.")
@@ -166,14 +186,14 @@ def _holding(trials: Trials, overwrite: bool) -> Iterator[None]:
         yield
 
 
-def _result(best: Trial, fresh: Trial | None, metric: str) -> Tuning:
+def _result(trials: Trials, best: Trial, fresh: Trial | None, metric: str) -> Tuning:
     """Only values that were reached are tried on `fresh` replicates. The caller finishes the message."""
     achieved, achieved_se = best.of(metric)
     confirmed, confirmed_se = fresh.of(metric) if fresh else (math.nan, math.nan)
     setting, value = next(iter(best.values.items()))
     message = (
-        f"{best.in_words} gives {metric} {achieved:.4g} (± {achieved_se:.2g}), and {confirmed:.4g} "
-        f"(± {confirmed_se:.2g}) on fresh replicates."
+        f"{best.in_words} gives {metric} {trials.show(metric, achieved, achieved_se)}, and "
+        f"{trials.show(metric, confirmed, confirmed_se)} on fresh replicates."
     )
     return Tuning(
         setting=setting,
@@ -211,15 +231,16 @@ def _solve(trials: Trials, span: Span, metric: str, target: float) -> Tuning:
     (achieved, se), least, most = best.of(metric), table["achieved"].min(), table["achieved"].max()
     # A statistic that jumps, as a probability does, can pass the target without meeting it.
     reached = bool(bracket) and bool(abs(achieved - target) <= max(np.nan_to_num(se), 0.005 * (most - least)))
-    result = _result(best, trials.run(best.values, fresh=True) if reached else None, metric)
+    result = _result(trials, best, trials.run(best.values, fresh=True) if reached else None, metric)
     if reached:
         differs = abs(result.confirmed - achieved) > max(2 * math.hypot(result.confirmed_se, se), 1e-9 * abs(achieved))
         message = result.message + " These differ by more than chance would suggest, so use more replicates." * differs
     else:
-        how = "jumps past it" if bracket else f"runs only from {least:.4g} to {most:.4g}"
+        reach = " to ".join(trials.show(metric, end) for end in (least, most))
+        how = "jumps past it" if bracket else f"runs only from {reach}"
         message = (
             f"The target of {target:g} is out of reach: with {setting} from {lower:.5g} to {upper:.5g}, {metric} "
-            f"{how}. The nearest is {achieved:.4g}, at {result.value:.5g}."
+            f"{how}. The nearest is {trials.show(metric, achieved)}, at {result.value:.5g}."
         )
     return replace(result, message=message, trials=table)
 
@@ -235,7 +256,7 @@ def _maximise(trials: Trials, goal: Goal, spans: list[Span], most: int) -> Tunin
     search = Search(goal, spans, attempt, most)
     best, binding = search.run(), search.binding()
     fresh = None if goal.missed(best) else trials.run(best.values, fresh=True)
-    result = _result(best, fresh, goal.metric)
+    result = _result(trials, best, fresh, goal.metric)
     if fresh:
         words = [result.message, _what_limits(best, binding, spans), _on_fresh_replicates(goal, fresh)]
     else:
@@ -302,6 +323,31 @@ def _judged(goal: Goal, best: Trial, fresh: Trial | None) -> Iterator[dict]:
         }
 
 
+def _as_text(trials: Trials, goal: Goal, result: Tuning) -> list[pd.DataFrame]:
+    table = result.trials
+    if not goal.objectives:
+        found = [trials.show(goal.metric, row.achieved, row.se) for row in table.itertuples()]
+        return [pd.DataFrame({result.setting: table["value"], goal.metric: found})]
+    judged = result.objectives[["objective", "at_least", "at_most", "operating_model"]].assign(
+        value=[trials.show(row.metric, row.value, row.se) for row in result.objectives.itertuples()],
+        confirmed=[trials.show(row.metric, row.confirmed, row.confirmed_se) for row in result.objectives.itertuples()],
+    )
+    return [table.assign(**{name: table[name].map(partial(trials.show, name)) for name in trials.metrics}), judged]
+
+
+def _tried(trials: Trials, goal: Goal, result: Tuning) -> pd.DataFrame:
+    return pd.DataFrame(
+        {metric: trial.of(metric)[0] for metric in trials.metrics}
+        | {
+            each.metric: trial.of(each.metric, goal.worst_model(each, trial))[0]
+            for each in goal.objectives
+            if each.metric != "mean_catch"
+        }
+        | {"feasible": not goal.missed(trial), "chosen": trial.values == result.values}
+        for trial in trials.searched
+    )
+
+
 def _write(trials: Trials, goal: Goal, result: Tuning) -> None:
     from mse.reports.publish import report_files
     from mse.reports.tuning import tuning_page
@@ -316,24 +362,15 @@ def _write(trials: Trials, goal: Goal, result: Tuning) -> None:
         f"Tuning the procedure '{trials.procedure}' {models}, on {trials.replicates:,} replicates with seed "
         f"{trials.seed}. All results are simulated."
     )
-    tried = pd.DataFrame(
-        {metric: trial.of(metric)[0] for metric in trials.metrics}
-        | {
-            each.metric: trial.of(each.metric, goal.worst_model(each, trial))[0]
-            for each in objectives
-            if each.metric != "mean_catch"
-        }
-        | {"feasible": not goal.missed(trial), "chosen": trial.values == result.values}
-        for trial in trials.searched
-    )
     settings = pd.DataFrame(trial.values for trial in trials.searched)
     page = tuning_page(
         contents.title,
         about,
         message=result.message,
         settings=settings,
-        tried=tried,
+        tried=_tried(trials, goal, result),
         objectives=objectives,
         judged=result.objectives,
+        replicates=trials.replicates,
     )
     derived.write_report(trials.out, report_files(page), contents.input_files)

@@ -12,6 +12,7 @@ from mse.errors import InputError, suggest, warn
 from mse.hauls.records import Data, Sieve, in_tonnes, levels, read, require, some
 from mse.hauls.regression import FEWEST_POINTS, DepletionFit, Method, fit_depletion
 from mse.hauls.series import SeriesCriteria, find_series, to_degrees, to_points, within
+from mse.reports.notebook import Displayed, Images, Parts
 from mse.tables import Column, Table
 
 _DAYS_IN_YEAR = 365.25
@@ -24,7 +25,7 @@ _LOGBOOK = (
 
 
 @dataclass(frozen=True, eq=False)
-class Depletion:
+class Depletion(Displayed):
     """What `deplete` found. The columns of each table are in docs/hauls.md."""
 
     series: pd.DataFrame  # a row for each series: its estimates and status
@@ -33,6 +34,18 @@ class Depletion:
     left_out: pd.DataFrame  # row, reason
     method: str
     catch_unit: str | None  # if the catch's header declared one
+
+    def _parts(self) -> Parts:
+        return [
+            f"Local depletion: {len(self.series):,} series, by the method '{self.method}'.",
+            self.slopes,
+            self.series,
+        ]
+
+    def _images(self) -> Images:
+        from mse.hauls import figures
+
+        return {"regressions": lambda: figures.regressions(self.series, self.points, self.method, self.catch_unit)}
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Plots for `mse deplete` and `mse standardise`."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,11 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy.special import ndtri
 
-from mse.reports.style import GREY, PALETTE, plot, wrap
-
-if TYPE_CHECKING:
-    from mse.hauls.depletion import Depletion
-    from mse.hauls.standardisation import Standardisation
+from mse.reports.style import GREY, PALETTE, HouseFigure, plot, wrap
 
 _BLUE, _ORANGE = PALETTE[:2]
 _MOST_PANELS = 30
@@ -22,27 +18,20 @@ _MOST_LABELS = 40
 _MOST_POINTS = 5000
 
 
-def depletion_plots(result: "Depletion") -> dict[str, bytes]:
-    return {"regressions.png": plot(regressions)(result).png}
-
-
-def standardisation_plots(result: "Standardisation") -> dict[str, bytes]:
-    return {f"{draw.__name__}.png": plot(draw)(result).png for draw in (cpue, effects, residuals)}
-
-
-def regressions(result: "Depletion") -> Figure:
+@plot
+def regressions(all_series: pd.DataFrame, all_points: pd.DataFrame, method: str, catch_unit: str | None) -> Figure:
     """A panel for each series. Of many, an even sample: the best alone would flatter the method."""
-    total = len(result.series)
-    shown = result.series.iloc[np.linspace(0, total - 1, min(total, _MOST_PANELS)).round().astype(int)]
+    total = len(all_series)
+    shown = all_series.iloc[np.linspace(0, total - 1, min(total, _MOST_PANELS)).round().astype(int)]
     figure, panels = _panels(len(shown), across=5, size=(2.1, 1.6) if total > 2 else (4.5, 3.0))
     for axes, series in zip(panels, shown.to_dict("records"), strict=True):
-        points = result.points[result.points["series"] == series["series"]]
+        points = all_points[all_points["series"] == series["series"]]
         axes.plot(points["x"], points["y"], "o", color="black", markersize=3)
         if series["slope"] < 0:
             ends = np.array([0, points["x"].max()])
             colour, line = (_BLUE, "-") if series["significant"] else (_ORANGE, "--")
             axes.plot(ends, series["intercept"] + series["slope"] * ends, color=colour, linestyle=line)
-        if result.method == "leslie":
+        if method == "leslie":
             axes.set_ylim(0, 1.1 * points["y"].max() or 1)
         who = f"Series {series['series']}"
         if "vessel" in series:
@@ -51,7 +40,7 @@ def regressions(result: "Depletion") -> Figure:
         axes.set_title(f"{who}\n{series['status']}{test}", fontsize=7)
         axes.locator_params(nbins=4)
 
-    leslie, unit = result.method == "leslie", f" ({result.catch_unit})" if result.catch_unit else ""
+    leslie, unit = method == "leslie", f" ({catch_unit})" if catch_unit else ""
     sample = f": {len(shown)} of {total:,} series, evenly spaced" if total > len(shown) else ""
     figure.suptitle(f"{'Leslie' if leslie else 'DeLury'} depletion{sample}")
     figure.supxlabel(f"Cumulative catch{unit}" if leslie else "Cumulative effort")
@@ -59,19 +48,20 @@ def regressions(result: "Depletion") -> Figure:
     return figure
 
 
-def cpue(result: "Standardisation") -> Figure:
+@plot
+def cpue(years: pd.DataFrame, depredation: pd.DataFrame | None, title: str, catch_unit: str | None) -> Figure:
     """Nominal against standardised CPUE, and depredation if it was estimated."""
-    figure, panels = _panels(1 + result.whale_corrected, across=1, size=(6.0, 2.8))
-    years, axes = result.years, panels[0]
-    label = "Standardised, without whales" if result.whale_corrected else "Standardised"
+    figure, panels = _panels(1 if depredation is None else 2, across=1, size=(6.0, 2.8))
+    axes = panels[0]
+    label = "Standardised, without whales" if depredation is not None else "Standardised"
     _intervals(axes, years["year"], years, "value", linestyle="-", label=f"{label} (95% interval)")
     axes.plot(years["year"], years["nominal"], "s--", color=_ORANGE, markersize=4, label="Nominal")
-    axes.set_title(f"{result.indices['index'].iloc[0]}: {result.model} model")
-    axes.set_ylabel(f"Catch{f' ({result.catch_unit})' if result.catch_unit else ''} per unit of effort")
+    axes.set_title(title)
+    axes.set_ylabel(f"Catch{f' ({catch_unit})' if catch_unit else ''} per unit of effort")
     axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
     axes.legend()
-    if result.whale_corrected:
-        _intervals(panels[1], years["year"], result.depredation, "depredation", linestyle="-")
+    if depredation is not None:
+        _intervals(panels[1], years["year"], depredation, "depredation", linestyle="-")
         panels[1].axhline(0, color=GREY, linewidth=0.8)
         panels[1].set_ylabel("Depredation, as a ratio to the catch")
     for axes in panels:
@@ -79,8 +69,9 @@ def cpue(result: "Standardisation") -> Figure:
     return figure
 
 
-def effects(result: "Standardisation") -> Figure:
-    terms = result.effects.groupby("term", sort=False)
+@plot
+def effects(levels: pd.DataFrame) -> Figure:
+    terms = levels.groupby("term", sort=False)
     figure, panels = _panels(terms.ngroups, across=3, size=(3.3, 2.4))
     for axes, (term, effect) in zip(panels, terms, strict=True):
         kind = effect["kind"].iloc[0]
@@ -102,9 +93,9 @@ def effects(result: "Standardisation") -> Figure:
     return figure
 
 
-def residuals(result: "Standardisation") -> Figure:
+@plot
+def residuals(hauls: pd.DataFrame, model: str) -> Figure:
     figure, (by_fit, by_year, quantiles) = _panels(3, across=3, size=(3.2, 2.6))
-    hauls = result.residuals
     sample = hauls.sample(min(len(hauls), _MOST_POINTS), random_state=0)
     by_fit.plot(sample["fitted"], sample["residual"], ".", color=_BLUE, alpha=0.3, markersize=3)
     by_fit.set_xlabel("Fitted catch rate" + (f" ({len(sample):,} hauls at random)" if len(sample) < len(hauls) else ""))
@@ -123,13 +114,13 @@ def residuals(result: "Standardisation") -> Figure:
     quantiles.axline((0, 0), slope=1, color=GREY, linewidth=0.8)
     quantiles.set_xlabel("Normal quantile")
     figure.supylabel("Quantile residual")
-    figure.suptitle(f"Hauls with a positive catch: {result.model} model")
+    figure.suptitle(f"Hauls with a positive catch: {model} model")
     return figure
 
 
 def _panels(count: int, across: int, size: tuple[float, float]) -> tuple[Figure, list[Axes]]:
     columns, rows = min(count, across), math.ceil(count / across)
-    figure = Figure(figsize=(size[0] * columns, size[1] * rows + 0.4), layout="constrained")
+    figure = HouseFigure(figsize=(size[0] * columns, size[1] * rows + 0.4), layout="constrained")
     return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
 
 

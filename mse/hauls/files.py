@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from mse.reports.notebook import Displayed
 from mse.storage.outputs import Outputs
 from mse.storage.spreadsheets import to_csv
 
@@ -29,18 +30,14 @@ def check_folder(folder: Path | None, names: tuple[str, ...], overwrite: bool, s
 
 
 def write_depletion(result: "Depletion", folder: Path) -> None:
-    from mse.hauls.figures import depletion_plots
-
     tables = {"series": result.series, "points": result.points, "slopes": result.slopes}
-    _write(folder, DEPLETION, tables | {"depletion_left_out": result.left_out}, depletion_plots(result))
+    _write(folder, DEPLETION, tables | {"depletion_left_out": result.left_out}, _pictures(result))
 
 
 def write_standardisation(result: "Standardisation", folder: Path) -> None:
-    from mse.hauls.figures import standardisation_plots
-
     tables = {"indices": result.indices, "years": result.years, "effects": result.effects}
     tables |= {"residuals": result.residuals, "cpue_left_out": result.left_out}
-    others = standardisation_plots(result)
+    others = _pictures(result)
     if result.whale_corrected:
         tables["depredation"] = result.depredation
         others["depredation.toml"] = scenario_keys(result).encode()
@@ -57,6 +54,10 @@ def scenario_keys(result: "Standardisation") -> str:
         f"[fleets.longline]\ndepredation = {{ {schedule} }}\n\n"
         f'[indices.{name}]\nfleet = "longline"\nwhale_corrected = true\n'
     )
+
+
+def _pictures(result: Displayed) -> dict[str, bytes]:
+    return {f"{name}.png": image().picture.png for name, image in result._images().items()}
 
 
 def _write(folder: Path, names: tuple[str, ...], tables: dict[str, pd.DataFrame], others: dict[str, bytes]) -> None:

@@ -15,6 +15,7 @@ from mse.hauls.fitting import NotConverged, fit_gamma_mixed, fit_glm
 from mse.hauls.prediction import Part
 from mse.hauls.records import Data, Sieve
 from mse.hauls.terms import DEFAULT_DEGREE, DEFAULT_FREEDOM, Design, Kind, Term
+from mse.reports.notebook import Displayed, Images, Parts
 
 Model = Literal["lognormal", "delta-lognormal", "gamma"]
 Names = str | Sequence[str]
@@ -24,7 +25,7 @@ _LARGEST_CURVE = 20
 
 
 @dataclass(frozen=True, eq=False)
-class Standardisation:
+class Standardisation(Displayed):
     """What `standardise` found. The columns of each table are in docs/hauls.md."""
 
     indices: pd.DataFrame  # year, index, value, se: the table that estimators read
@@ -37,6 +38,20 @@ class Standardisation:
     model: str
     catch_unit: str | None  # if the catch's header declared one
     whale_corrected: bool
+
+    def _parts(self) -> Parts:
+        return [f"CPUE standardised by a {self.model} model, with 95% intervals.", self.years]
+
+    def _images(self) -> Images:
+        from mse.hauls import figures
+
+        title = f"{self.indices['index'].iloc[0]}: {self.model} model"
+        losses = self.depredation if self.whale_corrected else None
+        return {
+            "cpue": lambda: figures.cpue(self.years, losses, title, self.catch_unit),
+            "effects": lambda: figures.effects(self.effects),
+            "residuals": lambda: figures.residuals(self.residuals, self.model),
+        }
 
 
 def standardise(

@@ -43,6 +43,20 @@ def show_statistic(value: float, se: float, unit: Unit, replicates: int) -> str:
     return show_with_error(value, se, unit)
 
 
+def show_plainly(value: float, unit: Unit, replicates: int, se: float | None = None) -> str:
+    """In the scenario's own unit, such as "0.4712 (± 0.008)". A chance never seen is given by its upper bound."""
+    if unit == "chance" and value == 0:
+        return f"<{unseen_chance(replicates):.2g}"
+    if not math.isfinite(value):
+        return NO_VALUE
+    if 0 < value < 1e-4:  # What is left of a stock that has collapsed.
+        return "<0.0001"
+    text = f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+    if se is None or not se > 1e-9 * max(abs(value), 1):
+        return text
+    return f"{text} (± {se:,.0f})" if se >= 10 else f"{text} (± {max(se, 1e-4):.2g})"
+
+
 def _scale(unit: Unit) -> int:
     return 100 if unit in ("fraction", "chance") else 1
 

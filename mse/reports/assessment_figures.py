@@ -1,7 +1,7 @@
 """The figures of an assessment's page."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -9,8 +9,21 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
+from mse.reports.document import Image
 from mse.reports.style import GREY, INK, colour, new_figure, plot, wrap
 
+LABELS = {
+    "ssb": "SSB (t)",
+    "depletion": "Depletion",
+    "recruits": "Recruits (fish)",
+    "biomass": "Exploitable biomass (t)",
+    "exploitation_rate": "Exploitation rate",
+    "biomass_over_msy": "B/BMSY",
+    "rate_over_msy": "F/FMSY",
+    "catch_limit": "Catch limit (t)",
+    "catch": "Landed catch (t)",
+    "removals": "Total removals (t)",
+}
 _NUMBERS = FuncFormatter(lambda value, _: f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}")
 _LABEL = {"facecolor": "white", "alpha": 0.8, "lw": 0, "pad": 1}
 
@@ -49,6 +62,55 @@ def series(panels: Mapping[str, Mapping[str, pd.DataFrame]]) -> Figure:
         panel.set_ylim(0, 1.03 * panel.get_ylim()[1])
     if len(labels) > 1:
         _legend(figure, handles, labels)
+    return figure
+
+
+def band(years: pd.DataFrame, name: str) -> pd.DataFrame:
+    """A column, with the ends of its interval if it has them."""
+    return years.filter([name, f"{name}_lower", f"{name}_upper"])
+
+
+def columns(years: pd.DataFrame, names: Iterable[str] = LABELS) -> Image:
+    """A panel for each of these columns that the table has."""
+    return series({LABELS[name]: {"": band(years, name)} for name in names if name in years})
+
+
+@plot
+def bars(tonnes: pd.Series, chosen: int, label: str, if_none: str, errors: pd.Series | None = None) -> Figure:
+    """The bar at the position `chosen` stands out. `if_none` is written where there is no finite value."""
+    figure, is_known = new_figure(0.8 + 0.4 * len(tonnes)), np.isfinite(tonnes)
+    panel = figure.add_subplot(xlabel=label)
+    colours = np.where(np.arange(len(tonnes)) == chosen, colour(0), "#C5CCD3")
+    reach = None if errors is None else 2 * errors.where(np.isfinite(errors), 0)
+    drawn = panel.barh(tonnes.index, tonnes.where(is_known, 0), 0.6, xerr=reach, color=colours)
+    panel.bar_label(drawn, tonnes.map("{:,.0f} t".format).where(is_known, if_none), padding=4)
+    panel.margins(x=0.12)
+    panel.invert_yaxis()
+    panel.xaxis.set_major_formatter(_NUMBERS)
+    return figure
+
+
+@plot
+def intervals(estimates: pd.DataFrame) -> Figure:
+    """A panel for each row of `value, lower, upper`."""
+    figure, axes = _grid([LABELS.get(name, name) for name in estimates.index], columns=3)
+    for panel, (value, lower, upper) in zip(axes, estimates.to_numpy(float), strict=True):
+        panel.vlines(0, lower, upper, color=colour(0))
+        panel.plot(0, value, "o", color=colour(0))
+        panel.set(xticks=[], ylim=(0, 1.1 * panel.get_ylim()[1]))
+    return figure
+
+
+@plot
+def seasons(estimates: pd.DataFrame, title: str) -> Figure:
+    """The trend analysis's table, by season."""
+    figure, (panel,) = _grid([title], extra=0.3)
+    for shift, kind, label in ((-0.05, "cpue", "From CPUE"), (0.05, "chapman", "From tags (Chapman)")):
+        biomass, sd = (estimates[f"{kind}_{part}"].astype(float) for part in ("biomass", "sd"))
+        if biomass.notna().any():
+            panel.errorbar(estimates.index + shift, biomass, sd.fillna(0), fmt="o-", ms=3, elinewidth=0.6, label=label)
+            panel.legend()
+    panel.set(xlabel="Season", ylabel="Biomass (t), ± one SD", ylim=(0, None), xticks=estimates.index)
     return figure
 
 
@@ -101,9 +163,7 @@ def tag_fit(fits: pd.DataFrame) -> Figure:
     figure, (counts, residuals) = _grid(["Recaptures", "Residuals"])
     counts.plot(fits["year"], fits["observed"], "o", color=INK, ms=2.5)
     counts.plot(fits["year"], fits["expected"], color=colour(0))
-    _residuals(
-        residuals, fits["year"], (fits["observed"] - fits["expected"]) / np.sqrt(fits["expected"].clip(lower=1e-9))
-    )
+    _residuals(residuals, fits["year"], fits["residual"])
     return figure
 
 

@@ -49,7 +49,7 @@ def _blocks(result: "Imported") -> Iterator[Block]:
         [(str(name), *_cells(",.3f", ours, theirs, ours - theirs)) for name, (ours, theirs) in result.terms.iterrows()],
     )
     yield Heading("Spawning biomass")
-    yield Figure("ssb", "Spawning biomass by year.", _ssb(result.ssb))
+    yield Figure("ssb", "Spawning biomass by year.", ssb_figure(result.ssb))
     yield ReportTable(
         "ssb by year",
         "Spawning biomass in tonnes.",
@@ -66,7 +66,7 @@ def _cells(form: str, *values: float) -> list[str]:
 
 
 @plot
-def _ssb(ssb: pd.DataFrame) -> Canvas:
+def ssb_figure(ssb: pd.DataFrame) -> Canvas:
     has_log = ssb["casal2"].notna().any()
     figure = new_figure(3.8 if has_log else 2.6)
     panels = figure.subplots(1 + has_log, sharex=True, squeeze=False, height_ratios=[2, 1][: 1 + has_log])[:, 0]

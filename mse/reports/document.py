@@ -5,9 +5,13 @@ All strings are text, never markup, so users' names need no escaping here.
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from functools import cached_property
+from typing import TYPE_CHECKING, Literal
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure as Drawing
 
 
 @dataclass(frozen=True)
@@ -44,11 +48,22 @@ class Bullets:
 
 
 @dataclass(frozen=True)
-class Image:
-    """A drawn figure; see `style.plot`. Its width is in inches."""
-
+class Picture:
     png: bytes
-    width: float
+    width: float  # In inches.
+    missing: frozenset[str]  # The characters that no font had.
+
+
+@dataclass(frozen=True)
+class Image:
+    """A figure that is drawn only when it is wanted; see `style.plot`."""
+
+    figure: Callable[[], "Drawing"]
+    render: Callable[["Drawing"], Picture]
+
+    @cached_property
+    def picture(self) -> Picture:
+        return self.render(self.figure())
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +89,9 @@ class Cell:
     """A colour, as #RRGGBB, shown as a square before the text."""
     note: str = ""
     """Fainter text on a line below."""
+
+    def printed(self) -> str:
+        return printable("; ".join(filter(None, (self.text, self.note)))).replace("\u00a0", " ")
 
 
 Row = Sequence[str | Cell]

@@ -120,8 +120,8 @@ class _Writer:
         paragraph = self.paragraph("Normal")
         paragraph.paragraph_format.keep_with_next = True
         paragraph.paragraph_format.space_after = 0
-        width = min(Inches(figure.image.width), Mm(TEXT_WIDTH_MM))
-        picture = paragraph.add_run().add_picture(io.BytesIO(figure.image.png), width=width)
+        width = min(Inches(figure.image.picture.width), Mm(TEXT_WIDTH_MM))
+        picture = paragraph.add_run().add_picture(io.BytesIO(figure.image.picture.png), width=width)
         picture._inline.docPr.set("descr", printable(figure.caption))
         picture._inline.attrib.update({f"dist{side}": "0" for side in "TBLR"})  # LibreOffice would indent it.
         self.caption(figure)

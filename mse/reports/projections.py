@@ -18,11 +18,11 @@ MOST_POINTS = 1000
 
 def futures(found: Findings) -> list[Block]:
     entries = {model.name: model for model in found.run.operating_models}
-    sections: dict[str, Sequence[Block]] = {name: _section(found, entries[name]) for name in found.shown}
+    sections: dict[str, Sequence[Block]] = {name: model_section(found, entries[name]) for name in found.shown}
     return [Heading("Results by operating model", new_page=True), Switch("Operating model", sections)]
 
 
-def _section(found: Findings, model: ModelEntry) -> list[Block]:
+def model_section(found: Findings, model: ModelEntry) -> list[Block]:
     name, where = model.name, f"in {model.name}"
     weight = found.run.reference_weights.get(name)
     role = f"In the reference set, with a weight of {percent(weight)}." if weight else "A robustness case."

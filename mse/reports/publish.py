@@ -2,7 +2,8 @@
 
 import re
 
-from mse.reports.document import Cell, Document, Figure, printable
+from mse.errors import listing, warn
+from mse.reports.document import Cell, Document, Figure
 from mse.reports.docx_file import render_word
 from mse.reports.html import render_html
 from mse.storage.derived import PAGE
@@ -10,16 +11,18 @@ from mse.storage.spreadsheets import printed_to_csv
 
 
 def report_files(document: Document) -> dict[str, bytes]:
-    files = {}
+    files, missing = {}, set[str]()
     for block, label in document.labels().items():
         kind, number = label.lower().split()
         stem = "-".join([kind, number.zfill(2), *re.findall("[a-z0-9]+", block.name.lower())])[:80]
         if isinstance(block, Figure):
-            files[f"figures/{stem}.png"] = block.image.png
+            files[f"figures/{stem}.png"] = block.image.picture.png
+            missing |= block.image.picture.missing
         else:
-            files[f"tables/{stem}.csv"] = printed_to_csv(map(_printed, row) for row in block.cells())
+            files[f"tables/{stem}.csv"] = printed_to_csv(map(Cell.printed, row) for row in block.cells())
+    if missing:
+        warn(
+            f"no installed font has {listing(sorted(missing), 8)}, so the figures show a box for each. The text and "
+            "the tables are whole. Install a font that has them, such as Noto Sans CJK, or use other names."
+        )
     return files | {PAGE: render_html(document), "report.docx": render_word(document)}
-
-
-def _printed(cell: Cell) -> str:
-    return printable("; ".join(filter(None, (cell.text, cell.note)))).replace("\u00a0", " ")

@@ -1,22 +1,25 @@
 """The look that all figures share."""
 
+import contextlib
 import functools
 import io
 import math
 import re
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, ParamSpec
 
 import matplotlib.style
 import PIL.Image
 from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import MaxNLocator
 
-from mse.reports.document import Image, printable
+from mse.reports.document import Image, Picture, printable
 
 WIDTH = 6.7
 """Inches between the margins of an A4 page."""
@@ -63,24 +66,64 @@ _SETTINGS: dict[str, Any] = {
 Arguments = ParamSpec("Arguments")
 
 
+@functools.cache
+def _house_settings() -> dict[str, Any]:
+    installed = set(fontManager.get_font_names())
+    return _SETTINGS | {"font.family": [font for font in _FONTS if font in installed]}
+
+
+@contextlib.contextmanager
+def _house_style() -> Iterator[set[str]]:
+    """Gathers the characters that no font has, of which Matplotlib would warn at every use."""
+    missing: set[str] = set()
+    with matplotlib.style.context(["default", _house_settings()]), warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("always", "Glyph ")
+        yield missing
+    for warning in caught:
+        if code := re.match(r"Glyph (\d+)", str(warning.message)):
+            missing.add(chr(int(code[1])))
+        elif not str(warning.message).startswith("Matplotlib currently does not support"):
+            warnings.warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)
+
+
+class HouseFigure(Figure):
+    """It keeps the house style wherever it is drawn, and a notebook shows it with or without pyplot."""
+
+    missing: frozenset[str] = frozenset()
+
+    def draw(self, renderer: RendererBase) -> None:
+        with _house_style() as missing:
+            super().draw(renderer)
+        self.missing |= missing
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        picture = _render(self)
+        return picture.png, {"width": round(110 * picture.width)}
+
+
 def plot(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Image]:
-    """Make a function that builds a Matplotlib figure do so in the house style, and return it drawn."""
+    """Make a function that builds a `HouseFigure` put that off until it is wanted, and then use the house style."""
 
     @functools.wraps(draw)
-    def drawn(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Image:
-        installed = set(fontManager.get_font_names())
-        fonts = {"font.family": [font for font in _FONTS if font in installed]}
-        with matplotlib.style.context(["default", _SETTINGS | fonts]):
-            figure = draw(*args, **kwargs)
-            canvas = FigureCanvasAgg(figure)
-            canvas.draw()
-        pixels = PIL.Image.frombytes("RGBA", canvas.get_width_height(), bytes(canvas.buffer_rgba())).convert("RGB")
-        png = io.BytesIO()
-        # A palette makes the file a third of the size, and this method keeps every colour close.
-        pixels.quantize(method=PIL.Image.Quantize.MAXCOVERAGE).save(png, "PNG", dpi=(DPI, DPI))
-        return Image(png.getvalue(), figure.get_figwidth())
+    def deferred(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Image:
+        def figure() -> Figure:
+            with _house_style():
+                return draw(*args, **kwargs)
 
-    return drawn
+        return Image(figure, _render)
+
+    return deferred
+
+
+def _render(figure: Figure) -> Picture:
+    assert isinstance(figure, HouseFigure)
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    pixels = PIL.Image.frombytes("RGBA", canvas.get_width_height(), bytes(canvas.buffer_rgba())).convert("RGB")
+    png = io.BytesIO()
+    # A palette makes the file a third of the size, and this method keeps every colour close.
+    pixels.quantize(method=PIL.Image.Quantize.MAXCOVERAGE).save(png, "PNG", dpi=(DPI, DPI))
+    return Picture(png.getvalue(), figure.get_figwidth(), figure.missing)
 
 
 def colour(position: int) -> str:
@@ -89,7 +132,7 @@ def colour(position: int) -> str:
 
 def new_figure(height: float) -> Figure:
     """A figure as wide as the page and `height` inches high, which arranges its own axes."""
-    return Figure(figsize=(WIDTH, height), layout="constrained")
+    return HouseFigure(figsize=(WIDTH, height), layout="constrained")
 
 
 def wrap(name: str, width: int, lines: int = 2) -> str:
@@ -114,7 +157,7 @@ def panels(titles: Sequence[str], x_label: str, y_label: str, *, legend: int = 0
     panel_height = 2.0 if rows == 1 else 1.3 if rows == 2 else 0.85
     left, right, bottom, top, gap = 0.72, 0.12, 0.45, title_room - 0.08 + 0.25 * legend, 0.2
     height = top + rows * panel_height + (rows - 1) * (title_room + 0.05) + bottom
-    figure = Figure(figsize=(WIDTH, height))
+    figure = HouseFigure(figsize=(WIDTH, height))
     grid = figure.add_gridspec(
         rows,
         columns,

@@ -7,9 +7,10 @@ import pandas as pd
 from matplotlib.figure import Figure as Drawing
 from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
 
-from mse.performance.display import show, show_with_error
+from mse.performance.display import show_statistic
 from mse.performance.statistics import METRICS
 from mse.reports import style
+from mse.reports.comparison import ERRORS
 from mse.reports.document import Block, Cell, Document, Figure, Heading, Paragraph, ReportTable, Row
 from mse.reports.wording import requirement
 from mse.storage.run_json import REFERENCE_SET, ObjectiveEntry
@@ -24,6 +25,7 @@ def tuning_page(
     tried: pd.DataFrame,
     objectives: Sequence[ObjectiveEntry],
     judged: pd.DataFrame,
+    replicates: int,
 ) -> Document:
     """`settings` and `tried` have a row for each trial. The latter has its statistics, `feasible` and `chosen`."""
     metrics = [name for name in tried if name in METRICS]
@@ -34,11 +36,11 @@ def tuning_page(
         caption += " An objective's statistic is that of its worst operating model."
     blocks: list[Block] = [Heading("Result"), Paragraph(message, "finding")]
     if objectives:
-        blocks.append(_objectives(objectives, judged))
+        blocks.append(_objectives(objectives, judged, replicates))
     rows: list[Row] = [
         [
             *(f"{value:.5g}" for value in settings.loc[at]),
-            *(Cell(show(tried.loc[at, name], METRICS[name].unit)) for name in metrics),
+            *(Cell(show_statistic(tried.loc[at, name], 0.0, METRICS[name].unit, replicates)) for name in metrics),
             *([_verdict(tried.loc[at, "feasible"], "")] if objectives else []),
         ]
         for at in settings.sort_values(list(settings)).index
@@ -46,7 +48,7 @@ def tuning_page(
     header = [*settings, *(METRICS[name].label for name in metrics), *(["Objectives"] if objectives else [])]
     blocks += [
         Heading("What was tried"),
-        Figure("catch against risk", caption, _catch_against_risk(tried, objectives)),
+        Figure("catch against risk", caption, catch_against_risk(tried, objectives)),
         ReportTable("trials", "Every trial, on the same replicates.", header, rows, text_columns=len(settings.columns)),
     ]
     return Document(title, about, blocks)
@@ -56,20 +58,20 @@ def _verdict(met: bool, text: str) -> Cell:
     return Cell(f"{text} {'✓' if met else '✗'}".strip(), "good" if met else "bad")
 
 
-def _objectives(objectives: Sequence[ObjectiveEntry], judged: pd.DataFrame) -> ReportTable:
+def _objectives(objectives: Sequence[ObjectiveEntry], judged: pd.DataFrame, replicates: int) -> ReportTable:
     rows: list[Row] = []
     for objective, row in zip(objectives, judged.itertuples(), strict=True):
         unit, where = METRICS[objective.metric].unit, row.operating_model.replace(REFERENCE_SET, "the reference set")
-        searched = _verdict(row.met, show_with_error(row.value, row.se, unit))
-        fresh = _verdict(row.confirmed_met, show_with_error(row.confirmed, row.confirmed_se, unit))
+        searched = _verdict(row.met, show_statistic(row.value, row.se, unit, replicates))
+        fresh = _verdict(row.confirmed_met, show_statistic(row.confirmed, row.confirmed_se, unit, replicates))
         label = Cell(objective.name, note=requirement(objective.model_copy(update={"tolerance": 0})))
         rows.append([label, where, searched, "–" if math.isnan(row.confirmed) else fresh])
-    caption = "Each objective, held at its bound with no tolerance. After ± is the Monte Carlo standard error."
+    caption = f"Each objective, held at its bound with no tolerance. {ERRORS}"
     return ReportTable("objectives", caption, ["Objective", "Judged in", "Search", "Fresh replicates"], rows, 2)
 
 
 @style.plot
-def _catch_against_risk(tried: pd.DataFrame, objectives: Sequence[ObjectiveEntry]) -> Drawing:
+def catch_against_risk(tried: pd.DataFrame, objectives: Sequence[ObjectiveEntry]) -> Drawing:
     metrics = [name for name in tried if name in METRICS and name != "mean_catch"]
     columns = min(len(metrics), 3)
     figure = style.new_figure(2.8 * math.ceil(len(metrics) / columns))

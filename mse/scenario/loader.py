@@ -15,6 +15,7 @@ from mse.scenario.bundled import locate
 from mse.scenario.checks import fishery_problems
 from mse.scenario.grid import EXCLUDE, GridCell, Level, cross
 from mse.scenario.merging import merge
+from mse.scenario.overrides import overridden
 from mse.scenario.plugins import Plugin, collect
 from mse.scenario.scenario import Case, Contents, Scenario
 from mse.scenario.schema import FORMAT, FisherySections, GridLevel, ScenarioFile, Variant
@@ -36,18 +37,26 @@ _TOML_HINTS = {
 
 
 def load_scenario(
-    source: str | Path, *, plugins: Iterable[Plugin] = (), overrides: Mapping[str, Any] | None = None
+    source: ScenarioLike, *, plugins: Iterable[Plugin] = (), overrides: Mapping[str, Any] | None = None
 ) -> Scenario:
-    """Read and check a TOML file, a folder that holds scenario.toml, or a bundled name.
+    """Read and check a TOML file, a folder that holds scenario.toml, or a bundled name; or change a `Scenario`.
 
     plugins: your own rules and estimators, as functions or Python files. The scenario names each as a `type`.
-    overrides: changes in the scenario's own keys, merged as an operating model's are.
+    overrides: changes in the scenario's own keys, merged as an operating model's are. A dotted key, such as
+        "stock.growth.k", sets that value alone. Numbers and lists may be NumPy's, and a table may be a DataFrame.
     """
-    path, plugins = locate(source), [plugins] if isinstance(plugins, str | Path) else list(plugins)
-    document = merge(_parse(path), overrides or {})
-    files = tuple(str(plugin) for plugin in plugins if isinstance(plugin, str | Path))
-    contents = read_document(document, collect(plugins), TableFiles(path))
-    return Scenario(replace(contents, source=str(source), plugin_files=files))
+    plugins = [plugins] if isinstance(plugins, str | Path) else list(plugins)
+    files, functions = tuple(str(plugin) for plugin in plugins if isinstance(plugin, str | Path)), collect(plugins)
+    if isinstance(source, Scenario):
+        old, frames = source._contents, dict(source._frames)
+        name, path, document = old.source, old.path, old.document
+        files, functions = tuple(dict.fromkeys((*old.plugin_files, *files))), {**source._functions, **functions}
+    else:
+        name, path, frames = str(source), locate(source), {}
+        document = _parse(path)
+    document = overridden(document, {} if overrides is None else overrides, frames)
+    contents = read_document(document, functions, TableFiles(path, frames))
+    return Scenario(replace(contents, source=name, plugin_files=files), functions, frames)
 
 
 def read_document(document: dict[str, Any], functions: components.Functions, files: TableFiles) -> Contents:

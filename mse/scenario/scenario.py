@@ -1,17 +1,22 @@
 """A scenario that has been read and checked."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
+import pandas as pd
+
 from harvest_rules.precautionary import MAX_HORIZON
-from mse.errors import InputError, suggest
+from mse.errors import InputError, listing, suggest
 from mse.estimators.estimator import Estimator
+from mse.reports.notebook import as_html
 from mse.scenario.grid import Level
+from mse.scenario.overrides import Frames
 from mse.scenario.schema import Procedure, Replicates, ScenarioFile, Variant
 from mse.scenario.validation import checked
+from mse.scenario.values import by_dotted_key, fishery_settings, settings_of
 from mse.tables import Table
 from operating_models.fishery import Fishery
 from operating_models.support.settings import Whole
@@ -104,12 +109,41 @@ class Contents:
 class Scenario:
     """A scenario that has been read and checked, from `mse.load_scenario`."""
 
-    def __init__(self, contents: Contents) -> None:
-        self._contents = contents
+    def __init__(
+        self, contents: Contents, functions: Mapping[str, Callable] | None = None, frames: Frames | None = None
+    ) -> None:
+        self._contents, self._functions, self._frames = contents, functions or {}, frames or {}
         self.title = contents.title
         self.operating_models = tuple(contents.operating_models)
         self.procedures = tuple(contents.procedures)
         self.estimators = tuple(contents.base_case.estimators)
 
+    @property
+    def values(self) -> dict[str, Any]:
+        """Each setting by its dotted key, with the defaults filled in. Operating models have only their changes."""
+        contents = self._contents
+        whole = {
+            **{key: part for key, part in contents.document.items() if key != "sources"},
+            **fishery_settings(contents.base_case.fishery),
+            "simulation": settings_of(contents.file.simulation),
+            "ccamlr_yield": settings_of(contents.file.ccamlr_yield),
+            "estimators": settings_of(contents.base_case.estimators),
+            "procedures": settings_of(contents.procedures),
+        }
+        return dict(by_dotted_key(whole))
+
     def __repr__(self) -> str:
-        return f"<Scenario {self.title!r}: operating models {self.operating_models}, procedures {self.procedures}>"
+        names = f"<Scenario {self.title!r}: operating models {self.operating_models}, procedures {self.procedures}>"
+        return "\n".join([names, *(f"{key} = {value!r}" for key, value in self.values.items())])
+
+    def _repr_html_(self) -> str:
+        sections: dict[str, dict[str, str]] = {}
+        for key, value in self.values.items():
+            if "." in key:
+                sections.setdefault(key.partition(".")[0], {})[key] = str(value)
+        names = f"Operating models: {listing(self.operating_models)}. Procedures: {listing(self.procedures) or 'none'}."
+        return as_html([self.title, names]) + "".join(
+            f"<details{' open' * (name == 'stock')}><summary>{name}</summary>"
+            f"{as_html([pd.Series(values).to_frame('Value')])}</details>"
+            for name, values in sections.items()
+        )

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from mse.errors import InputError, suggest
-from mse.tables import Column, Layout, Source, Table, read_table
+from mse.scenario.overrides import Frames
+from mse.tables import Column, Layout, Source, Table, read_frame, read_table
 from operating_models.support.files import TableFile
 
 _YEAR = Column("year", "year")
@@ -131,16 +132,19 @@ def table_id(name: str | TableFile, expected: Layout) -> str:
 class TableFiles:
     """Reads the tables of the scenario at `path`, and keeps them and their checksums."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, path: Path, frames: Frames | None = None) -> None:
+        self.path, self.frames = path, frames or {}
         self.checksums: dict[str, str] = {}
         self.tables: dict[str, Table] = {}
         self._read: dict[tuple[Source, Layout], Table] = {}
 
     def read(self, key: str, name: str | TableFile, expected: Layout) -> Table:
         file = TableFile(file=name) if isinstance(name, str) else name
-        path = self.path.parent / file.file.replace("\\", "/")
-        if not _is_file(path):
+        frame = self.frames.get(file.file)
+        path = self.path.parent / file.file.replace("\\", "/") if frame is None else Path(file.file)
+        if frame is not None and (file.sheet or file.encoding or file.decimal):
+            raise InputError(f"{self.path}: {key}: a DataFrame has no sheet, encoding or decimal. Leave them out.")
+        if frame is None and not _is_file(path):
             beside = sorted(p.name for p in self.path.parent.iterdir() if p.is_file() and p != self.path)
             hint = suggest(path.name, beside[:200]) if beside else ""
             raise InputError(
@@ -157,8 +161,11 @@ class TableFiles:
             named_in="scenario",
         )
         if (source, expected) not in self._read:
-            self._read[source, expected] = read_table(source, expected)
-            self.checksums[file.file] = hashlib.sha256(path.read_bytes()).hexdigest()
+            self._read[source, expected] = (
+                read_table(source, expected) if frame is None else read_frame(frame, expected, source)
+            )
+            content = path.read_bytes() if frame is None else frame.to_csv(lineterminator="\n").encode()
+            self.checksums[file.file] = hashlib.sha256(content).hexdigest()
         self.tables[table_id(name, expected)] = self._read[source, expected]
         return self._read[source, expected]
 

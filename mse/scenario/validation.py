@@ -10,6 +10,7 @@ from typing import Annotated, Any, Union, get_args, get_origin
 from pydantic import TypeAdapter, ValidationError
 
 from mse.errors import InputError, suggest
+from mse.scenario.overrides import plain
 from operating_models.support.settings import bare, pick
 
 _TAG = re.compile(r"<\d+>")
@@ -51,7 +52,7 @@ def validate(kind: Any, value: Any, key: str, problems: list[str]) -> Any:
 def checked(kind: Any, value: Any, name: str) -> Any:
     """An argument of a command or function, held to the same range as the scenario's key."""
     problems: list[str] = []
-    result = validate(kind, value, name, problems)
+    result = validate(kind, plain(value), name, problems)
     if problems:
         raise InputError(*problems)
     return result

@@ -50,11 +50,12 @@ def read_table(source: Source, layout: Layout, *, warn_unused: bool = True) -> T
     return table
 
 
-def read_frame(frame: pd.DataFrame, layout: Layout, name: str = "table", *, warn_unused: bool = True) -> Table:
+def read_frame(frame: pd.DataFrame, layout: Layout, name: str | Source = "table", *, warn_unused: bool = True) -> Table:
     """Check a DataFrame as if it were a file called `name`. Its rows count from 1, whatever its index."""
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"{name}: a pandas DataFrame is needed, not {type(frame).__name__}.")
-    source = Source(Path(name))
+    source = name if isinstance(name, Source) else Source(Path(name))
+    layout = replace(layout, renamed=source.columns)
     return _read(from_frame(frame, source), layout, Problems(source), warn_unused)
 
 
