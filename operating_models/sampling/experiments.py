@@ -28,7 +28,8 @@ class ExperimentSampler:
         replicate, design = self.replicate, self.settings
         generator = replicate.streams.generator(f"experiments/{year}")
         shape = (design.series, design.lines)
-        density = replicate.trajectory.exploitable[year, self.fleet] / design.fished_area
+        grounds = design.fished_area * replicate.fishery.coverage[year, self.fleet]
+        density = replicate.trajectory.exploitable[year, self.fleet] / grounds
         at_first = (
             density * design.patch_area * mean_one(generator.standard_normal(design.series), design.density_sigma)
         )

@@ -204,3 +204,10 @@ def test_an_operating_model_adds_areas_and_unseen_fish_to_a_fit():
 def test_refusals(scenario, changes, message):
     with pytest.raises(mse.InputError, match=message):
         scenario(**changes, stock=SEXES)
+
+
+def test_a_depletion_experiment_finds_the_density_of_its_grounds(scenario):
+    design = {"series": 2, "lines": 3, "patch_area": 10.0, "fished_area": 1e4, "catchability": 0.1}
+    confined = {"areas": ISOLATED, "fleets": {"longline": {"areas": {"fished": 1.0}}}}
+    first_years = [observed(scenario(experiments=design, **each))[0][1].experiments[0] for each in ({}, confined)]
+    assert_allclose(*first_years)
