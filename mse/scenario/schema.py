@@ -41,10 +41,10 @@ class Data:
     compositions: TableName | None = None
     """`year, composition, age` or `length, value, sample_size`, and optionally `sex`. Counts or proportions."""
     tag_releases: TableName | None = None
-    """`year, released`, and optionally `age` or `length`, `sex`, `fleet` and `mortality`."""
+    """`year, released`, and optionally `age` or `length`, `sex`, `as_fleet` and `share_killed`."""
     tag_recaptures: TableName | None = None
-    """`release_year, year, recaptured, within_first_year`, in the releases' classes, and optionally `weight` and
-    `reporting_rate`."""
+    """`release_year, year, recaptured, within_first_year`, in the releases' classes, and optionally
+    `likelihood_weight` and `share_reported`."""
     tag_scanned: TableName | None = None
     """`year, length, scanned`: the fish checked for tags, for tags by length."""
 
