@@ -12,6 +12,8 @@ from mse.estimators.fitting.optimiser import Optimum
 from mse.estimators.fitting.parameters import WORKING_MEAN, WORKING_PRECISION
 from operating_models.support.compiled import Floats, Integers
 
+NEWEST = 6  # Year classes of which the next data will tell much more.
+
 
 def prior_means(assembled: Assembled, optimum: Optimum, year_classes: Integers) -> Floats:
     """For these parameters, from the Hessian at `optimum`."""
@@ -21,9 +23,21 @@ def prior_means(assembled: Assembled, optimum: Optimum, year_classes: Integers) 
 
 
 def carried_over(previous: Floats, count: int) -> Floats:
-    """A guess at `count` prior means from the last fit's. The newest year classes are as little seen as its were."""
-    kept = len(previous) // 2
-    return previous[np.r_[:kept, np.maximum(np.arange(kept, count) - (count - len(previous)), kept)][:count]]
+    """A guess at `count` prior means from the last fit's.
+
+    A year class is seen at least as well as it was, and the newest about as well as the last fit's newest were.
+    """
+    newest = previous[-NEWEST:]
+    own = np.r_[previous, np.zeros(count)][:count]
+    by_age = np.r_[np.full(count, newest[0]), newest][-count:]
+    return np.where(np.arange(count) < len(previous) - NEWEST, own, np.minimum(own, by_age))
+
+
+def effect(assembled: Assembled, optimum: Optimum, year_classes: Integers, means: Floats) -> float:
+    """The most that a refit with these prior means would move SSB0, SSB or status, as a share, by the Hessian."""
+    pull = (means - current(assembled, year_classes)) * assembled.data.penalties.priors[year_classes, WORKING_PRECISION]
+    root = optimum.root_covariance
+    return float(np.abs(pull @ root[year_classes] @ root.T @ optimum.search.jacobian).max())
 
 
 def current(assembled: Assembled, year_classes: Integers) -> Floats:

@@ -29,7 +29,8 @@ WIDE = 0.25  # A standard error of ln SSB0 from which a refit in the loop checks
 RIVAL = 5.0  # Log-likelihood units within which another optimum is worth knowing of.
 REFITS = 25  # The most in which the Francis weights and the bias ramp may settle.
 FRANCIS_TOLERANCE = 0.02
-RAMP_TOLERANCE, CARRIED_RAMP_TOLERANCE = 0.002, 0.01  # On any year class's prior mean.
+RAMP_TOLERANCE = 0.002  # On any year class's prior mean.
+CARRIED_RAMP_EFFECT = 0.005  # The ramp of the last fit will do, unless a refit would move an estimate by this share.
 
 
 class AspmFitter:
@@ -67,8 +68,7 @@ class AspmFitter:
                 modes += [mpd_from(assembled, start) for start in scattered_starts(assembled, generator, 4)[1:]]
         best = best_of(modes)
         rivals = _rivals(modes, best)
-        tolerance = CARRIED_RAMP_TOLERANCE if previous else RAMP_TOLERANCE
-        best, reason = self._settled(assembled, best, scales, tolerance)
+        best, reason = self._settled(assembled, best, scales, is_carried=previous is not None)
         reason = _fault(assembled, best, fresh) or reason
         held = [assembled.parameters.all[index].name for index in np.flatnonzero(best.search.free == 0) if index]
         fit = AspmFit(
@@ -106,7 +106,7 @@ class AspmFitter:
         return np.array([p for p in places if assembled.parameters.all[p].name not in aspm.priors], dtype=np.int64)
 
     def _settled(
-        self, assembled: Assembled, best: Optimum, scales: dict[str, float], tolerance: float
+        self, assembled: Assembled, best: Optimum, scales: dict[str, float], is_carried: bool
     ) -> tuple[Optimum, str]:
         """Refit until the Francis weights, which are updated in `scales`, and the bias ramp follow from the fit."""
         ramped, unsettled = self._ramped(assembled), ""
@@ -115,7 +115,9 @@ class AspmFitter:
             means = bias_ramp.prior_means(assembled, best, ramped) if best.status == CONVERGED else used
             if self.aspm.francis_weighting and self._reweighted(assembled, best.x, scales):
                 unsettled = "the Francis weights"
-            elif np.abs(means - used).max(initial=0) >= tolerance:
+            elif np.abs(means - used).max(initial=0) >= RAMP_TOLERANCE and (
+                not is_carried or bias_ramp.effect(assembled, best, ramped, means) >= CARRIED_RAMP_EFFECT
+            ):
                 unsettled = "the bias ramp"
             else:
                 return best, ""
