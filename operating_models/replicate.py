@@ -48,6 +48,7 @@ class Replicate:
 
     def fish(self, limits: Floats, first: int, end: int) -> None:
         """Run the years from year `first` to before `end` under `limits` (year), in tonnes."""
+        assert end <= len(self.trajectory.ssb), "Kernels do not check their bounds."
         take_limits(self.population, self.trajectory, self.pressure, self.catches, limits, first, end)
 
     def abundance(self, view: View, first: int, end: int) -> Floats:

@@ -1,12 +1,17 @@
 """A fit by its mode gives the advice of its posterior, and says so where it may not."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import mse
 from mse.assessment.assessing import analyse
+from operating_models.observations import SOURCES
+from operating_models.sampling.observer import Observer
+from tests.baselines.record import BENCHMARKS
 from tests.fishery import CPUE
-from tests.mse.estimators.cases import STEADY, YEARS, as_real, aspm, plain_history
+from tests.mse.estimators.cases import STEADY, YEARS, as_real, aspm, observed, plain_history
 
 pytestmark = pytest.mark.filterwarnings("ignore::mse.InputWarning")
 SHORT = {"aspm_mcmc": {"chains": 2, "draws": 1000}}
@@ -55,6 +60,19 @@ def test_each_prior_mean_is_minus_half_the_variance_that_the_data_explain(tagged
     means = fit.assembled.data.penalties.priors[1:, 0]
     assert means == pytest.approx(-(0.25 - np.minimum(variance, 0.25)) / 2, abs=0.002)
     assert means[0] < -0.08 and means[-1] > -0.01
+
+
+def test_a_refit_that_carries_the_ramp_over_is_within_half_a_percent_of_a_fresh_fit():
+    loaded = mse.load_scenario(BENCHMARKS / "annex")
+    assumptions, truth, _ = observed(loaded)
+    timeline, generator, last = truth.fishery.timeline, np.random.default_rng(1), None
+    truth.fish(np.full(timeline.length, 2500.0), timeline.history, timeline.length)
+    observer, fitter = Observer(truth, assumptions, SOURCES), loaded._contents.base_case.estimators["aspm"]
+    fitter = replace(fitter, francis_weighting=False).prepare(assumptions)
+    for end in timeline.history + np.array([0, 2, 4, 6, 16]):
+        observations = observer.observe(end, 1)
+        last, fresh = fitter.fit(observations, generator, last), fitter.fit(observations, generator)
+        assert last.optimum.search.derived == pytest.approx(fresh.optimum.search.derived, abs=0.0055)
 
 
 @pytest.mark.parametrize(
