@@ -28,6 +28,7 @@ test-lowest:
 	$(LOWEST)/bin/pytest -q -n 2 --dist loadfile
 
 bench: $(INSTALLED)
+	$(BIN)/python -m benchmarks.against
 	$(BIN)/python -m benchmarks.loop
 	$(BIN)/python -m benchmarks.hauls
 

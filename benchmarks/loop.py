@@ -7,6 +7,7 @@ writing and summarising the results, and leaves out starting up. Each figure is 
 import json
 import os
 import platform
+import shutil
 import statistics
 import sys
 import tempfile
@@ -20,15 +21,12 @@ import pandas as pd
 import psutil
 
 import mse
+from benchmarks.cases import HERE, WORKLOADS, YEARS
 from harvest_rules.precautionary import Criteria
 from mse.estimators.perfect import perfect_estimate
 from mse.evaluation.provenance import versions
 from operating_models.conditioning import OperatingModel
 from operating_models.population.projection import Projection
-
-WORKLOADS = Path(__file__).parent / "workloads"
-YEARS = 35
-REPLICATES = {"index": (1000, 21000), "production": (20, 520), "aspm": (4, 54), "ccamlr": (4, 34)}
 
 
 def command(*words, **environment):
@@ -83,10 +81,12 @@ def main():
     with tempfile.TemporaryDirectory() as scratch:
         out = Path(scratch, "run")
 
-        def run(procedure, replicates, workers=1, **environment):
-            chosen = ["--procedure", procedure] if procedure else []
-            options = ["--replicates", replicates, "--workers", workers, "--out", out, "--overwrite", "--no-report"]
-            return command("run", WORKLOADS, *chosen, *options, **environment)
+        def run(name, replicates, workers=1, **environment):
+            scenario, procedure, *_, model = WORKLOADS[name] if name else (HERE / "workloads", None, None)
+            chosen = ["--procedure", procedure] * bool(procedure) + ["--operating-model", model] * bool(model)
+            options = ["--replicates", replicates, "--workers", workers, "--out", out, "--no-report"]
+            shutil.rmtree(out, ignore_errors=True)
+            return command("run", scenario, *chosen, *options, **environment)
 
         run(None, 1)
         cold = run(None, 1, MSE_CACHE_DIR=str(Path(scratch, "cache")))["wall"] - run(None, 1)["wall"]
@@ -95,11 +95,11 @@ def main():
         show("mse describe south-georgia", f"{typical(lambda: command('describe', 'south-georgia')['wall']):.2f} s")
         show("One CCAMLR projection", f"{projection_seconds() * 1e6:.2f} µs")
 
-        for procedure, (few, many) in REPLICATES.items():
-            seconds = typical(lambda p=procedure, a=few, b=many: (-run(p, a)["cpu"] + run(p, b)["cpu"]) / (b - a))
+        for name, (_, _, few, many, _) in WORKLOADS.items():
+            seconds = typical(lambda p=name, a=few, b=many: (-run(p, a)["cpu"] + run(p, b)["cpu"]) / (b - a))
             fits = pd.read_parquet(out / "assessments.parquet")["converged"]
             converged = f", {fits.sum():,} of {len(fits):,} fits converged" if len(fits) else ""
-            show(f"{procedure}: CPU time a replicate and year", f"{seconds / YEARS * 1e3:.3g} ms{converged}")
+            show(f"{name}: CPU time a replicate and year", f"{seconds / YEARS * 1e3:.3g} ms{converged}")
 
         small, large = run("index", 10_000), run("index", 100_000)
         show("index: peak memory at 10,000 replicates", f"{small['memory']:.0f} MB")
