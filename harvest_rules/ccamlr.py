@@ -1,6 +1,7 @@
 """The CCAMLR rule: the greatest constant catch, or constant rate, that meets both criteria."""
 
 import math
+from collections.abc import Iterator
 from typing import Annotated, Literal
 
 import numpy as np
@@ -8,8 +9,9 @@ from pydantic import Field
 
 from harvest_rules.harvest_rates import EXPECTED
 from harvest_rules.knowledge import AgeStructuredModel, NoAdvice, Situation, allotted, assumptions_of, planned
-from harvest_rules.precautionary import Criteria, LimitSearch
+from harvest_rules.precautionary import MOST_NUMBERS, Criteria, LimitSearch
 from harvest_rules.rule import Rule, register
+from operating_models.fishery import Fishery
 from operating_models.population.projection import Projection
 from operating_models.support.settings import Count, settings
 
@@ -26,6 +28,14 @@ class Projecting(Criteria, Rule):
     @property
     def reads(self) -> frozenset[str]:
         return frozenset({"indices"} if self.index else ())
+
+    def problems(self, assumptions: Fishery) -> Iterator[str]:
+        yield from super().problems(assumptions)
+        # Each draw has its own year classes, numbers at age, and perhaps survival and selectivity.
+        years, cells = assumptions.timeline.history + 35, len(assumptions.biology.cells) if assumptions.stock else 0
+        each = 6 * years + 4 * self.horizon + cells * (len(assumptions.fleets) + 8)
+        if self.draws * each > MOST_NUMBERS:
+            yield f"draws: {self.draws:,} of this stock would need over 1 GB. Use at most {MOST_NUMBERS // each:,}."
 
     def readings(self, situation: Situation) -> dict[str, float]:
         return {"Mean strength of future year classes": self._mean_strength(situation)} if self.index else {}

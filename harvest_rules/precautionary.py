@@ -19,6 +19,7 @@ from operating_models.support.settings import Count, Probability, Years, setting
 from operating_models.support.streams import autocorrelate, mean_one
 
 MAX_HORIZON = 100
+MOST_NUMBERS = 110_000_000  # Over all draws, which keeps a process under 1 GB.
 TOLERANCE = 1e-4  # Relative, on the catch.
 ESCAPEMENT, DEPLETION, BOTH = slice(0, 1), slice(1, 2), slice(0, 2)
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from harvest_rules.knowledge import Recruiter
+from harvest_rules.precautionary import MOST_NUMBERS
 from operating_models.population.dynamics import (
     CATCH,
     SSB0,
@@ -77,6 +78,8 @@ class AgeStock:
     ) -> Ensemble:
         """Draws that differ only in future recruitment."""
         known, trajectory, lag = self.years, self.trajectory, self.population.recruit_lag
+        if draws > (most := MOST_NUMBERS // (2 * trajectory.numbers.shape[1])):  # Only a truth with areas is so large.
+            raise ValueError(f"{draws:,} draws of this stock would need over 1 GB. Use at most {most:,}.")
         population = window(self.population, known - lag, known + years, fleets)
         unfished, numbers, past, strengths = (
             np.broadcast_to(values, (draws, len(values)))

@@ -136,3 +136,8 @@ def test_projected_year_classes_have_the_mean_spread_and_autocorrelation_given()
 def test_one_past_year_class_is_too_few_to_estimate_from():
     with pytest.raises(NoAdvice, match="under two past year classes"):
         Criteria(recruitment="estimated").recruiter(np.random.default_rng(1), 1, 0.6, 0)(np.ones((5, 1)), 35)
+
+
+def test_more_draws_than_memory_allows_are_refused_before_the_run(scenario):
+    with pytest.raises(mse.InputError, match=r"procedures.p.rule.draws: 100,000 of this stock .* at most 7\d,"):
+        with_rule(scenario, {"draws": 100_000, "horizon": 100}, stock={"ages": [1, 80]})
