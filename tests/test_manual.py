@@ -56,6 +56,12 @@ def test_the_hauls_page(follow):
     assert example["fleets"]["longline"]["depredation"].items() <= written["fleets"]["longline"]["depredation"].items()
 
 
+def test_the_page_on_adopting_a_rule(follow):
+    printed = follow("adopting.md")
+    assert "limited by Escapement" in printed["tune"]
+    assert "Catch limit for 2019: 517.5 t" in printed["advise"]  # A cut of 10%, from 575 t.
+
+
 def test_the_python_page(follow):
     follow("python.md")
     assert len(mse.Results("my-plugin").trajectories) == 4 * 35
@@ -71,7 +77,7 @@ def test_the_contributors_rule_can_be_used(follow, scenario):
 
 
 @pytest.mark.filterwarnings("ignore::mse.InputWarning")
-@pytest.mark.parametrize("text", blocks("scenarios.md", "toml"))
+@pytest.mark.parametrize("text", [*blocks("scenarios.md", "toml"), *blocks("adopting.md", "toml")])
 def test_each_scenario_example_runs(text, scenario):
     example = tomllib.loads(text)
     example["indices"] = CPUE | example.get("indices", {})

@@ -73,6 +73,7 @@ def _objectives(objectives: Sequence[ObjectiveEntry], judged: pd.DataFrame, repl
 @style.plot
 def catch_against_risk(tried: pd.DataFrame, objectives: Sequence[ObjectiveEntry]) -> Drawing:
     metrics = [name for name in tried if name in METRICS and name != "mean_catch"]
+    tried = tried.sort_values("chosen")  # So that its near neighbours do not hide it.
     columns = min(len(metrics), 3)
     figure = style.new_figure(2.8 * math.ceil(len(metrics) / columns))
     for position, metric in enumerate(metrics, 1):
