@@ -9,8 +9,12 @@ from tests.mse.estimators.cases import PRIORS, QUICK, STEADY, YEARS, aspm, plain
 TRUE_INDEX = plain_history(60_000).biomass
 
 
-def test_prince_edward_agrees_with_an_independent_fit_of_the_papers_equations(command):
-    status, result, _ = command("assess", "prince-edward", "--estimator", "aspm", "--json")
+def test_prince_edward_agrees_with_a_separate_fit_of_the_papers_equations(command, tmp_path):
+    """The paper has no bias ramp, and leaves out first-year recaptures."""
+    path = mse.init("prince-edward", tmp_path / "paper") / "scenario.toml"
+    text = path.read_text(encoding="utf-8").replace("\n[tagging]\n", "\n[tagging]\nfit_within_first_year = false\n")
+    path.write_text(text.replace("\n[estimators.aspm]\n", '\n[estimators.aspm]\nbias_adjustment = "full"\n'), "utf-8")
+    status, result, _ = command("assess", path, "--estimator", "aspm", "--json")
     assert (status, result["converged"], result["warnings"], result["min_ess"]) == (0, True, [], None)
     assert result["estimates"]["ssb0"]["value"] == pytest.approx(32_740, rel=0.02)
     assert result["depletion"]["2019"] == pytest.approx(0.449, rel=0.02)
