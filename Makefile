@@ -37,10 +37,12 @@ manual: $(INSTALLED)
 	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs/site --doctree-dir build/doctrees docs build/manual
 	@echo "Open build/manual/index.html"
 
-# The pages that are generated from the code.
+# The pages that are generated from the code, and the notebook's outputs.
 docs: $(INSTALLED)
 	$(BIN)/mse schema > docs/scenario.schema.json
 	$(BIN)/python -X utf8 -c "from mse.scenario.reference import markdown; print(markdown(), end='')" > docs/reference.md
+	$(BIN)/python -c "import nbclient, nbformat; path = 'docs/notebook.ipynb'; \
+		nbformat.write(nbclient.execute(nbformat.read(path, 4), record_timing=False), path)"
 
 constraints: $(INSTALLED)
 	$(BIN)/python -m pip freeze --exclude-editable > constraints.txt
