@@ -21,7 +21,7 @@ FONTS = Path(matplotlib.get_data_path(), "fonts", "ttf")
 project = html_title = "toothfish-mse"
 release = mse.__version__
 extensions = ["myst_nb", "sphinx.ext.autodoc"]
-exclude_patterns = ["site", ".ipynb_checkpoints"]
+exclude_patterns = ["site", "runs", ".ipynb_checkpoints"]
 smartquotes = False
 highlight_language = "text"
 suppress_warnings = ["misc.highlighting_failure"]  # Pygments has no lexer for CSV.
