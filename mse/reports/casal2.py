@@ -28,7 +28,7 @@ def verdict(result: "Imported") -> str:
     gaps += [f"each part of the objective is within {term:.3f} of Casal2's"] * math.isfinite(term)
     if not gaps:
         return "Nothing has been compared with Casal2. Give its log, with --log, to check that the model is the same."
-    return f"The models {'differ' if result.differences else 'agree'}: {', and '.join(gaps)}."
+    return f"The models {'may differ' if result.differences else 'agree'}: {', and '.join(gaps)}."
 
 
 def _blocks(result: "Imported") -> Iterator[Block]:
