@@ -13,7 +13,7 @@ from mse.assessment.analysis import ENDS, Analysis
 from mse.assessment.production_analysis import ProductionAnalysis
 from mse.assessment.real_data import NO_TABLES, fit_aspm
 from mse.assessment.result import Assessment
-from mse.assessment.yields import yield_of
+from mse.assessment.yields import YIELD_DRAWS, yield_of
 from mse.errors import InputError, InputWarning, RunError
 from mse.estimators.aspm.estimator import Aspm
 from mse.estimators.fitting.fit import NoData
@@ -26,8 +26,6 @@ from mse.scenario.scenario import Case, Contents
 from mse.storage.disk import has_files
 from mse.storage.outputs import Outputs
 from operating_models.support.streams import Streams
-
-YIELD_DRAWS = 1000
 
 
 def assess(

@@ -20,7 +20,10 @@ from operating_models.support.compiled import Floats
 
 @dataclass(frozen=True)
 class Description(Displayed):
-    """At mean recruitment and the median of each distribution. Without a stock to simulate, only the removals."""
+    """At the median of each distribution, and at mean recruitment where no fit or table gives the year classes.
+
+    Without a stock to simulate, only the removals.
+    """
 
     ssb0: float
     r0: float
@@ -31,7 +34,7 @@ class Description(Displayed):
 
     def _parts(self) -> Parts:
         size = f"SSB0 is {self.ssb0:,.0f} t, and R0 {self.r0:,.0f} fish." if self.ssb0 > 0 else "There is no stock."
-        return [f"{size} Mass is in tonnes.", self.history, self.fleets]
+        return [size, f"{self._source or 'The history'}, in tonnes:", self.history, self.fleets]
 
     def _images(self) -> Images:
         from mse.reports.assessment_figures import columns, series
@@ -97,7 +100,20 @@ def describe(scenario: ScenarioLike, operating_model: str | None = None) -> Desc
         )
     if problems:
         raise InputError(*problems)
-    return result
+    return result._drawn_from(_caption(fishery, result))
+
+
+def _caption(fishery: Fishery, result: Description) -> str:
+    if math.isnan(result.ssb0):
+        return "The removals"
+    if name := conditioning_estimator(fishery):
+        return f"The history with the year classes of the fit of '{name}'"
+    recruitment = (
+        "with the year classes given" if fishery.age_structured.recruitment.strengths else "at mean recruitment"
+    )
+    if result.strength_factor != 1:
+        return f"The history {recruitment}, times {result.strength_factor:.3f} to meet the depletion"
+    return f"The history {recruitment}"
 
 
 def msy_by_fleet(fishery: Fishery, population: Population, unfished: Floats, mean_strength: float) -> pd.DataFrame:

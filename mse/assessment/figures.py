@@ -7,6 +7,7 @@ import pandas as pd
 from mse.assessment.age_analysis import AgeAnalysis
 from mse.assessment.analysis import Analysis, Quantities
 from mse.assessment.diagnostics import Retrospective, retrospective
+from mse.assessment.labels import label
 from mse.assessment.production_analysis import ProductionAnalysis
 from mse.errors import InputError
 from mse.reports import assessment_figures as draw
@@ -35,7 +36,9 @@ def images(analysis: Analysis) -> Images:
             found["tags"] = partial(draw.tag_fit, tags)
         found["profile"] = lambda: draw.profile(analysis.profile())
     if analysis.fit.posterior:
-        found["traces"] = lambda: draw.traces(dict(list(traced(analysis).items())[:MOST_TRACES]))
+        found["traces"] = lambda: draw.traces(
+            {label(analysis, name): chains for name, chains in list(traced(analysis).items())[:MOST_TRACES]}
+        )
     if converged:
         found["retrospective"] = lambda: peels(retrospective(analysis))
     return found
@@ -72,12 +75,14 @@ def _phase(analysis: ProductionAnalysis) -> Image:
 
 def _priors(analysis: ProductionAnalysis) -> Image:
     draws = analysis.fit.reported(analysis.draws())
-    return draw.densities({name: (prior, draws[name]) for name, prior in analysis.prior_draws().items()})
+    return draw.densities(
+        {label(analysis, name): (prior, draws[name]) for name, prior in analysis.prior_draws().items()}
+    )
 
 
 def _projections(analysis: ProductionAnalysis) -> Image:
     paths = {f"{tonnes:,.0f} t": rows.set_index("year") for tonnes, rows in analysis.projections().groupby("removals")}
     titles = {"Median B/K": "depletion", "Chance that B is above BMSY": "above_msy"}
     return draw.series(
-        {title: {label: rows[[column]] for label, rows in paths.items()} for title, column in titles.items()}
+        {title: {name: rows[[column]] for name, rows in paths.items()} for title, column in titles.items()}
     )

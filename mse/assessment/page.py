@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,12 +11,14 @@ import pandas as pd
 from mse.assessment import figures
 from mse.assessment.age_analysis import AgeAnalysis
 from mse.assessment.analysis import Analysis
-from mse.assessment.diagnostics import residual_table, retrospective
+from mse.assessment.checks import SAME_FIT, Check, checks, retrospective_remark
+from mse.assessment.diagnostics import Retrospective, residual_table, retrospective
+from mse.assessment.labels import label
 from mse.assessment.production_analysis import PROJECTED_YEARS, ProductionAnalysis
 from mse.assessment.result import Assessment
 from mse.reports import assessment_figures as draw
 from mse.reports.assessment_figures import LABELS
-from mse.reports.document import Block, Bullets, Cell, Document, Figure, Heading, Paragraph, ReportTable, Row
+from mse.reports.document import Block, Bullets, Cell, Document, Figure, Heading, Paragraph, ReportTable, Row, Strong
 from mse.reports.publish import report_files
 from mse.scenario.scenario import Contents
 from mse.storage import derived
@@ -29,17 +32,21 @@ def write_page(
     out: Path, contents: Contents, result: Assessment, analysis: Analysis, variants: Mapping[str, Analysis],
     overlay: Mapping[str, Analysis],
 ) -> None:  # fmt: skip
-    blocks = [*_opening(contents, result, analysis)]
+    jitters = analysis.jitters() if isinstance(analysis, AgeAnalysis) else None
+    peels = retrospective(analysis) if result.converged else None
+    blocks = [*_opening(result, analysis, list(checks(analysis, jitters, peels)), retrospective_remark(peels))]
+    blocks += [Heading("The estimates")] if result.converged else []
+    blocks.append(Paragraph(contents.base_case.estimators[result.estimator].describe()))
     if result.converged:
         blocks += _results(result, analysis, overlay)
         if isinstance(analysis, ProductionAnalysis):
             blocks += _production(analysis)
     blocks += _fits(analysis)
-    if isinstance(analysis, AgeAnalysis):
-        blocks += _optimum(analysis)
+    if jitters is not None:
+        blocks += _optimum(analysis, jitters)
     blocks += _chains(analysis)
-    if result.converged:
-        blocks += _retrospective(analysis)
+    if peels:
+        blocks += _retrospective(peels)
     blocks += _sensitivities(contents, result, {"base": analysis, **variants}) if variants else []
     if notes := contents.file.sources:
         rows = [(note.status, note.what, note.source) for note in notes]
@@ -73,16 +80,36 @@ def _figure(analysis: Analysis, name: str, caption: str) -> Figure:
     return Figure(name, caption, figures.images(analysis)[name]())
 
 
-def _opening(contents: Contents, result: Assessment, analysis: Analysis) -> Blocks:
+def _opening(result: Assessment, analysis: Analysis, made: list[Check], remark: str) -> Blocks:
     yield Heading("The result")
     if result.converged:
         last, of = result.years.iloc[-1], "SSB0" if isinstance(analysis, AgeAnalysis) else "K"
         status = f"{last.depletion:.0%} of {of} (95% interval {last.depletion_lower:.0%} to {last.depletion_upper:.0%})"
-        yield Paragraph(f"The fit converged. The stock in {result.years.index[-1]} is at {status}.", "finding")
+        failed, total = sum(check.passed is False for check in made), sum(check.passed is not None for check in made)
+        verdict = (
+            f"The fit fails {failed} of its {total} diagnostics."
+            if failed
+            else f"The fit passes all {total} diagnostics."
+        )
+        yield Paragraph(
+            [Strong(verdict), f" It puts the stock in {result.years.index[-1]} at {status}.{remark}"], "finding"
+        )
     else:
         yield Paragraph(f"The fit did not converge, so there is no estimate: {result.reason}.", "finding")
         yield Paragraph("What follows shows where the search ended, only to help to find the cause.")
-    yield Paragraph(contents.base_case.estimators[result.estimator].describe())
+    marks = {False: Cell("✗ Failed", "bad"), True: Cell("✓ Passed", "good"), None: Cell("Too few data")}
+    rows: list[Row] = [
+        (check.name, check.standard, check.found, mark)
+        for passed, mark in marks.items()
+        for check in made
+        if check.passed is passed
+    ]
+    caption = (
+        "The diagnostics, with failures first. The standards are rules of thumb; that for Mohn's rho is from "
+        "Hurtado-Ferro et al. (2015), for long-lived species. "
+        "Judge the fits to compositions and tags from their figures."
+    )
+    yield ReportTable("diagnostics", caption, ("Diagnostic", "Standard", "Found", "Verdict"), rows, 2)
     if cautions := result.warnings[not result.converged :]:
         yield Bullets([f"Warning: {caution}." for caution in cautions])
 
@@ -94,8 +121,8 @@ def _results(result: Assessment, analysis: Analysis, overlay: Mapping[str, Analy
         else "The mode, with 95% intervals from the Hessian"
     )
     shown = result.estimates[~result.estimates.index.str.match(r"recruitment_\d")]
-    caption = f"{how}. Status is in {result.years.index[-2]}, the last catch year. Mass is in tonnes."
-    yield _table("estimates", caption, shown, "Quantity", "Estimate", "Lower", "Upper")
+    caption = f"{how}. Status is in {result.years.index[-2]}, the last catch year."
+    yield _table("estimates", caption, shown.rename(partial(label, analysis)), "Quantity", "Estimate", "Lower", "Upper")
     caption = "The stock through time, with 95% intervals. The last year repeats the catch before it."
     yield _figure(analysis, "history", caption)
     if len(result.fleets):
@@ -131,7 +158,14 @@ def _production(analysis: ProductionAnalysis) -> Blocks:
         name: (draws[name].mean() / prior.mean(), draws[name].var() / prior.var()) for name, prior in priors.items()
     }
     caption = "Posterior over prior. Ratios near 1 mean that the data say little about the parameter."
-    yield _table("ratios", caption, pd.DataFrame(ratios).T, "Parameter", "Ratio of means", "Ratio of variances")
+    yield _table(
+        "ratios",
+        caption,
+        pd.DataFrame(ratios).T.rename(partial(label, analysis)),
+        "Parameter",
+        "Ratio of means",
+        "Ratio of variances",
+    )
     yield _figure(analysis, "projections", f"{PROJECTED_YEARS} years of constant total removals, with process error.")
 
 
@@ -162,15 +196,14 @@ def _fits(analysis: Analysis) -> Blocks:
     )
 
 
-def _optimum(analysis: AgeAnalysis) -> Blocks:
+def _optimum(analysis: Analysis, jitters: pd.DataFrame) -> Blocks:
     yield Heading("Is it the best fit?")
     caption = (
         "The likelihood profile on SSB0, each part above its own minimum. The data allow (95%) any SSB0 at which the "
         "total is under the dotted line."
     )
-    yield Figure("profile", caption, draw.profile(analysis.profile()))
-    jitters = analysis.jitters()
-    same, better = int((jitters["excess"].abs() < 0.01).sum()), int((jitters["excess"] <= -0.01).sum())
+    yield _figure(analysis, "profile", caption)
+    same, better = int((jitters["excess"].abs() < SAME_FIT).sum()), int((jitters["excess"] <= -SAME_FIT).sum())
     advice = " Raise the estimator's `starts`, and do not rely on this fit." if better else ""
     yield Paragraph(
         f"Of {len(jitters)} searches from scattered starts, {same} ended at this fit and {better} at a better "
@@ -193,11 +226,17 @@ def _chains(analysis: Analysis) -> Blocks:
     table = pd.DataFrame(
         {"r_hat": {n: f"{fit.chains.r_hat[n]:.3f}" for n in draws}, "ess": {n: fit.chains.ess[n] for n in draws}}
     )
-    yield _table("chains", "R-hat, and the bulk effective sample size.", table, "Quantity", "R-hat", "Effective draws")
+    yield _table(
+        "chains",
+        "R-hat, and the bulk effective sample size.",
+        table.rename(partial(label, analysis)),
+        "Quantity",
+        "R-hat",
+        "Effective draws",
+    )
 
 
-def _retrospective(analysis: Analysis) -> Blocks:
-    found = retrospective(analysis)
+def _retrospective(found: Retrospective) -> Blocks:
     yield Heading("Retrospectives")
     if found.paths:
         caption = (

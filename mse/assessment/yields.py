@@ -16,6 +16,7 @@ from mse.estimators.aspm.estimator import Aspm
 from mse.estimators.aspm.result import AspmFit
 from mse.reports.notebook import Displayed, Images, Parts
 from mse.scenario.checks import simulation_problems
+from mse.scenario.components import conditioning_estimator
 from mse.scenario.loader import ScenarioLike, contents_of
 from mse.scenario.scenario import Case, Contents
 from operating_models.conditioning import OperatingModel, UnsupportedHistory
@@ -27,6 +28,8 @@ from operating_models.replicate import Replicate
 from operating_models.sampling.indices import IndexSampler
 from operating_models.support.lanes import packed
 from operating_models.support.streams import Streams
+
+YIELD_DRAWS = 1000  # In `assess`.
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,7 @@ class Yield(Displayed):
 
     def _parts(self) -> Parts:
         limit = f"The catch limit is {self.catch_limit:,.0f} t, the smaller of these, from {self.draws:,} draws."
-        return [limit, self._criteria()]
+        return [limit, self._criteria(), self._source or ""]
 
     def _images(self) -> Images:
         from mse.reports.assessment_figures import bars
@@ -81,7 +84,20 @@ def precautionary_yield(
         contents.refuse([f"estimators.{estimator}: the fit did not converge: {fit.reason}."] if fit.reason else [])
         for caution in fit.warnings:
             warn(f"estimators.{estimator}: {caution}.")
-    return yield_of(contents, case, fit, replicates, seed)
+    return yield_of(contents, case, fit, replicates, seed)._drawn_from(_origin(case, estimator, replicates))
+
+
+def _origin(case: Case, estimator: str | None, draws: int) -> str:
+    """What the yield starts from, and so why that of `assess` may differ."""
+    fitted = estimator or conditioning_estimator(case.fishery)
+    source = f"the fit of '{fitted}'" if fitted else "the stock as the scenario gives it, not from a fit"
+    has_tables = case.fishery.records.indices or case.fishery.records.compositions or case.fishery.records.tags
+    if not (fitted or has_tables) or (estimator and draws == YIELD_DRAWS):
+        return f"It starts from {source}."
+    return (
+        f"It starts from {source}. `mse assess` takes {YIELD_DRAWS:,} draws of its own estimator's fit, so its yield "
+        f"differs: for that one, give --estimator NAME --replicates {YIELD_DRAWS}."
+    )
 
 
 def yield_of(contents: Contents, case: Case, fit: AspmFit | None, draws: int, seed: int) -> Yield:

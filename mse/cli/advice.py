@@ -41,13 +41,11 @@ def describe(
     for kind, listed in names.items():
         print(f"{kind.replace('_', ' ').capitalize()}: {', '.join(listed) or 'none'}")
     if len(result.history):
-        print("\nThe history at mean recruitment, in tonnes:")
+        print(f"\n{result._source}, in tonnes:")
         print_table(result.history.reset_index())
     if len(result.areas):
         print("\nSSB by area, in tonnes:")
         print_table(result.areas.reset_index())
-    if result.strength_factor != 1:
-        print(f"\nTo meet the depletion, past year classes are {result.strength_factor:.3f} times their mean.")
     if len(result.fleets.columns):
         print(f"\nSSB0 is {number(result.ssb0)} t, and R0 {number(result.r0)} fish. Each fleet fishing alone:")
         print_table(result.fleets.reset_index())
@@ -78,6 +76,7 @@ def precautionary_yield(
         f"± is the Monte Carlo error of {result.draws:,} draws; {result.redraws:,} more could not support the "
         "catch history."
     )
+    print(result._source)
 
 
 def assess(
@@ -116,6 +115,13 @@ def assess(
         print_table(result.estimates[~result.estimates.index.str.match(r"recruitment_\d")], index=True)
     else:
         print(f"'{result.estimator}' did not converge, so there is no estimate: {result.reason}.")
+    if "ccamlr_yield" in result.estimates.index:
+        from mse.assessment.yields import YIELD_DRAWS
+
+        print(
+            f"\nccamlr_yield is from {YIELD_DRAWS:,} draws of this fit. `mse yield` starts from the scenario's own "
+            f"stock, so it differs unless given --estimator {result.estimator} --replicates {YIELD_DRAWS}."
+        )
     if result.min_ess > 0:
         print(f"\nR-hat is at most {result.max_r_hat:.3f}, with at least {result.min_ess:,.0f} effective draws.")
     captions = ("Each fleet fishing alone:", "Sensitivities, with depletion in the year after the last catch:")

@@ -12,6 +12,7 @@ import platformdirs
 from operating_models.support.compiled import Floats
 
 WARNING_R_HAT, FAILING_R_HAT, FAILING_ESS, FAILING_DIVERGENCES = 1.01, 1.05, 50, 0.02
+WARNING_ESS = 400
 _usual_cache_dir = platformdirs.user_cache_dir
 
 
@@ -54,7 +55,7 @@ def examine(draws: Mapping[str, Floats], divergences: int) -> ChainReport:
     findings = [
         (r_hat[worst] > WARNING_R_HAT, not r_hat[worst] <= FAILING_R_HAT,
          f"the chains disagree: R-hat is {r_hat[worst]:.3f} for {worst}. Take more draws"),
-        (ess[thinnest] < 400, ess[thinnest] < FAILING_ESS,
+        (ess[thinnest] < WARNING_ESS, ess[thinnest] < FAILING_ESS,
          f"there are only {ess[thinnest]:.0f} effective draws of {thinnest}. Take more draws"),
         (divergences > 0, divergences > FAILING_DIVERGENCES * total,
          f"{divergences} of {total} draws diverged. Raise target_acceptance"),
