@@ -1,15 +1,18 @@
 """The figures of one operating model, with a panel for each procedure."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch, Rectangle
+from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
 
 from mse.performance.statistics import LIMIT, TARGET
@@ -85,18 +88,24 @@ def fans(futures: Sequence[Future], past: Past | None, column: str) -> Figure:
         if is_status:
             panel.axhline(TARGET, color=style.INK, linewidth=0.6, linestyle="--")
             panel.axhline(LIMIT, color=style.INK, linewidth=0.8, linestyle=":")
-        else:
-            panel.grid(axis="y")
+    axes[0].set_ylim(0, max(style.fit_scales(axes)[1], 1))
     year_axis(axes[0], (past or futures[0]).years[0], futures[0].years[-1])
-    axes[0].set_ylim(0, max(axes[0].get_ylim()[1], 1))
+    if not is_status:
+        style.y_grid(axes)
     axes[0].yaxis.set_major_formatter(PercentFormatter(1, 0) if is_status else StrMethodFormatter("{x:,g}"))
     return figure
 
 
+def _bands(panel: Axes, x: np.ndarray, edges: Iterable[tuple[np.ndarray, np.ndarray]], colours: list) -> None:
+    """As `fill_between` for each pair of edges, in a fraction of its time."""
+    outlines = [np.column_stack([np.r_[x, x[::-1]], np.r_[lower, upper[::-1]]]) for lower, upper in edges]
+    panel.add_collection(PolyCollection(outlines, facecolors=colours, linewidths=0), autolim=False)
+    panel.update_datalim(np.vstack(outlines))
+
+
 def _fan(panel: Axes, years: np.ndarray, fan: Fan, colour: str) -> None:
     lowest, low, middle, high, highest = fan.quantiles
-    panel.fill_between(years, lowest, highest, color=colour, alpha=0.2, linewidth=0)
-    panel.fill_between(years, low, high, color=colour, alpha=0.3, linewidth=0)
+    _bands(panel, years, [(lowest, highest), (low, high)], [to_rgba(colour, 0.2), to_rgba(colour, 0.3)])
     panel.plot(years, middle, color=colour, linewidth=1.5, marker="o" if len(years) == 1 else "")
 
 
@@ -113,10 +122,11 @@ def removals(futures: Sequence[Future], past: Past | None) -> Figure:
         for course, colour in ((past, landed), (future, future.colour)):
             if course:
                 edges = np.repeat(course.years, 2) + np.tile([-0.5, 0.5], len(course.years))
-                panel.stackplot(edges, np.repeat(course.removals, 2, axis=1), colors=[colour, whales, iuu], linewidth=0)
-        panel.grid(axis="y")
+                tops = np.repeat(course.removals, 2, axis=1).cumsum(axis=0)
+                _bands(panel, edges, pairwise([0 * edges, *tops]), [colour, whales, iuu])
+    axes[0].set_ylim(0, max(style.fit_scales(axes)[1], 1))
     year_axis(axes[0], (past or futures[0]).years[0] - 0.5, futures[0].years[-1] + 0.5)
-    axes[0].set_ylim(0, max(axes[0].get_ylim()[1], 1))
+    style.y_grid(axes)
     axes[0].yaxis.set_major_formatter(StrMethodFormatter("{x:,g}"))
     labels = ["Landed (in future, the procedure's colour)", "Taken by whales", "IUU catch"]
     _legend(figure, [Patch(color=colour) for colour in (landed, whales, iuu)], labels)
@@ -130,11 +140,10 @@ def kobe(futures: Sequence[Future]) -> Figure:
     # A collapsing stock is fished at many times the MSY rate, which would squeeze every other panel flat.
     corner = np.clip(1.05 * points.max(axis=0), 2, (8, 4))
     zones = {(0, 0): "#FBF3D0", (1, 0): "#DDEFE0", (0, 1): "#F6D9D5", (1, 1): "#FBE6CC"}
+    squares = [[(1, 1), (1, 10 * y), (10 * x, 10 * y), (10 * x, 1)] for x, y in zones]
     for panel, future in zip(axes, futures, strict=True):
-        for (x, y), shade in zones.items():
-            panel.add_artist(Rectangle((x, y), 1 + 9 * x, 1 + 9 * y, color=shade, linewidth=0, zorder=0))
-        panel.axhline(1, color=style.GREY, linewidth=0.5)
-        panel.axvline(1, color=style.GREY, linewidth=0.5)
+        shaded = PolyCollection(squares, facecolors=list(zones.values()), edgecolors=style.GREY, linewidths=0.4)
+        panel.add_collection(shaded, autolim=False)
         final, track = np.minimum(future.kobe_final, corner), np.minimum(future.kobe_track, corner)
         panel.plot(*final.T, "o", color=future.colour, markersize=2.6, markeredgewidth=0, alpha=0.75, clip_on=False)
         panel.plot(*track.T, color=style.INK, linewidth=0.9, clip_on=False)
@@ -164,7 +173,6 @@ def errors_through_time(assessed: Sequence[Fits]) -> Figure:
     drawn = {}
     for panel, fits in zip(axes, assessed, strict=True):
         panel.axhline(0, color=style.GREY, linewidth=0.6)
-        panel.grid(axis="y")
         given = dict(iter(fits.errors.groupby("quantity")))
         for quantity in [quantity for quantity in _ERROR_LINES if quantity in given][:3]:
             label, line = _ERROR_LINES[quantity]
@@ -173,9 +181,10 @@ def errors_through_time(assessed: Sequence[Fits]) -> Figure:
             panel.plot(rows["year"], rows["median_relative_error"], color=fits.colour, linestyle=line, marker=marker)
             drawn[label] = Line2D([], [], color=style.INK, linestyle=line)
     years = np.concatenate([fits.errors["year"] for fits in assessed])
-    year_axis(axes[0], years.min(), years.max())
-    low, high = axes[0].get_ylim()
+    low, high = style.fit_scales(axes)
     axes[0].set_ylim(min(low, -0.1), max(high, 0.1))
+    year_axis(axes[0], years.min(), years.max())
+    style.y_grid(axes)
     axes[0].yaxis.set_major_formatter(PercentFormatter(1, 0))
     _legend(figure, list(drawn.values()), list(drawn))
     return figure

@@ -6,14 +6,17 @@ import io
 import math
 import re
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextvars import ContextVar
 from typing import Any, ParamSpec
 
 import matplotlib.style
 import PIL.Image
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
 from matplotlib.rcsetup import cycler
@@ -64,6 +67,7 @@ _SETTINGS: dict[str, Any] = {
 }
 
 Arguments = ParamSpec("Arguments")
+_used_panels: ContextVar[dict[tuple, tuple[Figure, list[Axes]]]] = ContextVar("used_panels")
 
 
 @functools.cache
@@ -144,11 +148,47 @@ def wrap(name: str, width: int, lines: int = 2) -> str:
     return "\n".join(piece.strip() for piece in pieces)
 
 
-def panels(titles: Sequence[str], x_label: str, y_label: str, *, legend: int = 0) -> tuple[Figure, list[Axes]]:
-    """A grid of titled panels on common scales, with room above for a `legend` of so many rows.
+def numbered(title: str, width: int) -> str:
+    """A title that starts with its number, which stays however long the rest is."""
+    number, _, words = title.partition(" ")
+    return f"{number} {wrap(words, width - len(number) - 1)}"
 
-    The margins are fixed, because automatic layout would double the time that a long report takes.
-    """
+
+def numbered_legend(figure: Figure, handles: Sequence[Artist], titles: Iterable[str]) -> None:
+    """Under a `new_figure`, which grows to make room for it."""
+    labels = [numbered(title, 34) for title in titles]
+    lines = math.ceil(len(labels) / 3) * (1 + 0.7 * any("\n" in label for label in labels))
+    figure.set_figheight(figure.get_figheight() + 0.17 * lines)
+    figure.legend(handles, labels, loc="outside lower center", ncols=3, handletextpad=0.2, columnspacing=1)
+
+
+@contextlib.contextmanager
+def reusing_panels() -> Iterator[None]:
+    """For figures that are each rendered before the next is begun. Making their axes is most of their cost."""
+    token = _used_panels.set({})
+    try:
+        yield
+    finally:
+        _used_panels.reset(token)
+
+
+def panels(titles: Sequence[str], x_label: str, y_label: str, *, legend: int = 0) -> tuple[Figure, list[Axes]]:
+    """A grid of titled panels on common scales, with room above for a `legend` of so many rows."""
+    used, key = _used_panels.get({}), (*titles, x_label, y_label, legend)
+    if key not in used:
+        used[key] = _new_panels(titles, x_label, y_label, legend)
+    figure, axes = used[key]
+    figure.legends.clear()
+    for panel in axes:
+        for artist in (*panel.lines, *panel.collections):
+            artist.remove()
+        panel.relim()
+    return figure, axes
+
+
+def _new_panels(titles: Sequence[str], x_label: str, y_label: str, legend: int) -> tuple[Figure, list[Axes]]:
+    """A long report has hundreds, so the margins are fixed, only the outer ones have ticks, and the scales wait for
+    `fit_scales`."""
     count = len(titles)
     columns = count if count <= 3 else 2 if count == 4 else 3 if count <= 9 else 4
     rows = math.ceil(count / columns)
@@ -173,10 +213,29 @@ def panels(titles: Sequence[str], x_label: str, y_label: str, *, legend: int = 0
         first = axes[0] if axes else None
         panel = figure.add_subplot(grid[divmod(position, columns)], sharex=first, sharey=first)
         panel.set_title(title, y=1.0)
-        panel.tick_params(labelleft=position % columns == 0, labelbottom=position + columns >= count)
+        panel.set_autoscale_on(False)
+        for axis, is_outer in ((panel.xaxis, position + columns >= count), (panel.yaxis, position % columns == 0)):
+            axis.set_visible(is_outer)
+            axis.set_label_coords(0, 0)  # It has no label, so there is no need to find a place for one.
         axes.append(panel)
     axes[0].xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
     axes[0].yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     figure.supxlabel(x_label, x=(left + WIDTH - right) / 2 / WIDTH, y=0.04 / height, size=8)
     figure.supylabel(y_label, x=0.03 / WIDTH, y=(bottom + height - top) / 2 / height, size=8)
     return figure, axes
+
+
+def fit_scales(axes: Sequence[Axes]) -> tuple[float, float]:
+    """Scale `panels` to all that has been drawn in them, and return the ends of the y axis."""
+    axes[0].autoscale()
+    ends = axes[0].get_ylim()  # Matplotlib scales only when it is asked for them.
+    axes[0].set_autoscale_on(False)
+    return ends
+
+
+def y_grid(axes: Sequence[Axes]) -> None:
+    """Grid lines in `panels`, once their scale is set."""
+    lines = [[(0, y), (1, y)] for y in axes[0].get_yticks()]
+    look = {"color": _SETTINGS["grid.color"], "linewidth": _SETTINGS["grid.linewidth"], "zorder": 0.5}
+    for panel in axes:
+        panel.add_collection(LineCollection(lines, transform=panel.get_yaxis_transform(), **look), autolim=False)
