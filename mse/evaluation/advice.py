@@ -35,6 +35,7 @@ class Advice(Displayed):
 
     def _images(self) -> Images:
         from mse.reports.assessment_figures import bars, intervals
+        from mse.reports.monitoring import against_simulated
 
         tonnes = {
             "Last limit": self.last_limit,
@@ -42,4 +43,8 @@ class Advice(Displayed):
             f"Limit for {self.year}": self.catch_limit,
         }
         images: Images = {"limit": lambda: bars(pd.Series(tonnes), 2, "Tonnes", "no advice")}
-        return images | ({"estimates": lambda: intervals(self.estimates)} if len(self.estimates) else {})
+        if len(self.estimates):
+            images["estimates"] = lambda: intervals(self.estimates)
+        if len(self.observations):
+            images["observations"] = lambda: against_simulated(self.observations)
+        return images

@@ -32,7 +32,9 @@ def fingerprints(contents: Contents, kind: Kind) -> Fingerprints:
 
     def of_procedure(procedure: Procedure) -> str:
         estimator = base_case.estimators.get(procedure.estimator or "")
-        return _fingerprint(settings_of(dataclasses.replace(procedure, description="")), settings_of(estimator))
+        return _fingerprint(
+            settings_of(dataclasses.replace(procedure, title="", description="")), settings_of(estimator)
+        )
 
     procedures = {name: of_procedure(procedure) for name, procedure in contents.procedures.items()}
     estimators = {

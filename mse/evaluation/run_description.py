@@ -60,6 +60,7 @@ def describe_run(
         operating_models=[
             ModelEntry(
                 name=name,
+                title=case.variant.title,
                 description=_model_in_words(case),
                 role=case.variant.role,
                 weight=case.variant.weight,
@@ -100,19 +101,22 @@ def _grid_entries(written: dict[str, Any], cases: Iterable[Case]) -> dict[str, l
     for level in (levels[axis, name] for axis in axes for name in written[axis] if (axis, name) in levels):
         changes = "; ".join(in_words(level.changes)) or "nothing differs from what assessors believe"
         words = f"{level.description} {changes[0].upper()}{changes[1:]}.".strip()
-        grid.setdefault(level.axis, []).append(LevelEntry(name=level.name, description=words, weight=level.weight))
+        grid.setdefault(level.axis, []).append(
+            LevelEntry(name=level.name, title=level.title, description=words, weight=level.weight)
+        )
     return grid
 
 
 def procedure_entry(name: str, procedures: Mapping[str, Procedure]) -> ProcedureEntry:
     def but_for_sampling(key: str) -> Any:
-        return settings_of(dataclasses.replace(procedures[key], sampling=None, description=""))
+        return settings_of(dataclasses.replace(procedures[key], sampling=None, title="", description=""))
 
     procedure, shape = procedures[name], procedures[name].rule.shape()
     alike = [other for other in procedures if procedure.sampling and but_for_sampling(other) == but_for_sampling(name)]
     twin = min(alike, key=lambda other: procedures[other].sampling is not None, default=name)
     return ProcedureEntry(
         name=name,
+        title=procedure.title,
         description=_procedure_in_words(procedure),
         estimator=procedure.estimator,
         shape=shape and ShapeEntry(**vars(shape)),

@@ -1,6 +1,7 @@
 """The appendix of a report: what was assumed, what failed, what the statistics mean, and how to repeat the work."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -21,7 +22,10 @@ SPREAD = {"Lowest": 0.0, "5%": 0.05, "Median": 0.5, "95%": 0.95, "Highest": 1.0}
 
 def run_appendix(found: Findings) -> list[Block]:
     run = found.run
-    procedures: list[Row] = [[found.label(p.name), p.description, p.estimator or "None"] for p in run.procedures]
+    procedures: list[Row] = [
+        [replace(found.label(p.name), note=_named(p).note), p.description, p.estimator or "None"]
+        for p in run.procedures
+    ]
     pooled = found.basis == REFERENCE_SET and run.procedures
     used = {procedure.estimator for procedure in run.procedures}
     return [
@@ -45,8 +49,8 @@ def run_appendix(found: Findings) -> list[Block]:
 def operating_models(run: Run) -> list[Block]:
     """A grid is described by its levels."""
     named = described("Operating model", [model for model in run.operating_models if not model.levels])
-    rows = [
-        [axis, level.name, f"{level.weight:g}", level.description]
+    rows: list[Row] = [
+        [axis, _named(level), f"{level.weight:g}", level.description]
         for axis, levels in run.grid.items()
         for level in levels
     ]
@@ -55,8 +59,13 @@ def operating_models(run: Run) -> list[Block]:
     return [Heading("The grid's levels", 2), table, *named] if rows else named
 
 
+def _named(entry: NamedEntry) -> Cell:
+    """Under a title is the name that the files use."""
+    return Cell(entry.title, note=entry.name) if entry.title else Cell(entry.name)
+
+
 def described(kind: str, entries: Sequence[NamedEntry]) -> list[Block]:
-    rows = [[entry.name, entry.description] for entry in entries]
+    rows: list[Row] = [[_named(entry), entry.description] for entry in entries]
     table = ReportTable(f"{kind.lower()}s", f"The {kind.lower()}s.", [kind, "Description"], rows, text_columns=2)
     return [Heading(f"{kind}s", 2), table] if rows else []
 
@@ -111,12 +120,18 @@ def _stock_sizes(found: Findings) -> list[Block]:
         return []
     header = ["Operating model", *SPREAD]
     shares = list(SPREAD.values())
-    rows = [[model, *(show(x, "tonnes") for x in np.quantile(ssb0, shares))] for model, ssb0 in sizes.items()]
+    rows = [
+        [found.model_titles[model], *(show(x, "tonnes") for x in np.quantile(ssb0, shares))]
+        for model, ssb0 in sizes.items()
+    ]
     caption = "The spread of SSB0 over replicates. Where it is wide, a fixed catch is riskier in the smaller stocks."
     blocks: list[Block] = [ReportTable("ssb0", caption, header, rows)]
     used = {model: factor for model, factor in factors.items() if (factor != 1).any()}
     if used:
-        rows = [[model, *(f"{x:.2f}" for x in np.quantile(factor, shares))] for model, factor in used.items()]
+        rows = [
+            [found.model_titles[model], *(f"{x:.2f}" for x in np.quantile(factor, shares))]
+            for model, factor in used.items()
+        ]
         caption = (
             "The spread of the factor that multiplies past year classes, so that both SSB0 and the status are as "
             "given. Far from 1, the two fit the catch history only if past recruitment was unlike the future's."
@@ -129,7 +144,9 @@ def _redraws(found: Findings) -> list[Block]:
     totals = {model: found.history(model, "redraws").paths["redraws"][:, :1].sum() for model in found.models}
     in_grid = sum(totals.pop(cell) for cell in found.run.unlisted)
     totals = {f"the grid's {len(found.run.cells)} cells together": in_grid} | totals
-    rejected = listing(f"{total:,.0f} in {model}" for model, total in totals.items() if total)
+    rejected = listing(
+        f"{total:,.0f} in {found.model_called.get(model, model)}" for model, total in totals.items() if total
+    )
     text = "No draw had to be rejected as unable to support the catch history."
     if rejected:
         text = (
@@ -148,7 +165,11 @@ def _failures(found: Findings) -> list[Block]:
             for what in ("fits", "failed_fits", "missed_advice")
         )
         if sum(fits) or sum(missed):
-            worst = f"{max(failed):,.0f} in {found.models[failed.index(max(failed))]}" if sum(failed) else "–"
+            worst = (
+                f"{max(failed):,.0f} in {found.model_called[found.models[failed.index(max(failed))]]}"
+                if sum(failed)
+                else "–"
+            )
             share = f"{sum(failed):,.0f} ({show(sum(failed) / sum(fits), 'chance')})" if sum(fits) else "–"
             rows.append([found.label(name), f"{sum(fits):,.0f}", share, worst, f"{sum(missed):,.0f}"])
     if rows:
@@ -158,7 +179,14 @@ def _failures(found: Findings) -> list[Block]:
     else:
         blocks.append(Paragraph("No assessment was fitted, and no advice was missed."))
     if len(reasons := found.tables.failed_fits):
-        blocks.append(reasons_table(reasons, "procedure", "Why fits failed or advice was missed.", "failed_fits.csv"))
+        blocks.append(
+            reasons_table(
+                reasons.replace({"procedure": found.plain_titles}),
+                "procedure",
+                "Why fits failed or advice was missed.",
+                "failed_fits.csv",
+            )
+        )
     if failures := found.run.failures:
         first = {failure.procedure: failure for failure in reversed(failures)}
         errors = [[f.procedure, f.operating_model, str(f.replicate), str(f.year), f.message] for f in first.values()]

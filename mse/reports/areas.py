@@ -37,7 +37,8 @@ def status_by_area(found: Findings, model: ModelEntry) -> list[Block]:
         return []
     medians = [_medians(found, model.name, procedure) for procedure in found.procedures]
     caption = (
-        f"Median status by area in {model.name}, each area against its own unfished SSB, with lines at 50% and 20%. "
+        f"Median status by area in {found.model_called[model.name]}, each area against its own unfished SSB, "
+        "with lines at 50% and 20%. "
         "The projection starts at the upright line."
     )
     if any(len(each.estimated) for each in medians):
@@ -65,7 +66,10 @@ def _medians(found: Findings, model: str, procedure: str) -> Medians:
 
 
 def _tables(found: Findings, model: ModelEntry, medians: Sequence[Medians]) -> list[ReportTable]:
-    caption = f"Median final status by area in {model.name}. An area with no spawners when unfished has none."
+    caption = (
+        f"Median final status by area in {found.model_called[model.name]}. "
+        "An area with no spawners when unfished has none."
+    )
     tables = []
     for part in split(len(medians), MOST_COLUMNS - 1):
         finals = np.column_stack([medians[0].shares, *(medians[at].by_area[-1] for at in part)])
@@ -103,8 +107,8 @@ def _draw(medians: Sequence[Medians], areas: Sequence[str], first_year: int) -> 
                 markerfacecolor="white",
                 markeredgewidth=0.7,
             )
+    axes[0].set_ylim(0, max(style.fit_scales(axes)[1], 1))
     year_axis(axes[0], medians[0].years[0], medians[0].years[-1])
-    axes[0].set_ylim(0, max(axes[0].get_ylim()[1], 1))
     axes[0].yaxis.set_major_formatter(PercentFormatter(1, 0))
     lines = list(drawn.values())
     labels = [str(line.get_label()) for line in lines]

@@ -2,14 +2,17 @@
 
 from collections.abc import Mapping
 
+import numpy as np
+
 from mse.errors import listing
 from mse.performance.display import NO_VALUE, show
 from mse.performance.monte_carlo import Difference
 from mse.performance.objectives import Verdict, verdict
 from mse.performance.statistics import METRICS, TERMS, WHOLE_PROJECTION, Unit
 from mse.performance.summary import measured
+from mse.reports.by_row import BARS, by_row
 from mse.reports.document import Block, Cell, Figure, Heading, Paragraph, Ref, ReportTable, Row, Text, split
-from mse.reports.findings import MARKS, Findings
+from mse.reports.findings import MARKS, RISK, STATUS, Findings
 from mse.reports.trade_off import trade_off
 from mse.reports.wording import count, percent, requirement, upper_first
 from mse.storage.run_json import REFERENCE_SET
@@ -20,7 +23,11 @@ KEY = "✓ met; ≈ on target; ✗ missed; a mark in brackets is within Monte Ca
 
 
 def comparison(found: Findings) -> list[Block]:
-    blocks: list[Block] = [Heading("Comparing the procedures", new_page=True), *_scorecard(found)]
+    blocks: list[Block] = [
+        Heading("Comparing the procedures", new_page=True),
+        *_across_models(found),
+        *_scorecard(found),
+    ]
     if len(found.procedures) > 1:
         blocks += [*_trade_off(found), *_differences(found)]
     return [*blocks, *_terms(found)]
@@ -90,29 +97,43 @@ def _scorecard(found: Findings) -> list[Block]:
     weights = found.run.reference_weights
     roles = {name: f"Reference, weight {percent(weights[name])}" for name in found.shown if name in weights}
     roles |= {model: "Robustness" for model in found.shown if model not in weights} | found.examples
-    named = len(found.procedures) <= MOST_COLUMNS
+    labels = {
+        model: Cell(
+            found.model_titles[model].replace("+", " + ") if model in found.examples else found.model_titles[model],
+            note=role,
+        )
+        for model, role in roles.items()
+    }
+    if found.basis == REFERENCE_SET:
+        labels = {REFERENCE_SET: Cell("Reference set as a whole"), **labels}
 
     def cell(procedure: str, model: str) -> Cell:
         mark, tone = MARKS[found.verdict(procedure, model)]
-        status = show(found.value(procedure, "median_final_depletion", model), "fraction", decimals=0)
-        return Cell(mark, tone, note=status)
+        status, risk = (
+            show(found.value(procedure, metric, model), "fraction", decimals=0) for metric in (STATUS, RISK)
+        )
+        if (chance := found.value(procedure, RISK, model)) < 0.01 or 0.99 < chance < 1:
+            risk = found.text(procedure, RISK, model)
+        return Cell(mark, tone, note=f"{found.text(procedure, 'mean_catch', model)}\n{status}\u00a0|\u00a0{risk}")
 
-    def label(model: str) -> Cell:
-        return Cell(model.replace("+", " + ") if model in found.examples else model, note=roles[model])
-
-    rows: list[Row] = [[label(model), *(cell(name, model) for name in found.procedures)] for model in roles]
-    if found.basis == REFERENCE_SET:
-        rows.insert(0, ["Reference set as a whole", *(cell(name, REFERENCE_SET) for name in found.procedures)])
-    caption = f"Whether each procedure meets all the objectives in each operating model. {KEY} "
-    caption += "Below the mark is the final stock status."
+    caption = (
+        f"Whether each procedure meets all the objectives in each operating model. {KEY} Below the mark are the mean "
+        "catch, then the final stock status | the chance of falling under 20%."
+    )
     if found.examples:
         caption += " Three cells stand for the grid, which has its own chapter."
-    if not named:
-        caption += " Procedures are numbered as in the summary."
-    header: Row = ["Operating model", *(found.column_label(name, named=named) for name in found.procedures)]
     blocks: list[Block] = [
         Heading("Scorecard", 2),
-        ReportTable("scorecard", caption, header, rows, align="center"),
+        *(
+            ReportTable(
+                f"scorecard {part[0]}" if part[0] else "scorecard",
+                caption,
+                ["Operating model", *(found.column_label(found.procedures[at]) for at in part)],
+                [[label, *(cell(found.procedures[at], model) for at in part)] for model, label in labels.items()],
+                align="center",
+            )
+            for part in split(len(found.procedures), MOST_COLUMNS)
+        ),
         *objectives_tables(found, found.basis, "objectives", found.on_basis),
     ]
     if any(found.verdict(name, model) is Verdict.UNKNOWN for name in found.procedures for model in found.models):
@@ -121,8 +142,21 @@ def _scorecard(found: Findings) -> list[Block]:
     return blocks
 
 
+def _across_models(found: Findings) -> list[Block]:
+    judged = found.weights if found.run.reference_weights else {}
+    models = sorted(found.shown, key=lambda model: model not in judged)
+    if len(models) < 2:
+        return []
+    rows = [("reference" if model in judged else "robustness", found.model_titles[model]) for model in models]
+    caption = "The procedures in each operating model."
+    if len({group for group, _ in rows}) > 1:
+        caption += " Those above the line are the reference set, and those below it are robustness cases."
+    image = by_row(found, rows, lambda name, metric: np.array([found.estimate(name, metric, m) for m in models]))
+    return [Heading("Across the operating models", 2), Figure("across operating models", f"{caption} {BARS}", image)]
+
+
 def _trade_off(found: Findings) -> list[Block]:
-    beaten = listing(f"{loser} (by {winner})" for loser, winner in found.dominated.items())
+    beaten = listing(f"{found.called[loser]} (by {found.called[winner]})" for loser, winner in found.dominated.items())
     text = (
         "A procedure is dominated if another is at least as good on catch, final status, risk and stability, and "
         "better on one of them. "
@@ -152,11 +186,13 @@ def _differences(found: Findings) -> list[Block]:
     text: Text = [
         "Every procedure met the same simulated futures, so two can be compared future by future. ",
         Ref("differences"),
-        f" sets each against {versus}, {why}. Where {count(found.run.replicates, 'future')} cannot tell two apart, it "
+        f" sets each against {found.called[versus]}, {why}. "
+        f"Where {count(found.run.replicates, 'future')} cannot tell two apart, it "
         "gives roughly how many it would take. The file differences.csv has every pair.",
     ]
     caption = (
-        f"Each procedure less {versus} {found.on_basis}, with 95% Monte Carlo intervals. Differences between "
+        f"Each procedure less {found.called[versus]} {found.on_basis}, with 95% Monte Carlo intervals. "
+        "Differences between "
         "percentages are in percentage points."
     )
     header = ["Procedure", *(METRICS[metric].label for metric in found.headline)]

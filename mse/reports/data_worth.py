@@ -9,7 +9,7 @@ from mse.reports.findings import Findings
 def data_worth(found: Findings) -> list[Block]:
     rows: list[Row] = [
         [
-            Cell(each.name, swatch=found.colours[each.name], note=f"less {twin}"),
+            Cell(found.plain_titles[each.name], swatch=found.colours[each.name], note=f"less {found.called[twin]}"),
             *(difference_cell(found.difference(each.name, twin, m), METRICS[m].unit) for m in found.headline),
         ]
         for each in found.run.procedures

@@ -1,12 +1,14 @@
 """A run's results, arranged for the questions that its report asks."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from mse.errors import listing
 from mse.performance.display import show_statistic
 from mse.performance.monte_carlo import Difference
 from mse.performance.objectives import HEADLINE, Verdict, criteria, dominated, verdict
@@ -14,6 +16,7 @@ from mse.performance.statistics import METRICS
 from mse.performance.summary import summarise
 from mse.reports import style
 from mse.reports.document import Cell, Tone
+from mse.reports.wording import quoted, titles
 from mse.storage.run_json import REFERENCE_SET
 from mse.storage.stored_run import StoredRun, StoredTable
 
@@ -26,6 +29,7 @@ MARKS: dict[Verdict, tuple[str, Tone | None]] = {
     Verdict.MISSED: ("✗", "bad"),
     Verdict.UNKNOWN: ("–", None),
 }
+STATUS, RISK = "median_final_depletion", "risk_20"
 LATER_COLUMNS = ("strength_factor",)  # Of the history; older run folders lack them.
 
 
@@ -48,9 +52,12 @@ class Findings:
         self.weights = self.run.reference_weights or {self.models[0]: 1.0}
         pooled = len(self.weights) > 1
         self.basis = REFERENCE_SET if pooled else next(iter(self.weights))
-        self.on_basis = "over the reference set" if pooled else f"in operating model {self.basis}"
+        # Titles stand in tables and figures, and what a thing is called in sentences.
+        self.model_titles, self.model_called = titles(self.run.operating_models), quoted(self.run.operating_models)
+        self.plain_titles, self.called = titles(self.run.procedures), quoted(self.run.procedures)
+        self.on_basis = "over the reference set" if pooled else f"in operating model {self.model_called[self.basis]}"
         self.colours = {name: style.colour(position) for position, name in enumerate(self.procedures)}
-        self.titles = {name: f"{number}. {name}" for number, name in enumerate(self.procedures, 1)}
+        self.titles = {name: f"{number}. {self.plain_titles[name]}" for number, name in enumerate(self.procedures, 1)}
 
         rows = (*self.tables.summary.to_numpy(), *self.tables.reference_set.to_numpy())
         self._values = {(model, procedure, metric): (value, se) for model, procedure, metric, value, se in rows}
@@ -98,6 +105,13 @@ class Findings:
     def verdict(self, procedure: str, model: str | None = None) -> Verdict:
         return verdict(self.judged[self.basis if model is None else model, procedure])
 
+    def hardest(self, procedure: str) -> str:
+        """The operating model in which it leaves the stock lowest."""
+        return min(self.models, key=lambda model: self.value(procedure, STATUS, model))
+
+    def listing(self, procedures: Iterable[str], most: int = 1000) -> str:
+        return listing((self.called[name] for name in procedures), most)
+
     def total(self, count: str) -> int:
         """One of the counts of fits, over the whole run."""
         return int(sum(self.value(name, count, model) for name in self.procedures for model in self.models))
@@ -116,7 +130,7 @@ class Findings:
 
     def column_label(self, procedure: str, *, named: bool = True) -> Cell:
         number = str(self.procedures.index(procedure) + 1)
-        return Cell(number, swatch=self.colours[procedure], note=procedure if named else "")
+        return Cell(number, swatch=self.colours[procedure], note=self.plain_titles[procedure] if named else "")
 
     def history(self, model: str, *columns: str) -> History:
         """Without those of the `columns` that the run's release did not store."""

@@ -2,22 +2,16 @@
 
 import math
 
-import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure as Drawing
-from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
 
 from mse.performance.display import show
 from mse.performance.grid import EVERY_AXIS, SAFE_CATCH
 from mse.performance.statistics import METRICS, Unit
-from mse.reports import style
+from mse.reports.by_row import BARS, by_row
 from mse.reports.comparison import MOST_COLUMNS
-from mse.reports.document import Block, Cell, Figure, Heading, Paragraph, Ref, ReportTable, Row, Text, Tone
+from mse.reports.document import Block, Cell, Figure, Heading, Image, Paragraph, Ref, ReportTable, Row, Text, Tone
 from mse.reports.findings import Findings
-from mse.reports.wording import count
-
-_MARKERS = "osD^v<>"
+from mse.reports.wording import count, titles
 
 
 def grid_results(found: Findings) -> list[Block]:
@@ -40,10 +34,7 @@ def grid_results(found: Findings) -> list[Block]:
     if len(run.cells) < math.prod(map(len, run.grid.values())):
         ranking += " With cells left out, an axis also carries some of the effect of the others."
     rows = [[axis, *(show(share, "fraction", decimals=0) for share in row)] for axis, row in shares.iterrows()]
-    by_level = (
-        "The main statistics by level, with the cells of each level pooled by weight. Bars reach two Monte Carlo "
-        "standard errors each way, and dashed lines are objectives."
-    )
+    by_level = f"The main statistics by level, with the cells of each level pooled by weight. {BARS}"
     return [
         Heading("The grid", new_page=True),
         Paragraph(opening),
@@ -66,39 +57,14 @@ def _levels(found: Findings, axes: list[str]) -> list[tuple[str, str]]:
     return [(axis, level.name) for axis in axes for level in run.grid[axis] if run.weights_at(axis, level.name)]
 
 
-@style.plot
-def _by_level(found: Findings, axes: list[str]) -> Drawing:
-    levels, procedures = _levels(found, axes), found.procedures
-    table = found.tables.grid["levels"].set_index(["procedure", "metric", "axis", "level"])
-    places = np.arange(len(levels)) + 0.5 * np.array([axes.index(axis) for axis, _ in levels])
-    offsets = (np.arange(len(procedures)) - (len(procedures) - 1) / 2) * 0.6 / len(procedures)
-    row_height = min(0.2 + 0.035 * len(procedures), 7 / max(len(levels), 1))
-    figure = style.new_figure(1.1 + row_height * len(levels) + 0.19 * math.ceil(len(procedures) / 3))
-    panels = figure.subplots(1, len(found.headline), sharey=True)
-    marks: list[dict] = [
-        {"color": found.colours[name], "marker": _MARKERS[number % len(_MARKERS)], "markersize": 3, "linestyle": ""}
-        for number, name in enumerate(procedures)
-    ]
-    for panel, metric in zip(panels, found.headline, strict=True):
-        for name, offset, mark in zip(procedures, offsets, marks, strict=True):
-            rows = table.reindex([(name, metric, *level) for level in levels])
-            values, reach = rows["value"], 2 * rows["se"].fillna(0)
-            panel.errorbar(values, places + offset, xerr=[np.fmin(reach, values), reach], elinewidth=0.7, **mark)
-        for objective in (objective for objective in found.criteria if objective.metric == metric):
-            for bound in {objective.at_least, objective.at_most} - {None}:
-                panel.axvline(bound, color=style.GREY, linestyle="--", linewidth=0.8, zorder=1)
-        for gap in np.flatnonzero(np.diff(places) > 1):
-            panel.axhline(places[gap] + 0.75, color=style.GREY, linewidth=0.4)
-        in_tonnes = METRICS[metric].unit == "tonnes"
-        panel.set_title(style.wrap(METRICS[metric].label + " (t)" * in_tonnes, 18), size=8)
-        panel.xaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
-        panel.xaxis.set_major_formatter(StrMethodFormatter("{x:,g}") if in_tonnes else PercentFormatter(1))
-        panel.grid(axis="x")
-    panels[0].set_yticks(places, [style.wrap(f"{axis}: {level}", 24) for axis, level in levels])
-    panels[0].invert_yaxis()
-    labels = [style.wrap(title, 34, lines=1) for title in found.titles.values()]
-    figure.legend([Line2D([], [], **mark) for mark in marks], labels, loc="outside lower center", ncols=3)
-    return figure
+def _by_level(found: Findings, axes: list[str]) -> Image:
+    levels = _levels(found, axes)
+    table = found.tables.grid["levels"].set_index(["procedure", "metric", "axis", "level"])[["value", "se"]]
+    return by_row(
+        found,
+        [(axis, f"{axis}: {titles(found.run.grid[axis])[level]}") for axis, level in levels],
+        lambda name, metric: table.reindex([(name, metric, *level) for level in levels]).to_numpy(float),
+    )
 
 
 def _passing(found: Findings, axes: list[str]) -> ReportTable:
@@ -109,7 +75,7 @@ def _passing(found: Findings, axes: list[str]) -> ReportTable:
         return Cell(show(share, "fraction", decimals=0), tone)
 
     rows: list[Row] = [
-        [Cell(level, note=axis), *(cell(name, axis, level) for name in found.procedures)]
+        [Cell(titles(found.run.grid[axis])[level], note=axis), *(cell(name, axis, level) for name in found.procedures)]
         for axis, level in _levels(found, axes)
     ]
     named = len(found.procedures) <= MOST_COLUMNS
@@ -129,7 +95,8 @@ def _information(found: Findings, axes: list[str]) -> list[Block]:
     )
     if safe["value_if_known"]:
         text += (
-            f"The best single procedure is then {safe['best_procedure']}, with {show(safe['value'], 'tonnes')} a year, "
+            f"The best single procedure is then {found.called[safe['best_procedure']]}, "
+            f"with {show(safe['value'], 'tonnes')} a year, "
             f"and knowing the true model would add {show(safe['gain'], 'tonnes')}. "
         )
     else:
@@ -143,7 +110,13 @@ def _information(found: Findings, axes: list[str]) -> list[Block]:
     def row(label: str, axis: str, column: str) -> list[Cell]:
         entries = [(table.loc[axis, metric], unit) for metric, unit in units.items()]
         note = "best_procedure" if column == "value" else ""
-        return [Cell(label), *(Cell(show(each[column], unit), note=each.get(note, "")) for each, unit in entries)]
+        return [
+            Cell(label),
+            *(
+                Cell(show(each[column], unit), note=found.plain_titles.get(each.get(note), ""))
+                for each, unit in entries
+            ),
+        ]
 
     rows = [
         row("Best single procedure", EVERY_AXIS, "value"),

@@ -1,7 +1,10 @@
 """The opening page of a run's report: the answer in plain words, computed from the results."""
 
+import math
 from collections import defaultdict
 from itertools import product
+
+import numpy as np
 
 from mse.errors import listing
 from mse.performance.display import show
@@ -9,7 +12,8 @@ from mse.performance.objectives import Verdict, misses
 from mse.performance.statistics import METRICS
 from mse.reports.comparison import headline_table
 from mse.reports.document import Block, Bullets, Heading, Paragraph, Ref, Strong, Text
-from mse.reports.findings import Findings
+from mse.reports.findings import STATUS, Findings
+from mse.reports.glance import at_a_glance
 from mse.reports.wording import count, lower_first, requirement, tolerance, upper_first, verb
 
 # Lists are cut short, so that the page stays one page. The scorecard has the rest.
@@ -27,6 +31,7 @@ def opening(found: Findings) -> list[Block]:
     return [
         Heading("Summary"),
         Paragraph(_answer(found), "finding"),
+        at_a_glance(found),
         Heading("What was tested", 2),
         Paragraph(_tested(found)),
         Heading("Which procedures meet the objectives", 2),
@@ -49,7 +54,7 @@ def _answer(found: Findings) -> Text:
                 " because one of their statistics has no value in this run.",
             ]
         close = [name for name in found.by_catch if found.verdict(name) is Verdict.NARROWLY_MISSED]
-        doubt = f" For {listing(close, MOST_NAMES)}, the miss is within Monte Carlo error." if close else ""
+        doubt = f" For {found.listing(close, MOST_NAMES)}, the miss is within Monte Carlo error." if close else ""
         return [Strong(f"No procedure tested meets the objectives {found.on_basis}."), doubt]
 
     best = passing[0]
@@ -58,20 +63,28 @@ def _answer(found: Findings) -> Text:
         who = "Both procedures" if total == 2 else f"All {total} procedures"
     catch = f"{found.text(best, 'mean_catch')} a year"
     rest = (
-        f" Of these, {best} gives the most catch, {catch}"
+        f" Of these, {found.called[best]} gives the most catch, {catch}"
         if len(passing) > 1
-        else f" It is {best}, with a catch of {catch}"
+        else f" It is {found.called[best]}, with a catch of {catch}"
     )
     narrow = found.verdict(best).within_error
     rest += ", but it meets them only within Monte Carlo error." if narrow else "."
+    lead = [
+        Strong(f"{who} {verb(passing, 'meets', 'meet')} the objectives {found.on_basis}."),
+        rest,
+        *_downside(found, best),
+    ]
+    rest = ""
     if narrow and (clear := [name for name in passing if not found.verdict(name).within_error]):
-        rest += f" The most catch with a clear pass is {found.text(clear[0], 'mean_catch')}, from {clear[0]}."
+        rest += (
+            f" The most catch with a clear pass is {found.text(clear[0], 'mean_catch')}, from {found.called[clear[0]]}."
+        )
     if on_target := [name for name in passing if found.verdict(name).on_target]:
-        rest += f" This counts {listing(on_target, MOST_NAMES)}, which {verb(on_target, 'is', 'are')} on target."
+        rest += f" This counts {found.listing(on_target, MOST_NAMES)}, which {verb(on_target, 'is', 'are')} on target."
     if len(found.models) > 1:
         robust = [name for name in passing if all(found.verdict(name, model).passes for model in found.models)]
         if robust:
-            rest += f" The objectives are met in every operating model by {listing(robust, MOST_NAMES)}"
+            rest += f" The objectives are met in every operating model by {found.listing(robust, MOST_NAMES)}"
             verdicts = [found.verdict(name, model) for name in robust for model in found.models]
             caveats = {
                 "on target": any(verdict.on_target for verdict in verdicts),
@@ -81,7 +94,31 @@ def _answer(found: Findings) -> Text:
             rest += f", in places only {caveat}." if caveat else "."
         else:
             rest += " No procedure meets them in every operating model."
-    return [Strong(f"{who} {verb(passing, 'meets', 'meet')} the objectives {found.on_basis}."), rest]
+    return [*lead, rest]
+
+
+def _downside(found: Findings, best: str) -> list[str | Strong]:
+    """What the procedure with the most catch does to the stock when things go wrong."""
+    missed = sum(found.verdict(best, model).missed for model in found.models)
+    if not missed:
+        return []
+    model, rivals = found.hardest(best), [name for name in found.passing if name != best]
+    status, se = found.estimate(best, STATUS, model)
+    lead = f"It misses the objectives in {missed:,} of the {len(found.models):,} operating models."
+    text = (
+        f" In {found.model_called[model]} it leaves the stock at {found.text(best, STATUS, model)} of its unfished "
+        "level"
+    )
+    if rivals:
+        safest = max(rivals, key=lambda name: found.value(name, STATUS, model))
+        other, other_se = found.estimate(safest, STATUS, model)
+        if other - status > 2 * math.hypot(np.nan_to_num(se), np.nan_to_num(other_se)):
+            text += f", against {found.text(safest, STATUS, model)} with {found.called[safest]}"
+            if all(status < found.value(name, STATUS, found.hardest(name)) for name in rivals):
+                lead = f"Yet of {'the two' if len(rivals) == 1 else 'these'} it does worst when things go wrong."
+        elif status > other:
+            text += ", which none of the others betters"
+    return [" ", Strong(lead), f"{text}."]
 
 
 def _tested(found: Findings) -> str:
@@ -132,7 +169,8 @@ def _close_calls(found: Findings) -> str:
     if not close:
         return ""
     return (
-        f" The result for {listing(close, MOST_NAMES)} is within Monte Carlo error, the noise that comes of simulating "
+        f" The result for {found.listing(close, MOST_NAMES)} is within Monte Carlo error, "
+        "the noise that comes of simulating "
         "a limited number of futures: more futures could reverse it."
     )
 
@@ -144,22 +182,33 @@ def _cost(found: Findings) -> str:
         text = f"The mean catch is {top_catch} a year, with no other procedure to compare it with."
     elif not found.passing:
         low = found.by_catch[-1]
-        text = f"Mean catches run from {found.text(low, 'mean_catch')} a year ({low}) to {top_catch} ({top})."
+        text = (
+            f"Mean catches run from {found.text(low, 'mean_catch')} a year ({found.called[low]}) to {top_catch} "
+            f"({found.called[top]})."
+        )
     elif (best := found.passing[0]) == top:
-        text = f"Meeting the objectives costs no catch among the procedures tested: {best} has the highest of all."
+        text = (
+            "Meeting the objectives costs no catch among the procedures tested: "
+            f"{found.called[best]} has the highest of all."
+        )
     else:
         gap = found.difference(top, best, "mean_catch")
         share = show(gap.difference / (found.value(top, "mean_catch") or 1), "fraction")
         text = (
-            f"The highest catch, {top_catch} a year, comes from {top}, which does not meet the objectives. Choosing "
-            f"{best} instead gives up {show(gap.difference, 'tonnes')} a year ({share})"
+            f"The highest catch, {top_catch} a year, comes from {found.called[top]}, "
+            "which does not meet the objectives. Choosing "
+            f"{found.called[best]} instead gives up {show(gap.difference, 'tonnes')} a year ({share})"
         )
         text += "." if gap.distinct else ", a difference within Monte Carlo error."
     if len(found.passing) > 1:
         best, second = found.passing[:2]
         gap = found.difference(best, second, "mean_catch")
-        less = f"{show(gap.difference, 'tonnes')} a year less than {best}" if gap.difference else "the same catch"
-        text += f" The next to meet them, {second}, gives {less}"
+        less = (
+            f"{show(gap.difference, 'tonnes')} a year less than {found.called[best]}"
+            if gap.difference
+            else "the same catch"
+        )
+        text += f" The next to meet them, {found.called[second]}, gives {less}"
         if gap.replicates_needed > 0:
             text += f"; it would take about {gap.replicates_needed:,.0f} futures to tell the two apart"
         text += "."
@@ -197,37 +246,40 @@ def _breaks(found: Findings) -> list[Block]:
 
 
 def _break(found: Findings, names: tuple[str, ...], models: list[str]) -> Text:
-    who = f"all {len(names)} of them" if 2 < len(names) == len(found.passing) else listing(names, MOST_NAMES)
-    cases = sorted(product(names, models), key=lambda case: found.value(case[0], "median_final_depletion", case[1]))
+    who = f"all {len(names)} of them" if 2 < len(names) == len(found.passing) else found.listing(names, MOST_NAMES)
+    cases = sorted(product(names, models), key=lambda case: found.value(case[0], STATUS, case[1]))
 
     def evidence(name: str, model: str) -> str:
         missed = misses(found.judged[model, name])["metric"].unique()[:2]
         return listing(f"the {lower_first(METRICS[m].label)} is {found.text(name, m, model)}" for m in missed)
 
     name, model = cases[0]
-    where = f" with {name}" * (len(names) > 1) + f" in {model}" * (len(models) > 1)
+    where = f" with {found.called[name]}" * (len(names) > 1) + f" in {found.model_called[model]}" * (len(models) > 1)
     example = f"The stock fares worst{where}: {evidence(name, model)}" if where else upper_first(evidence(name, model))
     if len(names) > 1 and len(models) == 1:
-        example += f". It fares best with {cases[-1][0]}: {evidence(*cases[-1])}"
+        example += f". It fares best with {found.called[cases[-1][0]]}: {evidence(*cases[-1])}"
     narrow = [found.verdict(n, m) is Verdict.NARROWLY_MISSED for n in names for m in models]
     doubt = ""
     if any(narrow):
         doubt = " This is within Monte Carlo error." if all(narrow) else " Some misses are within Monte Carlo error."
     cells = [model for model in models if model in found.run.unlisted]
-    culprits = models
+    culprits = [found.model_called[model] for model in models]
     if len(cells) > 1:
-        culprits = [f"{len(cells)} cells of the grid", *(model for model in models if model not in cells)]
+        culprits = [
+            f"{len(cells)} cells of the grid",
+            *(found.model_called[model] for model in models if model not in cells),
+        ]
     return [Strong(listing(culprits, MOST_NAMES)), f" {verb(models, 'breaks', 'break')} {who}. {example}.{doubt}"]
 
 
 def _hardest(found: Findings) -> str:
     def statuses(model: str) -> list[float]:
-        return [found.value(name, "median_final_depletion", model) for name in found.procedures]
+        return [found.value(name, STATUS, model) for name in found.procedures]
 
     model = min(found.models, key=lambda model: sum(statuses(model)))
     low, high = (show(extreme(statuses(model)), "fraction") for extreme in (min, max))
     spread = low if low == high else f"{low} to {high}, according to the procedure"
-    return f"The stock fares worst in {model}, where its final status is {spread}."
+    return f"The stock fares worst in {found.model_called[model]}, where its final status is {spread}."
 
 
 def _faults(found: Findings) -> list[Block]:

@@ -18,12 +18,14 @@ MOST_POINTS = 1000
 
 def futures(found: Findings) -> list[Block]:
     entries = {model.name: model for model in found.run.operating_models}
-    sections: dict[str, Sequence[Block]] = {name: model_section(found, entries[name]) for name in found.shown}
+    sections: dict[str, Sequence[Block]] = {
+        found.model_titles[name]: model_section(found, entries[name]) for name in found.shown
+    }
     return [Heading("Results by operating model", new_page=True), Switch("Operating model", sections)]
 
 
 def model_section(found: Findings, model: ModelEntry) -> list[Block]:
-    name, where = model.name, f"in {model.name}"
+    name, where = model.name, f"in {found.model_called[model.name]}"
     weight = found.run.reference_weights.get(name)
     role = f"In the reference set, with a weight of {percent(weight)}." if weight else "A robustness case."
     role += f" {found.examples[name]}, by final status." if name in found.examples else ""
@@ -35,7 +37,7 @@ def model_section(found: Findings, model: ModelEntry) -> list[Block]:
         "the same in each panel." + (" The history is in grey." if past else "")
     )
     blocks: list[Block] = [
-        Heading(f"Operating model {name}", 2, new_page=name != found.shown[0]),
+        Heading(f"Operating model {found.model_called[name]}", 2, new_page=name != found.shown[0]),
         Paragraph(f"{model.description} {role}".strip()),
     ]
     if name != found.basis:
@@ -94,14 +96,16 @@ def _estimation(found: Findings, model: str) -> list[Block]:
     blocks: list[Block] = []
     if with_status := [fits for fits in assessed if len(fits.status)]:
         caption = (
-            f"Estimated against true stock status in {model}. Each dot is one assessment that converged (at most "
+            f"Estimated against true stock status in {found.model_called[model]}. "
+            "Each dot is one assessment that converged (at most "
             f"{MOST_POINTS:,} are drawn). Above the line, managers believe the stock to be healthier than it is. An "
             "estimator of exploitable biomass is compared with the true exploitable biomass."
         )
         blocks.append(Figure(f"estimated status {model}", caption, figures.estimated_against_true(with_status)))
     if assessed:
         caption = (
-            f"Median error of the assessments through time in {model}, relative to the truth. Above 0 is an "
+            f"Median error of the assessments through time in {found.model_called[model]}, relative to the truth. "
+            "Above 0 is an "
             "overestimate. The file estimation_errors.csv adds RMSE, interval coverage and failure rates."
         )
         blocks.append(Figure(f"assessment errors {model}", caption, figures.errors_through_time(assessed)))

@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Drawing
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
-from mse.errors import listing
 from mse.reports import style
 from mse.reports.document import Block, Figure, Heading, Paragraph
 from mse.reports.findings import Findings
@@ -45,7 +44,9 @@ def rule_shapes(found: Findings) -> list[Block]:
         caption += f" A rule with no fixed shape is shown by up to {MOST_POINTS} of its simulated decisions."
     blocks: list[Block] = [Heading("The rules", 2), Figure("rule shapes", caption, shapes(panels))]
     if without:
-        blocks.append(Paragraph(f"There is neither a shape nor an estimate to draw for {listing(without)}.", "note"))
+        blocks.append(
+            Paragraph(f"There is neither a shape nor an estimate to draw for {found.listing(without)}.", "note")
+        )
     return blocks
 
 

@@ -27,7 +27,7 @@ from mse.reports.document import (
     Tone,
     split,
 )
-from mse.reports.wording import count, upper_first, verb
+from mse.reports.wording import count, quoted, titles, upper_first, verb
 from mse.storage.run_json import Run
 
 MATERIAL = 0.1
@@ -38,18 +38,21 @@ _LEADING = ("ssb0", "depletion", "biomass", "catch_limit")
 
 
 def simtest_blocks(run: Run, robustness: Robustness) -> list[Block]:
-    errors = robustness.errors
+    errors, names = robustness.errors, titles(run.operating_models)
+    errors = errors.assign(
+        title=errors["operating_model"].map(names), called=errors["operating_model"].map(quoted(run.operating_models))
+    )
     # A shift hurts if it is beyond Monte Carlo error, and leaves a material error that is larger than before.
     size, before = errors["median_relative_error"].abs(), (errors["median_relative_error"] - errors["shift"]).abs()
     real = (errors["shift_lower"] > 0) | (errors["shift_upper"] < 0)
     errors = errors.assign(hurt=real & (size >= MATERIAL) & (size > before))
     sections: dict[str, Sequence[Block]] = {
-        model.name: [
-            Heading(f"Operating model {model.name}", 2),
+        names[model.name]: [
+            Heading(f"Operating model {called}", 2),
             Paragraph(model.description),
-            *_details(errors[errors["operating_model"] == model.name], model.name),
+            *_details(errors[errors["operating_model"] == model.name], model.name, called),
         ]
-        for model in run.operating_models
+        for model, called in zip(run.operating_models, quoted(run.operating_models).values(), strict=True)
     }
     return [
         *_opening(run, errors),
@@ -59,6 +62,11 @@ def simtest_blocks(run: Run, robustness: Robustness) -> list[Block]:
         Switch("Operating model", sections),
         *_appendix(run, robustness.reasons),
     ]
+
+
+def _first(run: Run) -> str:
+    """What the operating model is called that the others are set against."""
+    return next(iter(quoted(run.operating_models).values()))
 
 
 def _words(quantity: str) -> str:
@@ -73,7 +81,7 @@ def _signed(error: float) -> str:
 
 
 def _answer(run: Run, errors: pd.DataFrame) -> Text:
-    first, departures = run.operating_models[0].name, len(run.operating_models) - 1
+    first, departures = _first(run), len(run.operating_models) - 1
     hurt = errors[errors["hurt"]]
     lead, rest = "No wrong assumption tested is shown to bias an estimator.", ""
     if not departures:
@@ -86,11 +94,11 @@ def _answer(run: Run, errors: pd.DataFrame) -> Text:
             "least one estimator."
         )
         rest = (
-            f" The worst is {worst['operating_model']}, where {worst['estimator']} puts the "
+            f" The worst is {worst['called']}, where {worst['estimator']} puts the "
             f"{_words(worst['quantity'])} {show(abs(error), 'fraction', decimals=0)} "
             f"too {'high' if error > 0 else 'low'}."
         )
-    own = errors[(errors["operating_model"] == first) & (errors["median_relative_error"].abs() >= MATERIAL)]
+    own = errors[(errors["called"] == first) & (errors["median_relative_error"].abs() >= MATERIAL)]
     if biased := list(own["estimator"].unique()):
         rest += f" In {first} itself, there are errors of {MATERIAL:.0%} or more from {listing(biased, MOST_NAMED)}."
     if failing := list(errors[errors["failure_rate"] >= MATERIAL]["estimator"].unique()):
@@ -99,7 +107,7 @@ def _answer(run: Run, errors: pd.DataFrame) -> Text:
 
 
 def _opening(run: Run, errors: pd.DataFrame) -> list[Block]:
-    first = run.operating_models[0].name
+    first = _first(run)
     tested = (
         "An estimator is a method of stock assessment. An operating model is one account of how the stock and the "
         f"fishery might really work. This test fitted {count(len(run.estimators), 'estimator')} to "
@@ -125,7 +133,7 @@ def _opening(run: Run, errors: pd.DataFrame) -> list[Block]:
 
 
 def _verdict(rows: pd.DataFrame, estimator: str, first: str) -> Text:
-    own = rows[(rows["operating_model"] == first) & rows["median_relative_error"].notna()]
+    own = rows[(rows["called"] == first) & rows["median_relative_error"].notna()]
     text = f": in {first}, no error could be measured."
     if len(own):
         largest = own.loc[own["median_relative_error"].abs().idxmax()]
@@ -137,18 +145,18 @@ def _verdict(rows: pd.DataFrame, estimator: str, first: str) -> Text:
     hurt = rows[rows["hurt"]].sort_values("median_relative_error", key=abs, ascending=False, kind="stable")
     if len(hurt):
         worst = hurt.drop_duplicates("operating_model").itertuples()
-        causes = (f"{r.operating_model} ({_words(r.quantity)} {_signed(r.median_relative_error)})" for r in worst)
+        causes = (f"{r.called} ({_words(r.quantity)} {_signed(r.median_relative_error)})" for r in worst)
         text += f" It is hurt by {listing(causes, MOST_NAMED)}."
     elif rows["operating_model"].nunique() > 1:
         text += " No other operating model is shown to hurt it."
     failing = rows.loc[rows["failure_rate"].idxmax()]
     if failing["failed"]:
-        text += f" Up to {show(failing['failure_rate'], 'chance')} of its fits fail (in {failing['operating_model']})."
+        text += f" Up to {show(failing['failure_rate'], 'chance')} of its fits fail (in {failing['called']})."
     return [Strong(estimator), text]
 
 
 def _scorecards(errors: pd.DataFrame) -> list[ReportTable]:
-    found = errors.set_index(["operating_model", "estimator", "quantity"])["median_relative_error"].to_dict()
+    found = errors.set_index(["title", "estimator", "quantity"])["median_relative_error"].to_dict()
     estimators = errors["estimator"].unique()
 
     def cell(model: str, estimator: str) -> Cell:
@@ -165,10 +173,7 @@ def _scorecards(errors: pd.DataFrame) -> list[ReportTable]:
             "scorecard",
             caption,
             ["Operating model", *estimators[part]],
-            [
-                [model, *(cell(model, name) for name in estimators[part])]
-                for model in errors["operating_model"].unique()
-            ],
+            [[model, *(cell(model, name) for name in estimators[part])] for model in errors["title"].unique()],
             align="center",
         )
         for part in split(len(estimators), 4)
@@ -188,12 +193,12 @@ def _errors(rows: pd.DataFrame, colour: str) -> Drawing:
     given = list(rows["quantity"].unique())
     quantities = sorted(given, key=lambda quantity: quantity not in _LEADING)[:4]
     quantities.sort(key=given.index)
-    models = list(rows["operating_model"].unique())
-    figure = style.new_figure(1.05 + 0.2 * len(models))
+    models = list(rows["title"].unique())
+    figure = style.new_figure(1.05 + 0.26 * len(models))
     axes = figure.subplots(1, len(quantities), sharey=True, squeeze=False)[0]
     for panel, quantity in zip(axes, quantities, strict=True):
         part = rows[rows["quantity"] == quantity]
-        places = [models.index(model) for model in part["operating_model"]]
+        places = [models.index(model) for model in part["title"]]
         reach = 2 * np.nan_to_num(part["median_relative_error_se"])
         panel.axvspan(-MATERIAL, MATERIAL, color="#EEF1F4", zorder=0)
         panel.axvline(0, color=style.GREY, linewidth=0.6)
@@ -203,19 +208,19 @@ def _errors(rows: pd.DataFrame, colour: str) -> Drawing:
         panel.xaxis.set_major_locator(MaxNLocator(max(3, 14 // len(quantities)), steps=[1, 2, 5, 10]))
         panel.xaxis.set_major_formatter(PercentFormatter(1, 0))
         panel.grid(axis="y")
-    axes[0].set_yticks(range(len(models)), [style.wrap(model, 32, lines=1) for model in models])
+    axes[0].set_yticks(range(len(models)), [style.wrap(model, 32) for model in models])
     axes[0].set_ylim(len(models) - 0.5, -0.5)
     figure.supxlabel("Median error, relative to the truth", size=8)
     return figure
 
 
-def _details(errors: pd.DataFrame, model: str) -> list[Block]:
+def _details(errors: pd.DataFrame, model: str, called: str) -> list[Block]:
     def cells(row: Any) -> list[str | Cell]:
         bias, *rest = (show_with_error(getattr(row, s), getattr(row, f"{s}_se"), "fraction") for s in STATISTICS)
         tone: Tone | None = "poor" if row.hurt else None
         return [row.estimator, upper_first(_words(row.quantity)), Cell(bias + "\u00a0*" * row.hurt, tone), *rest]
 
-    caption = f"Errors in {model}. A figure after ± is the Monte Carlo standard error."
+    caption = f"Errors in {called}. A figure after ± is the Monte Carlo standard error."
     caption += " * Hurt by this operating model." * bool(errors["hurt"].any())
     header = ["Estimator", "Quantity", "Median error", "RMSE", "95% interval holds the truth", "Failed"]
     blocks: list[Block] = [ReportTable(f"errors {model}", caption, header, list(map(cells, errors.itertuples())), 2)]

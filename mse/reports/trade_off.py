@@ -1,7 +1,5 @@
 """The figure of catch against status, risk and stability."""
 
-import math
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -18,13 +16,12 @@ from mse.reports.findings import Findings
 @style.plot
 def trade_off(found: Findings) -> Figure:
     metrics = [metric for metric in found.headline if metric != "mean_catch"]
-    figure = style.new_figure(2.8 + 0.19 * math.ceil(len(found.procedures) / 3))
+    figure = style.new_figure(2.8)
     axes = figure.subplots(1, len(metrics), sharex=True)
     points = [_panel(panel, found, metric) for panel, metric in zip(axes, metrics, strict=True)]
     axes[len(axes) // 2].set_xlabel("Mean catch (t a year)")
     handles = [Line2D([], [], linestyle="", **_marker(found, name)) for name in found.procedures]
-    labels = [style.wrap(title, 34, lines=1) for title in found.titles.values()]
-    figure.legend(handles, labels, loc="outside lower center", ncols=3, handletextpad=0.2)
+    style.numbered_legend(figure, handles, found.titles.values())
     figure.draw_without_rendering()  # Numbers are placed by where the markers fall on the page.
     for panel, places in zip(axes, points, strict=True):
         _number(panel, places)

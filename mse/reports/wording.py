@@ -1,11 +1,24 @@
 """Small pieces of English that the reports share."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 from mse.errors import listing
 from mse.performance.display import show_exactly
 from mse.performance.statistics import METRICS
-from mse.storage.run_json import ObjectiveEntry
+from mse.storage.run_json import NamedEntry, ObjectiveEntry
+
+
+def titles(entries: Sequence[NamedEntry]) -> dict[str, str]:
+    """By name, what a reader sees: the title if there is one, with the name too if another has the same."""
+    shown = {entry.name: entry.title.strip() or entry.name for entry in entries}
+    uses = Counter(shown.values())
+    return {name: f"{title} ({name})" if uses[title] > 1 and title != name else title for name, title in shown.items()}
+
+
+def quoted(entries: Sequence[NamedEntry]) -> dict[str, str]:
+    """The same for a sentence, in which a title needs marking off."""
+    return {name: name if title == name else f"“{title}”" for name, title in titles(entries).items()}
 
 
 def count(number: float, noun: str, plural: str = "") -> str:

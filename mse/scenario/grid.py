@@ -22,6 +22,7 @@ class Level:
     weight: float
     description: str
     changes: dict[str, Any]
+    title: str = ""
 
     @property
     def key(self) -> str:
@@ -41,6 +42,12 @@ class GridCell:
     @property
     def name(self) -> str:
         return "+".join(f"{level.axis}={level.name}" for level in self.levels)
+
+    @property
+    def title(self) -> str:
+        """Empty unless a level has one."""
+        titles = (level.title or f"{level.axis}={level.name}" for level in self.levels)
+        return ", ".join(titles) if any(level.title for level in self.levels) else ""
 
     @property
     def changes(self) -> dict[str, Any]:

@@ -192,13 +192,13 @@ class _Reader:
                 if not isinstance(keys, dict):
                     self.by_key.append(f"grid.{axis}.{name}: a level must be a table of changes, not {keys!r}.")
                 variant, changes = self._variant(f"grid.{axis}.{name}.", table(keys), LEVEL_KEYS)
-                levels.append(Level(axis, name, variant.weight, variant.description, changes))
+                levels.append(Level(axis, name, variant.weight, variant.description, changes, variant.title))
         drafts = {}
         for cell in cross(axes, written.get(EXCLUDE, []), self.document, self.by_key):
             key, description = f"grid.{cell.name}.", " ".join(filter(None, (each.description for each in cell.levels)))
             self.cells[key] = cell
             drafts[cell.name] = self._draft(
-                key, cell.changes, Variant(description=description, weight=cell.weight), files
+                key, cell.changes, Variant(title=cell.title, description=description, weight=cell.weight), files
             )
         for name, keys in named.items():
             if name in drafts:

@@ -82,6 +82,8 @@ class Procedure(Limits):
     """A net limit is all landed. A gross one has the depredation assumed taken out of it."""
     sampling: Sampling | None = None
     """Its own sampling in the projection: more or fewer tags, ages or surveys."""
+    title: str = ""
+    """Its name in the report, in a few plain words."""
     description: str = ""
     """Added to the report's own words for it."""
 
@@ -90,6 +92,8 @@ class Procedure(Limits):
 class Variant:
     """Besides these keys, it holds its changes to the top level, in the top level's keys."""
 
+    title: str = ""
+    """Its name in the report, in a few plain words."""
     description: str = ""
     """Added to the report's own words for it."""
     role: Literal["reference", "robustness"] = "reference"
@@ -104,6 +108,8 @@ class Variant:
 class GridLevel:
     """Besides these keys, it holds its changes to the top level, as an operating model does."""
 
+    title: str = ""
+    """Its name in the report, in a few plain words."""
     description: str = ""
     """Added to the report's own words for it."""
     weight: NonNegative = 1.0

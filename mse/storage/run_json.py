@@ -30,6 +30,7 @@ class _Entry(BaseModel):
 
 class NamedEntry(_Entry):
     name: str
+    title: str = ""
     description: str = ""
 
 

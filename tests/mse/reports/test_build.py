@@ -9,7 +9,7 @@ import pytest
 from lxml import html
 
 from mse.errors import InputError
-from mse.reports.build import build_report
+from mse.reports.build import build_report, report_images
 from mse.storage import derived
 from tests.mse.performance import folders
 
@@ -36,12 +36,29 @@ def test_page_word_and_files_hold_the_same_numbered_figures_and_tables(report):
     word = docx.Document(report / "report.docx")
     captions = [paragraph.text for paragraph in word.paragraphs if paragraph.style.name == "Caption"]
     assert captions == [caption.text_content() for caption in page.xpath("//caption | //figcaption")]
-    # The trade-offs, and six figures for each operating model.
-    assert [c.split(".")[0] for c in captions if c.startswith("Figure")] == [f"Figure {n}" for n in range(1, 14)]
-    assert len(word.inline_shapes) == len(page.xpath("//img")) == len(list(report.glob("figures/figure-*"))) == 13
+    # The first page's, that across models, the trade-offs, the rules, and six figures for each operating model.
+    assert [c.split(".")[0] for c in captions if c.startswith("Figure")] == [f"Figure {n}" for n in range(1, 17)]
+    assert len(word.inline_shapes) == len(page.xpath("//img")) == len(list(report.glob("figures/figure-*"))) == 16
     assert len(word.tables) == len(page.xpath("//table")) == len(list(report.glob("tables/*.csv")))
     assert round(word.sections[0].page_height.mm) == 297
     assert "SEQ Table" in word.element.xml
+
+
+def test_a_figure_on_reused_panels_is_the_one_drawn_afresh(report):
+    afresh = report_images(report, "../@odd")
+    assert len(afresh) == 6
+    for name, image in afresh.items():
+        (path,) = report.glob(f"figures/figure-??-{name.replace(' ', '-')}-odd.png")
+        assert path.read_bytes() == image().picture.png, name
+
+
+def test_the_panels_scale_holds_the_highest_catch_of_any_procedure(tmp_path):
+    catches = {"a": 1000.0, "b": 3000.0}
+    folders.write_given(tmp_path, {("m", name): {"catch": np.full((3, 4), catch)} for name, catch in catches.items()})
+    images = report_images(tmp_path, "m")
+    for name, highest in (("catch", 3000), ("removals", 3100)):  # The toy's whales take 100 t.
+        for panel in images[name]().figure().axes:
+            assert panel.get_ylim()[0] == 0 and highest <= panel.get_ylim()[1] < 1.1 * highest
 
 
 def test_files_of_an_earlier_report_go_and_the_users_stay(report):

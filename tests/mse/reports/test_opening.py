@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import mse
 from mse.reports.appendix import run_appendix
 from mse.reports.comparison import comparison
 from mse.reports.document import Bullets, Paragraph, ReportTable, parts
@@ -118,3 +119,50 @@ def test_a_dominated_procedure_is_named(tmp_path):
 def test_robustness_cases_alone_are_not_called_a_reference_set(tmp_path):
     found = findings(tmp_path, {(m, "p"): (0.3, 1000) for m in "xy"}, dict.fromkeys("xy", "robustness"))
     assert "no reference set in this run, so the procedures are judged in operating model x" in words(opening(found))
+
+
+def test_the_headline_says_when_the_most_catch_does_worst(tmp_path):
+    cases = {("base", "a"): (0.6, 1000), ("base", "b"): (0.6, 900), ("iuu", "a"): (0.1, 1000), ("iuu", "b"): (0.4, 700)}
+    found = findings(tmp_path / "worst", cases, {"iuu": "robustness"})
+    assert (
+        "a gives the most catch, 1,000 t a year. Yet of the two it does worst when things go wrong. In iuu it leaves "
+        "the stock at 10.0% of its unfished level, against 40.0% with b."
+    ) in words(opening(found)[:2])
+    scorecard = next(block for block in comparison(found) if getattr(block, "name", "") == "scorecard")
+    assert [" ".join(cell.note.split()) for cell in scorecard.rows[1][1:]] == [
+        "1,000 t 10% | 100%",
+        "700 t 40% | <3.7%",
+    ]
+
+    text = words(opening(findings(tmp_path / "not", cases | {("iuu", "b"): (0.08, 700)}, {"iuu": "robustness"}))[:2])
+    assert "It misses the objectives in 1 of the 2 operating models" in text and "does worst" not in text
+
+
+def test_the_first_figure_and_that_across_models_show_the_results(tmp_path):
+    cases = {("base", "a"): (0.6, 900), ("base", "b"): (0.7, 1000), ("iuu", "a"): (0.3, 800), ("iuu", "b"): (0.4, 700)}
+    found = findings(tmp_path, cases, {"iuu": "robustness"})
+    catch, status, _ = opening(found)[2].image.figure().axes
+    assert [bar.get_width() for bar in catch.patches] == [1000, 900]
+    assert [line.get_xdata()[0] for line in status.lines if line.get_marker() == "X"] == pytest.approx([0.4, 0.3])
+    across = next(block for block in comparison(found) if getattr(block, "name", "") == "across operating models")
+    drawn = [list(line.get_xdata()) for panel in across.image.figure().axes for line in panel.lines]
+    assert [900, 800] in drawn and [1000, 700] in drawn
+
+
+def test_titles_stand_for_names_and_changing_one_reruns_nothing(scenario, tmp_path):
+    long_title = "A constant catch that is set once and for all, whatever becomes of the stock"
+    rules = {"fixed": 100, "other_rule": 200}
+    loaded = scenario(
+        simulation={"years": 2},
+        procedures={name: {"rule": {"type": "constant_catch", "catch": catch}} for name, catch in rules.items()},
+        operating_models={"as_now": {"title": "Base"}, "all_gone": {"role": "robustness", "stock.ssb0": 45_000}},
+    )
+    mse.run(loaded, tmp_path / "run", workers=1, report=False)
+    blocks = {path: path.stat().st_mtime_ns for path in (tmp_path / "run/trajectories.parquet").iterdir()}
+    titles = {"procedures.other_rule.title": long_title, "operating_models.all_gone.title": "A smaller stock"}
+    results = mse.run(mse.load_scenario(loaded, overrides=titles), tmp_path / "run", workers=1, report=False)
+    assert {path: path.stat().st_mtime_ns for path in (tmp_path / "run/trajectories.parquet").iterdir()} == blocks
+    found = Findings(StoredRun(results.folder))
+    text = words([*opening(found), *comparison(found)])
+    assert "“A smaller stock”" in text and "“Base”" in text and "_" not in text
+    assert [label.get_text()[:5] for label in results.plot("trade-offs").legends[0].texts] == ["1. fi", "2. A "]
