@@ -110,8 +110,13 @@ def _opening(result: Assessment, analysis: Analysis, made: list[Check], remark: 
         "Judge the fits to compositions and tags from their figures."
     )
     yield ReportTable("diagnostics", caption, ("Diagnostic", "Standard", "Found", "Verdict"), rows, 2)
-    if cautions := result.warnings[not result.converged :]:
-        yield Bullets([f"Warning: {caution}." for caution in cautions])
+    yield from _warnings(result, of_sensitivities=False)
+
+
+def _warnings(result: Assessment, *, of_sensitivities: bool) -> Blocks:
+    cautions = result.warnings[not result.converged :]
+    if shown := [words for words in cautions if words.startswith("in the sensitivity") == of_sensitivities]:
+        yield Bullets([f"Warning: {words}." for words in shown])
 
 
 def _results(result: Assessment, analysis: Analysis, overlay: Mapping[str, Analysis]) -> Blocks:
@@ -274,6 +279,7 @@ def _sensitivities(contents: Contents, result: Assessment, analyses: Mapping[str
     )
     yield Heading("Sensitivities")
     yield ReportTable("sensitivities", "Each sensitivity, with 95% intervals.", header, rows, 2)
+    yield from _warnings(result, of_sensitivities=True)
     if fitted := {name: each.by_year for name, each in analyses.items() if not each.fit.reason}:
         panels = {LABELS[q]: {name: years[[q]] for name, years in fitted.items()} for q in (size, "depletion")}
         yield Figure("sensitivity paths", "The sensitivities through time.", draw.series(panels))

@@ -16,7 +16,7 @@ from mse.reports.findings import STATUS, Findings
 from mse.reports.glance import at_a_glance
 from mse.reports.wording import count, lower_first, requirement, tolerance, upper_first, verb
 
-# Lists are cut short, so that the page stays one page. The scorecard has the rest.
+# Lists are cut short, so that the summary stays about a page. The scorecard has the rest.
 MOST_NAMES = 4
 MOST_BREAKS = 3
 
@@ -69,6 +69,8 @@ def _answer(found: Findings) -> Text:
     )
     narrow = found.verdict(best).within_error
     rest += ", but it meets them only within Monte Carlo error." if narrow else "."
+    if on_target := [name for name in passing if found.verdict(name).on_target]:
+        rest = f" This counts {found.listing(on_target, MOST_NAMES)}, which {verb(on_target, 'is', 'are')} on target.{rest}"
     lead = [
         Strong(f"{who} {verb(passing, 'meets', 'meet')} the objectives {found.on_basis}."),
         rest,
@@ -79,8 +81,6 @@ def _answer(found: Findings) -> Text:
         rest += (
             f" The most catch with a clear pass is {found.text(clear[0], 'mean_catch')}, from {found.called[clear[0]]}."
         )
-    if on_target := [name for name in passing if found.verdict(name).on_target]:
-        rest += f" This counts {found.listing(on_target, MOST_NAMES)}, which {verb(on_target, 'is', 'are')} on target."
     if len(found.models) > 1:
         robust = [name for name in passing if all(found.verdict(name, model).passes for model in found.models)]
         if robust:
