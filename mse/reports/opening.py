@@ -70,7 +70,7 @@ def _answer(found: Findings) -> Text:
     narrow = found.verdict(best).within_error
     rest += ", but it meets them only within Monte Carlo error." if narrow else "."
     if on_target := [name for name in passing if found.verdict(name).on_target]:
-        rest = f" This counts {found.listing(on_target, MOST_NAMES)}, which {verb(on_target, 'is', 'are')} on target.{rest}"
+        rest += f" This counts {found.listing(on_target, MOST_NAMES)}, which {verb(on_target, 'is', 'are')} on target."
     lead = [
         Strong(f"{who} {verb(passing, 'meets', 'meet')} the objectives {found.on_basis}."),
         rest,
