@@ -64,7 +64,7 @@ def test_the_folder_holds_the_tables_and_is_not_overwritten_unasked(two_estimato
     assert pd.read_csv(out / "estimates.csv", index_col="name")["value"]["ssb0"] == pytest.approx(60_000, rel=1e-3)
     assert pd.read_csv(out / "years.csv")["year"].tolist() == [*YEARS, 2016]
     page = (out / "report.html").read_text(encoding="utf-8")
-    for words in ("The fit converged", "The two estimators", "likelihood profile", "MASE", "120,000"):
+    for words in ("The fit converges", "The two estimators", "likelihood profile", "MASE", "120,000"):
         assert words in page
     with pytest.raises(mse.InputError, match="--overwrite"):
         mse.assess(loaded, "fit", out=out)

@@ -1,5 +1,7 @@
 """What the page of an assessment and the terminal say of a fit."""
 
+from dataclasses import replace
+
 import pandas as pd
 import pytest
 
@@ -10,7 +12,8 @@ from tests.mse.estimators.cases import YEARS, aspm, plain_history
 
 
 def test_prince_edwards_page_opens_with_its_retrospective_failure_and_names_its_quantities(tmp_path):
-    mse.assess(mse.load_scenario("prince-edward"), "aspm", out=tmp_path)
+    contents = replace(mse.load_scenario("prince-edward")._contents, sensitivities={})  # For speed.
+    mse.assess(mse.Scenario(contents), "aspm", out=tmp_path)
     first = pd.read_csv(tmp_path / "tables/table-01-diagnostics.csv", index_col="Diagnostic")
     rho = first.loc["Mohn's rho of spawning biomass"]
     assert float(rho["Found"]) > 0.2 and "Failed" in rho["Verdict"] and "Passed" in first.loc["Convergence", "Verdict"]
