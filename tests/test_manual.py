@@ -105,7 +105,7 @@ def test_the_schema_accepts_the_bundled_scenarios(path):
         {"titel": "x"},
         {"simulation": {"years": 0}},
         {"procedures": {"p": {"rule": {"type": "constant_catch"}}}},
-        {"fleets": {"f": {"depredation": {"later": 0.1}}}},
+        {"fleets": {"f": {"future_iuu": {"later": 0.1}}}},
     ],
 )
 def test_the_schema_refuses_mistakes(change):
