@@ -93,6 +93,7 @@ class Estimator:
             self.settings["length_likelihood"] = "multinomial"
         if self.tags.recaptures:
             self.settings["years_at_liberty"] = self.tags.years_at_liberty
+            self.settings |= {"tags_sexes_alike": True} if self.tags.tags_sexes_alike() else {}
 
     def _add_penalty(self, block: Block) -> None:
         addresses = self.estimation.parameters.listed(block, "parameter")

@@ -25,6 +25,7 @@ class Release:
     gear: Gear
     mortality: float
     fish: list[float]  # By the process's own bins.
+    tags_sexes_alike: bool
 
 
 @dataclass
@@ -89,14 +90,11 @@ class Tags:
         if self.cycle.moment_of_release(process) != self.cycle.moment_of_release(first):
             process.refuse(f"all tags must be released at one point of the year, but {first} comes at another.")
         gear = self.selectivities.pooled(process, "from")
-        if process.choice("compatibility_option", ("casal2", "casal")) == "casal" and sum(map(bool, gear)) > 1:
-            self.configuration.note(
-                "With compatibility_option casal, Casal2 shares each age's tags between the sexes by their numbers. "
-                "Here each age has as many tags, but they are shared as by casal2: by length and selectivity too.",
-                warns=True,
-            )
+        is_casal = process.choice("compatibility_option", ("casal2", "casal")) == "casal"
         if sum(fish):
-            self.releases.append(Release(process, years[0], gear, mortality, fish))
+            self.releases.append(
+                Release(process, years[0], gear, mortality, fish, is_casal and sum(map(bool, gear)) > 1)
+            )
 
     def _add_loss(self, process: Block) -> None:
         groups = self.partition.categories.groups(process, "categories")
@@ -295,6 +293,14 @@ class Tags:
                 )
                 each.detection *= each.scanned.sum() / largest.sum()
             each.scanned = largest
+
+    def tags_sexes_alike(self) -> bool:
+        if odd := [each for each in self.releases if each.tags_sexes_alike != self.releases[0].tags_sexes_alike]:
+            first = self.releases[0].process
+            odd[0].process.refuse(
+                f"either all releases tag both sexes by compatibility_option casal, or none. See {first}."
+            )
+        return self.releases[0].tags_sexes_alike
 
     @property
     def years_at_liberty(self) -> int:

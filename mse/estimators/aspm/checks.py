@@ -112,10 +112,13 @@ def _unused(aspm: AspmSettings, assumptions: Fishery) -> Iterator[str]:
     kinds = {assumptions.compositions[name].type for name in aspm.composition_names(assumptions)}
     multinomial = "age" in kinds or ("length" in kinds and aspm.length_likelihood == "multinomial")
     recruitment = "recruitment" in aspm.estimated(assumptions)
+    tagging = assumptions.tagging if aspm.fits_tags(assumptions) else None
+    pools_sexes = bool(assumptions.age_structured.sexes and tagging and not tagging.by_sex)
     needs = {
         "francis_weighting": (multinomial, "multinomial compositions among the data"),
         "max_francis_multiplier": (aspm.francis_weighting or aspm.max_francis_multiplier == 1, "francis_weighting"),
         "tags_by_release": (aspm.fits_tags(assumptions), "tags among the data"),
+        "tags_sexes_alike": (pools_sexes, "a stock with sexes, and tags that are not by sex among the data"),
         "years_at_liberty": (aspm.fits_tags(assumptions), "tags among the data"),
         "standardise_strengths": (recruitment, "recruitment to be estimated"),
         "standardise_years": (recruitment, "recruitment to be estimated"),

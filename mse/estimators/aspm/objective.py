@@ -109,7 +109,7 @@ def new_problem(model: Model, data: FitData, keys: Keys, key_entries: Entries) -
     ]
     derivatives, (*d, d_values, d_keys) = carved(shapes, dtype)
     tag_shapes |= dict.fromkeys(("expected", "d_expected"), tags.recaptured.shape)
-    tag_shapes |= {"open_to_tagging": tags.released.shape, "pool": (cells,)}
+    tag_shapes |= {"open_to_tagging": tags.released.shape, "pool": (cells,), "uneven": (years, cells)}
     samples, sample_classes = data.compositions.observed.shape
     sources = len(data.compositions.sources)
     by_sample = [(samples, sample_classes), (samples,), (sources,), (sample_classes,), (cells,), (cells,)]

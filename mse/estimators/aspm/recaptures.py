@@ -11,6 +11,7 @@ import numpy as np
 
 from mse.estimators.aspm.classes import Keys, classify, key_reverse, unclassify
 from mse.estimators.aspm.predictions import select
+from mse.estimators.aspm.tag_sexes import even_out, even_out_reverse
 from operating_models.population.dynamics import CAP, TINY, Population, Trajectory, survive
 from operating_models.population.reverse import Derivatives, Selection, select_reverse, survive_reverse
 from operating_models.support.bundles import bundle
@@ -40,6 +41,7 @@ class TagData(NamedTuple):
     scan: tuple[int, int, int]  # The first way, the end of the ways, and the moment.
     is_binomial: bool
     delta: float
+    tags_sexes_alike: bool
 
 
 @bundle
@@ -48,6 +50,7 @@ class TagFits(NamedTuple):
     selection: Floats  # (way, year, cell)
     open_to_tagging: Floats  # (release, class)
     joining: Floats  # (year, cell): releases, as the numbers at the year's start that would leave as many
+    uneven: Floats  # (year, cell): those, before the sexes are tagged alike
     scannable: Floats  # (year, class)
     at_large: Floats  # (row + 1, cell), at the year's start
     d_expected: Floats  # (row, class)
@@ -81,6 +84,8 @@ def predict_recaptures(
             _in_classes(population, trajectory, keys, data, fits, year, data.scan, UNTAGGED, numbers, scannable)
     for release in range(len(data.releases)):
         _release(population, trajectory, keys, data, fits, release)
+    for year in range(data.rows[0].year, len(data.scanned) if data.tags_sexes_alike else 0):
+        even_out(population, trajectory, year, data.release_moment, fits.joining[year], fits.uneven[year])
     for number in range(len(data.rows)):
         row, at_large, expected = data.rows[number], fits.at_large[number], fits.expected[number]
         if row.is_first:
@@ -134,6 +139,8 @@ def predict_recaptures_reverse(
                 _in_classes_reverse(
                     population, trajectory, keys, fits, year, data.scan[2], key, tagged, d, d_tags, d_keys
                 )
+    for year in range(data.rows[0].year, len(data.scanned) if data.tags_sexes_alike else 0):
+        even_out_reverse(population, trajectory, year, data.release_moment, fits.uneven[year], d, d_tags.joining[year])
     # The untagged fish are sampled for each release, and then for each year's scanning.
     releases, first_year = len(data.releases), data.rows[0].year
     for sample in range(releases + (len(data.scanned) - first_year if data.is_binomial else 0)):

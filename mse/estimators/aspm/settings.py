@@ -92,6 +92,8 @@ class AspmSettings(Sampled):
     """Fit each release year's recaptures apart, as Casal2 does, rather than each year's total, as Brandão does."""
     years_at_liberty: Years | None = None
     """Fit recaptures only this many years after release. It implies `tags_by_release`, as `tagging.mixing` does."""
+    tags_sexes_alike: Flag = False
+    """Take the same share of both sexes of an age to be tagged, as Casal2 does with `compatibility_option casal`."""
     recent_years: Whole = 7
     """The last so many year classes are not estimated: their strength is 1, and projections redraw them."""
     first_recruitment_year: Year | None = None

@@ -91,6 +91,7 @@ class TagAssembler:
             scan=(*ways(views.scanned if self.is_fitted else None), views.scan_moment),
             is_binomial=self.tagging.by == "length",
             delta=self.aspm.delta.get("tags", 0.0),
+            tags_sexes_alike=self.aspm.tags_sexes_alike,
         )
 
     def _rows(self, tags: TagSeries, cohorts: Integers, weight: Floats, last: int) -> tuple[np.ndarray, Floats]:

@@ -139,7 +139,6 @@ def test_what_would_change_the_model_is_refused(imported, changes, more, message
             {"Longline sex=male LonglineMale 0.9": "Longline sex=male LonglineMale 0.01"},
             "In 20.*2024 the catch .*u_max",
         ),
-        ({"initial_mortality 0.1": "initial_mortality 0.1\ncompatibility_option casal"}, "shares each age's tags"),
         ({"tag_loss_type single": "tag_loss_type double"}, "Double tags are lost continuously"),
         ({"Version: v23.07": "Version: v22.09"}, "v22.09 put the tagged fish"),
     ],

@@ -118,6 +118,11 @@ def test_other_ways_to_write_the_same_model(imported, invented, spelling):
     assert_same(result, invented, priors if "simplex" in spelling else 0.0)
 
 
+def test_casals_one_tagging_rate_for_both_sexes(imported):
+    model = Invented(one_tagging_rate=True)
+    assert_same(imported({"n 1500": "n 1500\ncompatibility_option casal"}, model=model), model)
+
+
 def test_dispersion_by_year_weights_each_years_recaptures(imported):
     head = "male.2022+female.2022\ntagged_selectivities LonglineMale LonglineFemale\ndetection 0.98\ndispersion"
     first, second, both = (

@@ -206,6 +206,7 @@ def test_gradient_with_time_steps_and_casal2s_likelihoods_and_priors(scenario, s
         "delta": {"ages": 0.01, "tags": 0.001},
         "standardise_years": [2003, 2011],
         "strength_priors": strength_priors,
+        "tags_sexes_alike": strength_priors == "raw",
         "strength_average": {"multiplier": 10},
         "strength_smoothing": {"multiplier": 5, "order": 2, "years": [2001, 2008]},
     }
