@@ -2,53 +2,20 @@
 
 import tempfile
 import warnings
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
+from mse.casal2.imported import Imported, proof_page
 from mse.casal2.model import Model, Outputs
 from mse.casal2.outputs import Log, read_parameters, read_samples
 from mse.casal2.proof import TOTAL, Proof, prove
 from mse.casal2.writing import PROOF, scenario_files
 from mse.errors import InputError, warn
 from mse.estimators.fitting.fit import NoData
-from mse.reports.casal2 import proof_page, ssb_figure, verdict
-from mse.reports.notebook import Displayed, Images, Parts
 from mse.scenario.loader import contents_of
 from mse.storage import outputs as storage
 from operating_models.population.dynamics import CAP
-
-
-@dataclass(frozen=True)
-class Imported(Displayed):
-    """A Casal2 model that has been imported, from `mse.import_casal2`."""
-
-    folder: Path
-    """The scenario."""
-    values_from: str
-    """Where the parameters' values come from."""
-    ssb: pd.DataFrame
-    """By year, `ours` and `casal2`, which is NaN without a log."""
-    terms: pd.DataFrame
-    """The same for each part of the objective."""
-    objective: float
-    """By our model at the imported values, on Casal2's scale."""
-    likelihood: dict[str, float]
-    """The same for each observation, by Casal2's label."""
-    draws: int
-    """How many MCMC draws the operating models start from."""
-    differences: tuple[str, ...]
-    """Where the two models' figures disagree."""
-    notes: tuple[str, ...]
-    """Where our model only approximates Casal2's."""
-
-    def _parts(self) -> Parts:
-        return [verdict(self), *self.differences, self.terms]
-
-    def _images(self) -> Images:
-        return {"ssb": lambda: ssb_figure(self.ssb)}
 
 
 def import_casal2(

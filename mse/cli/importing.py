@@ -24,9 +24,9 @@ def import_casal2(
 ) -> None:
     """Turn a Casal2 assessment into a scenario, and compare the two."""
     import mse
+    from mse.casal2.imported import verdict
     from mse.casal2.writing import PROOF
     from mse.cli.options import announce_compiling
-    from mse.reports.casal2 import verdict
 
     announce_compiling()
     result = mse.import_casal2(

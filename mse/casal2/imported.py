@@ -1,8 +1,9 @@
-"""The page that sets an imported model beside Casal2's own results."""
+"""An imported model, and the page that sets it beside Casal2's own results."""
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
+from pathlib import Path
 
 import pandas as pd
 from matplotlib.figure import Figure as Canvas
@@ -10,18 +11,46 @@ from matplotlib.ticker import MaxNLocator
 
 from mse.reports.document import Block, Bullets, Document, Figure, Heading, Paragraph, ReportTable
 from mse.reports.html import render_html
+from mse.reports.notebook import Displayed, Images, Parts
 from mse.reports.style import GREY, PALETTE, new_figure, plot
 
-if TYPE_CHECKING:
-    from mse.casal2.importing import Imported
+
+@dataclass(frozen=True)
+class Imported(Displayed):
+    """A Casal2 model that has been imported, from `mse.import_casal2`."""
+
+    folder: Path
+    """The scenario."""
+    values_from: str
+    """Where the parameters' values come from."""
+    ssb: pd.DataFrame
+    """By year, `ours` and `casal2`, which is NaN without a log."""
+    terms: pd.DataFrame
+    """The same for each part of the objective."""
+    objective: float
+    """By our model at the imported values, on Casal2's scale."""
+    likelihood: dict[str, float]
+    """The same for each observation, by Casal2's label."""
+    draws: int
+    """How many MCMC draws the operating models start from."""
+    differences: tuple[str, ...]
+    """Where the two models' figures disagree."""
+    notes: tuple[str, ...]
+    """Where our model only approximates Casal2's."""
+
+    def _parts(self) -> Parts:
+        return [verdict(self), *self.differences, self.terms]
+
+    def _images(self) -> Images:
+        return {"ssb": lambda: ssb_figure(self.ssb)}
 
 
-def proof_page(result: "Imported", name: str) -> bytes:
+def proof_page(result: Imported, name: str) -> bytes:
     subtitle = f"{name}, with values from {result.values_from}"
     return render_html(Document("Our model beside Casal2's", subtitle, list(_blocks(result))))
 
 
-def verdict(result: "Imported") -> str:
+def verdict(result: Imported) -> str:
     ssb = (result.ssb["ours"] / result.ssb["casal2"] - 1).abs().max()
     term = (result.terms["ours"] - result.terms["casal2"]).iloc[:-1].abs().max()
     gaps = [f"SSB is within {ssb:.4%} of Casal2's in every year"] * math.isfinite(ssb)
@@ -31,7 +60,7 @@ def verdict(result: "Imported") -> str:
     return f"The models {'may differ' if result.differences else 'agree'}: {', and '.join(gaps)}."
 
 
-def _blocks(result: "Imported") -> Iterator[Block]:
+def _blocks(result: Imported) -> Iterator[Block]:
     yield Paragraph(verdict(result), "finding")
     if result.differences:
         yield Bullets(result.differences)
