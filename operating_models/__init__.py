@@ -1,1 +1,1 @@
-"""The true replicate: biology, population dynamics, removals, equilibria and pseudo-data. Internal."""
+"""The truth: biology, population dynamics, removals, equilibria and pseudo-data. Internal."""

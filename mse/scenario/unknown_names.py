@@ -1,10 +1,12 @@
 """Names that refer to nothing. They are looked for in the file as written, so that other mistakes cannot hide them."""
 
 from collections.abc import Iterable, Iterator
+from difflib import get_close_matches
 from typing import Any
 
 from harvest_rules.rule import RULES
 from mse.errors import suggest
+from mse.estimators.aspm.settings import GROUPS
 from mse.performance.statistics import METRICS
 from mse.scenario.merging import is_whole
 
@@ -47,6 +49,12 @@ def in_fishery(document: dict[str, Any]) -> Iterator[str]:
 
 def in_evaluation(document: dict[str, Any]) -> Iterator[str]:
     estimators, indices = table(document.get("estimators")), table(document.get("indices"))
+    for name, estimator in estimators.items():
+        words = table(estimator).get("estimate") if table(estimator).get("type") == "aspm" else None
+        for number, word in enumerate(map(str, words if isinstance(words, list) else ()), 1):
+            # A parameter's own name is checked later, when the fishery has been read.
+            if not any(group in word for group in GROUPS) and get_close_matches(word, GROUPS, cutoff=0.85):
+                yield f"estimators.{name}.estimate[{number}]: cannot be '{word}'. {suggest(word, GROUPS)}"
     for name, procedure in table(document.get("procedures")).items():
         yield from refers(f"procedures.{name}.estimator", table(procedure).get("estimator"), estimators, "estimator")
         rule = table(table(procedure).get("rule"))

@@ -29,7 +29,7 @@ def aspm(**settings):
 
 
 def observed(scenario, replicate=1):
-    """The belief, one replicate's replicate, and its past as an estimator sees it."""
+    """The assumptions, one replicate, and its past as an estimator sees it."""
     contents = scenario._contents
     assumptions = contents.base_case.assumptions
     truth = operating_model(contents, contents.case(scenario.operating_models[0]), 1).replicate(Streams(1, replicate))

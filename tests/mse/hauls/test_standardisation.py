@@ -29,10 +29,10 @@ def one_thread():
 
 
 @pytest.mark.parametrize(("world", "settings"), MODELS.values(), ids=MODELS)
-def test_planted_years_and_depredation_lie_within_honest_intervals(replicate, settings):
+def test_planted_years_and_depredation_lie_within_honest_intervals(world, settings):
     errors, covered, nominal = [], [], []
     for seed in range(16):
-        logbook = simulate(seed, lines=5, **replicate)
+        logbook = simulate(seed, lines=5, **world)
         result, truth = standardise(logbook.hauls, **settings), logbook.truth.reset_index()
         errors.append(np.log(result.indices["value"] / truth["index"]) / result.indices["se"])
         covered.append(truth["depredation"].between(result.depredation["lower"], result.depredation["upper"]).mean())

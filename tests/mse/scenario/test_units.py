@@ -1,11 +1,13 @@
 """Values in the wrong unit, and values that would exhaust memory, are refused by name."""
 
+import math
 import re
 
 import pytest
 
 import mse
 from mse.scenario.merging import merge
+from operating_models.population.dynamics import FISHED, YEAR_END
 from tests.fishery import AGES, CPUE
 
 pytestmark = pytest.mark.filterwarnings("ignore::mse.InputWarning")
@@ -104,7 +106,8 @@ def test_without_tags_the_unit_of_weight_changes_no_biomass_so_is_only_doubted(s
 def test_a_stock_whose_years_count_from_one_can_have_schedules(scenario_file):
     stock = {"first_year": 1, "natural_mortality": {"1": 0.13, "5": 0.2}}
     loaded = mse.load_scenario(scenario_file(data=None), overrides={"stock": stock})
-    assert loaded._contents.base_case.fishery.biology.population.natural_mortality[2] == pytest.approx(0.165)
+    population = loaded._contents.base_case.fishery.biology.population
+    assert population.survival[population.epoch[2], YEAR_END, FISHED] == pytest.approx(math.exp(-0.165))
 
 
 def test_a_schedule_that_misses_the_fishery_is_announced(scenario):
