@@ -4,20 +4,25 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 LOWEST ?= .venv/lowest
 
-.PHONY: demo test test-lowest bench manual docs constraints
+.PHONY: demo test checks kernels test-lowest bench manual docs constraints
 
 demo: $(INSTALLED)
 	$(BIN)/mse run south-georgia --out runs/demo --overwrite --replicates 100 \
 		--operating-model base --operating-model low_recruitment_and_iuu \
 		--procedure constant_catch --procedure cpue_rule --procedure ccamlr
 
-test: manual
+test: $(INSTALLED)
+	$(MAKE) --jobs 2 kernels checks
+	$(BIN)/pytest -q -n 2 --dist loadfile
+
+checks: manual
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+kernels: $(INSTALLED)
 	$(BIN)/python -m tests.compile
-	$(BIN)/pytest -q -n 2 --dist loadfile
 
 # The tests on the lowest version of each library that pyproject.toml allows. Those need the oldest Python too.
 test-lowest:

@@ -147,6 +147,7 @@ def test_with_an_unfished_isolated_30_percent_a_fit_to_tags_is_30_percent_low(sc
     assert errors.to_dict() == pytest.approx({"even": 0.0, "refuge": -0.3}, abs=0.005)
 
 
+@pytest.mark.filterwarnings("ignore:.*aspm_mcmc is not used")
 def test_an_operating_model_adds_areas_and_unseen_fish_to_a_fit():
     spatial = {
         "areas": ISOLATED,
