@@ -45,7 +45,7 @@ def announce_compiling() -> None:
         def on_start(self, _: Any) -> None:
             if not self.announced:
                 self.announced = True
-                note("Compiling the numerical kernels. This happens once, and takes up to a minute.")
+                note("Compiling the numerical kernels. This happens once, and takes a minute or so.")
 
         def on_end(self, _: Any) -> None:
             pass

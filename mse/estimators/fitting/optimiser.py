@@ -69,14 +69,14 @@ class Optimum:
     @cached_property
     def derived_errors(self) -> Floats:
         """The standard errors of the objective's derived quantities."""
-        return np.sqrt(((self.search.jacobian.T @ self.root_covariance) ** 2).sum(axis=1))
+        return self.standard_errors(self.search.jacobian)
 
     @cached_property
     def root_covariance(self) -> Floats:
         """R with RR' the inverse Hessian; upper triangular."""
         from scipy.linalg.lapack import dtrtri
 
-        return np.tril(dtrtri(self.search.factor, lower=True)[0]).T * self.search.free[:, None]
+        return dtrtri(self.search.factor, lower=True)[0].T * self.search.free[:, None]
 
     def draws(self, generator: np.random.Generator, count: int, centre: Floats) -> Floats:
         """From the normal approximation, (draw, parameter), kept within the bounds."""
