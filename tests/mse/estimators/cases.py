@@ -10,10 +10,12 @@ from mse.estimators.aspm.data import Assembler
 from operating_models.observations import SOURCES
 from operating_models.sampling.observer import Observer
 from operating_models.support.streams import Streams
+from tests.fishery import CPUE
 
 YEARS, AGES = np.arange(2001, 2016), np.arange(1, 26)
 CATCH = np.array([500, 1500, 2500] + [3000] * 12, dtype=float)
 STEADY = {"recruitment": {"sigma": 0.0}}
+EXACT = {"cpue": CPUE["cpue"] | {"sigma": 0.0}}
 BINS = {"first": 40, "last": 130, "width": 10}
 LENGTHS = {"lengths": {"type": "length", "sample_size": 300, "bins": BINS}}
 PRIORS = {

@@ -10,6 +10,7 @@ from tests.fishery import CPUE
 from tests.mse.estimators.cases import (
     AGES,
     CATCH,
+    EXACT,
     LENGTHS,
     STEADY,
     YEARS,
@@ -21,7 +22,6 @@ from tests.mse.estimators.cases import (
 )
 
 pytestmark = pytest.mark.filterwarnings("ignore::mse.InputWarning")
-EXACT = {"cpue": CPUE["cpue"] | {"sigma": 0.0}}
 EXACT_AGES = {"ages": {"type": "age", "sample_size": 10**8}}
 EXACT_LENGTHS = {"lengths": LENGTHS["lengths"] | {"sample_size": 10**8}}
 STRENGTHS = {"year": YEARS, "strength": [1, 2.0, 0.5, 1.4, 0.6, 0.8, 1.5, 0.2] + [1] * 7}

@@ -10,6 +10,7 @@ from tests.fishery import CPUE
 from tests.mse.estimators.cases import (
     AGES,
     CATCH,
+    EXACT,
     QUICK,
     STEADY,
     YEARS,
@@ -23,7 +24,6 @@ from tests.mse.estimators.test_aspm_likelihoods import agrees, proportions
 from tests.operating_models.test_sexes import BY_LENGTH, FLEETS, STOCK, plain_stock
 
 pytestmark = pytest.mark.filterwarnings("ignore::mse.InputWarning")
-EXACT = {"cpue": CPUE["cpue"] | {"sigma": 0.0}}
 
 
 def test_compositions_by_sex_are_one_multinomial_over_both(scenario):
