@@ -14,8 +14,8 @@ from operating_models.population.projection import Ensemble
 from operating_models.support.compiled import Floats, Integers
 from operating_models.support.streams import Streams
 
-# From each draw's past strengths (draw, year) and a number of years, the strengths of those years (draw, year).
-Recruiter = Callable[[Floats, int], Floats]
+# The strengths (draw, year) of so many draws and years to come. It may ask for each draw's past ones, (draw, year).
+Recruiter = Callable[[int, int, Callable[[], Floats]], Floats]
 
 
 class NoAdvice(Exception):

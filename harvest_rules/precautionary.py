@@ -1,7 +1,7 @@
 """CCAMLR's two criteria, and the search for the greatest catch that meets them."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Annotated, Literal
@@ -10,13 +10,16 @@ import numpy as np
 from pydantic import Field
 
 from harvest_rules.knowledge import NoAdvice, Recruiter
+from harvest_rules.quantiles import quantile, secant_root
 from harvest_rules.rule import index_problems
 from harvest_rules.survey_recruitment import RECENT_YEARS, implied_strengths, recent_mean
 from operating_models.fishery import Fishery
 from operating_models.population.projection import Projection
-from operating_models.support.compiled import Floats, Integers
+from operating_models.support.compiled import Floats, Integers, kernel
+from operating_models.support.dice import standard_normals
+from operating_models.support.lanes import exp
 from operating_models.support.settings import Count, Probability, Years, settings
-from operating_models.support.streams import autocorrelate, mean_one
+from operating_models.support.streams import autocorrelate
 
 MAX_HORIZON = 100
 MOST_NUMBERS = 110_000_000  # Over all draws, which keeps a process under 1 GB.
@@ -72,17 +75,19 @@ class Criteria:
     def recruiter(
         self, generator: np.random.Generator, mean: float | Floats, sigma: float, correlation: float
     ) -> Recruiter:
-        def recruit(past: Floats, years: int) -> Floats:
-            past = past[:, -self.recruitment_years :] if self.recruitment_years else past
-            if self.uses_past and past.shape[1] < 2:
-                raise NoAdvice(f"recruitment cannot be {self.recruitment} from under two past year classes")
-            if self.recruitment == "resampled":
-                picks: Integers = generator.integers(past.shape[1], size=(len(past), years))
-                return np.take_along_axis(past, picks, axis=1)
-            normals = autocorrelate(generator.standard_normal((len(past), years)), correlation)
-            if not self.uses_past:
-                return mean * mean_one(normals, sigma)
-            return mean * mean_one(normals, np.log(np.maximum(past, 1e-3)).std(axis=1, ddof=1, keepdims=True))
+        def recruit(draws: int, years: int, past_strengths: Callable[[], Floats]) -> Floats:
+            spread: float | Floats = sigma
+            if self.uses_past:
+                past = past_strengths()[:, -(self.recruitment_years or 0) :]
+                if past.shape[1] < 2:
+                    raise NoAdvice(f"recruitment cannot be {self.recruitment} from under two past year classes")
+                if self.recruitment == "resampled":
+                    picks: Integers = generator.integers(past.shape[1], size=(draws, years))
+                    return np.take_along_axis(past, picks, axis=1)
+                spread = np.log(np.maximum(past, 1e-3)).std(axis=1, ddof=1, keepdims=True)
+            strengths = autocorrelate(standard_normals(generator, (draws, years)), correlation)
+            _to_lognormal(strengths, *(np.full((draws, 1), each) for each in (mean, spread)))
+            return strengths
 
         return recruit
 
@@ -94,6 +99,15 @@ class Criteria:
             f"{self.escapement_level:.0%} of SSB0 and a {self.depletion_probability:.0%} chance of being below "
             f"{self.depletion_level:.0%} {when}, with {recent if self.index else f'{self.recruitment} recruitment'}"
         )
+
+
+@kernel
+def _to_lognormal(normals: Floats, mean: Floats, sigma: Floats) -> None:
+    """`mean` × exp(σε − σ²/2), in place. The last two are (draw, 1)."""
+    for draw in range(len(normals)):
+        level, spread = mean[draw, 0], sigma[draw, 0]
+        for year in range(normals.shape[1]):
+            normals[draw, year] = level * exp(spread * (normals[draw, year] - spread / 2))
 
 
 @dataclass(frozen=True)
@@ -115,7 +129,7 @@ class LimitSearch:
         probabilities = self._probabilities[criteria]
         for turn in range(1000):
             now = level, self._margins(level)[criteria]
-            if min(map(_quantile, now[1], probabilities)) >= 0:
+            if min(map(quantile, now[1], probabilities)) >= 0:
                 passes = level
             else:
                 fails = level
@@ -124,7 +138,7 @@ class LimitSearch:
             if fails - passes <= TOLERANCE * passes:
                 return (passes + fails) / 2
             root = (
-                min(map(partial(_secant_root, before[0], level), before[1], now[1], probabilities))
+                min(map(partial(secant_root, before[0], level), before[1], now[1], probabilities))
                 if before
                 else math.nan
             )
@@ -155,33 +169,3 @@ def _next_level(passes: float, fails: float, turn: int) -> float:
     if fails == math.inf:
         return passes * (10.0 if turn else 1.03)
     return (passes + fails) / 2 if passes >= 0 else fails / 1.03 if turn == 0 else 0.0
-
-
-def _secant_root(before: float, level: float, then: Floats, now: Floats, probability: float) -> float:
-    """Where a quantile of the lines through each draw's margins, `then` and `now`, is 0. Infinite if it never falls."""
-    slopes, step = (now - then) / (level - before), 0.0
-    for _ in range(6):
-        margins = now + step * slopes
-        below, above, way = _either_side(margins, probability)
-        slope = slopes[below] + way * (slopes[above] - slopes[below])
-        margin = margins[below] + way * (margins[above] - margins[below])
-        if slope >= 0:
-            return math.inf if margin >= 0 else -math.inf
-        step -= margin / slope
-        if abs(margin / slope) < 1e-9 * level or abs(step) > level:
-            break
-    return float(level + step)
-
-
-def _either_side(values: Floats, probability: float) -> tuple[int, int, float]:
-    """The two draws that a quantile lies between, and how far it is from the first to the second."""
-    position = probability * (len(values) - 1)
-    ranks = math.floor(position), math.ceil(position)
-    order = values.argpartition(ranks)
-    return order[ranks[0]], order[ranks[1]], position - ranks[0]
-
-
-def _quantile(values: Floats, probability: float) -> float:
-    """As `np.quantile`, whose overhead would be a third of a projection's time."""
-    below, above, way = _either_side(values, probability)
-    return float(values[below] + way * (values[above] - values[below]))

@@ -76,14 +76,8 @@ class TagSeries:
     _details: TagDetails | None = None
 
     def until(self, end: int) -> "TagSeries":
-        return replace(
-            self,
-            released=self.released[:end],
-            recaptured=self.recaptured[:end, :end],
-            scanned=self.scanned[:end],
-            observed=self.observed[:end],
-            by_sex=self.by_sex and self.by_sex.until(end),
-        )
+        by_year = self.released[:end], self.recaptured[:end, :end], self.scanned[:end], self.observed[:end]
+        return TagSeries(*by_year, self.by_sex and self.by_sex.until(end), self._details)
 
     def _live_releases(self, year: int, usual_mortality: float) -> float:
         """The fish released in `year` that tagging did not kill."""

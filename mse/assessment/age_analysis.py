@@ -10,7 +10,7 @@ import pandas as pd
 from mse.assessment.analysis import Analysis, Quantities
 from mse.assessment.description import msy_by_fleet
 from mse.estimators.aspm.fit import AspmFitter
-from mse.estimators.aspm.objective import FIRST_INDEX, PRIORS, SHORTFALL, STRENGTH_PENALTIES, TAGS
+from mse.estimators.aspm.problem import FIRST_INDEX, PRIORS, SHORTFALL, STRENGTH_PENALTIES, TAGS
 from mse.estimators.aspm.result import AspmFit
 from mse.estimators.aspm.search import evaluate, mpd_from, scattered_starts
 from mse.estimators.estimator import NORMAL_95
@@ -45,7 +45,7 @@ class AgeAnalysis(Analysis[AspmFit]):
                 trajectory.unfished[R0] / self.assumptions.records.indices[name].values[assembled.indexed_years][0]
             )
         for index, name in enumerate(assembled.index_names):
-            first[f"q_{name}"] = np.exp(assembled.problem.indices.log_q[index])
+            first[f"q_{name}"] = np.exp(assembled.problem.fits.indices.log_q[index])
             for year in fit.settings.separate_q_years.get(name, ()):
                 at = year - self.years[0]
                 if self.assumptions.records.indices[name].values[at] > 0:
@@ -86,7 +86,7 @@ class AgeAnalysis(Analysis[AspmFit]):
         assembled, problem = self.fit.assembled, self.fit.assembled.problem
         evaluate(assembled, self.fit.x)
         names = [*assembled.index_names, *assembled.composition_names]
-        variances = np.r_[problem.indices.extra_variance, problem.compositions.variance]
+        variances = np.r_[problem.fits.indices.extra_variance, problem.fits.variance]
         are_found = np.r_[
             assembled.data.indices.sources["finds_variance"], assembled.data.compositions.sources["is_lognormal"]
         ]
@@ -102,7 +102,7 @@ class AgeAnalysis(Analysis[AspmFit]):
     def likelihood(self, x: Floats | None = None) -> pd.Series:
         """Each part of the negative log-likelihood, without its constants; at the mode by default."""
         assembled, x = self.fit.assembled, self.fit.optimum.x if x is None else x
-        total, parts = evaluate(assembled, x), assembled.problem.parts
+        total, parts = evaluate(assembled, x), assembled.problem.fits.parts
         priors = assembled.data.penalties.priors
         others = np.ones(len(x), dtype=bool)
         others[assembled.layout.builders.strength[assembled.layout.year_classes]] = False
@@ -124,7 +124,7 @@ class AgeAnalysis(Analysis[AspmFit]):
     def index_fits(self) -> pd.DataFrame:
         assembled, frames = self.fit.assembled, []
         evaluate(assembled, self.fit.x)
-        data, fits = assembled.data.indices, assembled.problem.indices
+        data, fits = assembled.data.indices, assembled.problem.fits.indices
         for index, name in enumerate(assembled.index_names):
             is_fitted = data.weight[index] > 0
             variance = np.where(
@@ -142,7 +142,7 @@ class AgeAnalysis(Analysis[AspmFit]):
         """`source, kind, year, bin, observed, expected, residual`: proportions, and the residual in standard errors."""
         assembled, frames = self.fit.assembled, []
         evaluate(assembled, self.fit.x)
-        data, fits = assembled.data.compositions, assembled.problem.compositions
+        data, fits, proportions = assembled.data.compositions, assembled.problem.fits, assembled.proportions()
         for name, source, variance in zip(assembled.composition_names, data.sources, fits.variance, strict=True):
             rows, classes = slice(source["first"], source["end"]), self.assumptions.composition_keys[name].classes
             samples, bins = data.samples[rows], len(classes.edges)
@@ -150,7 +150,7 @@ class AgeAnalysis(Analysis[AspmFit]):
             for first, sex in zip(range(0, source["classes"], bins), SEXES, strict=False):
                 observed, expected = (
                     data.observed[rows, first : first + bins],
-                    fits.expected[rows, first : first + bins],
+                    proportions[rows, first : first + bins],
                 )
                 columns = {
                     "source": f"{name} ({sex})" if source["classes"] > bins else name,
@@ -168,12 +168,12 @@ class AgeAnalysis(Analysis[AspmFit]):
 
     def tag_fits(self) -> pd.DataFrame:
         """`year, observed, expected, residual`: the recaptures that were fitted, and Pearson's residual."""
-        data, fits = self.fit.assembled.data.tags, self.fit.assembled.problem.tags
+        data, fits = self.fit.assembled.data.tags, self.fit.assembled.problem.fits
         evaluate(self.fit.assembled, self.fit.x)
         if not (fitted := data.rows["weight"] > 0).any():
             return pd.DataFrame()
         year = data.rows["year"]
-        expected = fits.expected * data.scanned[year] if data.is_binomial else fits.expected
+        expected = fits.recaptures * data.scanned[year] if data.is_binomial else fits.recaptures
         columns = {"year": self.years[year], "observed": data.recaptured.sum(axis=1), "expected": expected.sum(axis=1)}
         totals = pd.DataFrame(columns)[fitted].groupby("year", as_index=False).sum()
         return totals.assign(residual=(totals["observed"] - totals["expected"]) / np.sqrt(totals["expected"] + 1e-9))

@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from mse.errors import listing, suggest, warn
-from mse.estimators.aspm.data import Assembled, Assembler
+from mse.estimators.aspm.assembler import Assembler
+from mse.estimators.aspm.data import Assembled
 from mse.estimators.aspm.fit import AspmFitter
 from mse.estimators.aspm.result import AspmFit, start_at
 from mse.estimators.aspm.settings import AspmSettings

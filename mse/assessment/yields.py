@@ -157,16 +157,18 @@ def _project(
         generator, correlation = Streams(seed, 0).generator("yield"), fishery.year_classes.correlation
         mean = drawn.get("mean", typical.mean_strength)
         past = drawn["strengths"][:, :history][:, model.seen_year_classes()]
-        future = criteria.recruiter(generator, mean, fishery.year_classes.sigma[history], correlation)(past, years)
+        future = criteria.recruiter(generator, mean, fishery.year_classes.sigma[history], correlation)(
+            len(past), years, lambda: past
+        )
     population = (
         populations[0] if populations else window(typical.population, history - lag, history + years, every_fleet)
     )
+    unfished, numbers, recent_ssb = (packed(drawn[name]) for name in ("unfished", "numbers", "past_ssb"))
     ensemble = Ensemble(
         population=population,
         fleets=every_fleet,
         tables=Tables.of_draws(populations) if populations else Tables.shared(population),
-        starts=Starts(*map(packed, (drawn["unfished"], drawn["numbers"], drawn["past_ssb"], future))),
-        draws=draws,
+        starts=Starts(unfished, numbers, recent_ssb, np.ascontiguousarray(future)),
     )
     projection = Projection(ensemble, drawn["fixed"], drawn["per_limit"], shares)
     return projection, float(np.median(drawn["unfished"][:, SSB0])), int(drawn["redraws"].sum())

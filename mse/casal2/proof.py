@@ -10,12 +10,13 @@ import pandas as pd
 from mse.casal2.model import Model
 from mse.casal2.outputs import Log
 from mse.casal2.writing import ESTIMATOR
-from mse.estimators.aspm.data import Assembled, Assembler
-from mse.estimators.aspm.objective import FIRST_INDEX, PRIORS, SHORTFALL, STRENGTH_PENALTIES, TAGS
+from mse.estimators.aspm.assembler import Assembler
+from mse.estimators.aspm.data import Assembled
+from mse.estimators.aspm.problem import FIRST_INDEX, PRIORS, SHORTFALL, STRENGTH_PENALTIES, TAGS
 from mse.estimators.aspm.search import evaluate, mpd_from
 from mse.estimators.aspm.settings import AspmSettings
 from mse.scenario.scenario import Contents
-from operating_models.population.dynamics import CAP, R0
+from operating_models.population.dynamics import CAP, R0, before_the_cap
 from operating_models.support.compiled import Floats
 
 SSB_TOLERANCE = 0.002
@@ -62,7 +63,7 @@ def prove(model: Model, contents: Contents) -> Proof:
     x = _imported_point(model, assembled)
     likelihoods = _tag_scores(model, assembled, x)
     evaluate(assembled, x)
-    parts, trajectory = assembled.problem.parts, assembled.problem.model.trajectory
+    parts, trajectory = assembled.problem.fits.parts, assembled.problem.model.trajectory
     sources = model.observations.indices | model.observations.compositions
     for index, name in enumerate([*assembled.index_names, *assembled.composition_names], FIRST_INDEX):
         label = sources[name].observation.label
@@ -81,7 +82,7 @@ def prove(model: Model, contents: Contents) -> Proof:
         likelihoods=_beside(ours, reported),
         others=_beside(others, reported_others),
         ssb_per_recruit=math.exp(x[0]) / trajectory.unfished[R0],
-        cautions=tuple(_cautions(model, trajectory.uncapped[: len(years)].max(axis=1))),
+        cautions=tuple(_cautions(model, before_the_cap(trajectory)[: len(years)].max(axis=1))),
     )
 
 
@@ -108,7 +109,7 @@ def _tag_scores(model: Model, assembled: Assembled, x: Floats) -> dict[str, floa
         own = {pair: each for pair, each in model.tags.recaptures.items() if each.observation is block}
         rows["weight"] = weights * [pair in own for pair in pairs]
         evaluate(assembled, x)
-        scores[block.label] = assembled.problem.parts[TAGS] + sum(each.constant for each in own.values())
+        scores[block.label] = assembled.problem.fits.parts[TAGS] + sum(each.constant for each in own.values())
     rows["weight"] = weights
     return scores
 

@@ -90,5 +90,5 @@ class AgeStock:
                 trajectory.strengths[:known],
             )
         )
-        starts = Starts(*map(packed, (unfished, numbers, past, recruiter(strengths, years))))
-        return Ensemble(population, fleets, Tables.shared(population), starts, draws)
+        starts = Starts(packed(unfished), packed(numbers), packed(past), recruiter(draws, years, lambda: strengths))
+        return Ensemble(population, fleets, Tables.shared(population), starts)

@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from operating_models.support.bundles import bundle
-from operating_models.support.compiled import Floats, Integers, kernel, subroutine
-from operating_models.support.lanes import carved, is_lanes, where
+from operating_models.support.compiled import Floats, Integers, hot_subroutine, kernel, subroutine
+from operating_models.support.lanes import carved, is_lanes, larger, where
+from operating_models.support.lowering import independent
 
 CAP = 0.9
 TINY = 1e-30  # Keeps an exhausted stock's exploitation rate finite.
@@ -51,32 +52,35 @@ class Trajectory(NamedTuple):
     removals: Floats  # (year, fleet), tonnes sought
     tag_deaths: Floats  # (year, fleet), fish killed by tagging
     # What follows.
+    is_capped: np.ndarray  # (year): whether the cap on exploitation binds
     unfished: Floats  # SSB0 and R0
     per_recruit: Floats  # (cell), unfished
     numbers: Floats  # (year + 1, cell), at the start of the year, with the year's recruits
     ssb: Floats  # (year), tonnes
     exploitable: Floats  # (year, fleet), tonnes
     rate: Floats  # (year, fleet)
-    uncapped: Floats  # (year, cell), the exploitation rate before the cap
-    exploitation: Floats  # (year, cell), and after it
+    exploitation: Floats  # (year, cell), under the cap
+    uncapped: Floats  # (year, cell), the exploitation rate before the cap, only in the years when it binds
     realised: Floats  # (year, fleet), the share of its removals that a fleet got
 
 
-def new_trajectory(years: int, cells: int, fleets: int, dtype: Any = float) -> Trajectory:
-    """An unfished trajectory at mean recruitment, not yet run."""
-    by_fleet, by_cell = (years, fleets), (years, cells)
-    shapes: dict[str, tuple[int, ...]] = {
-        "strengths": (years,),
-        "removals": by_fleet,
-        "unfished": (2,),
-        "per_recruit": (cells,),
-    }
-    shapes |= {"numbers": (years + 1, cells), "ssb": (years,), "exploitable": by_fleet, "rate": by_fleet}
-    shapes |= {"uncapped": by_cell, "exploitation": by_cell, "realised": by_fleet}
-    arrays = carved(list(shapes.values()), dtype)[1] if is_lanes(dtype) else map(np.zeros, shapes.values())
-    trajectory = Trajectory(tag_deaths=np.zeros(by_fleet), **dict(zip(shapes, arrays, strict=True)))
-    trajectory.strengths.view(np.float64)[:] = 1.0
+def new_trajectory(years: int, cells: int, fleets: int, dtype: Any = float, forgets: bool = False) -> Trajectory:
+    """An unfished trajectory at mean recruitment, not yet run.
+
+    One that `forgets` holds what is by cell only for the year in hand, so that it stays in the processor's cache.
+    """
+    by_fleet, by_cell = (years, fleets), (1 if forgets else years, cells)
+    shapes = [(years,), by_fleet, (2,), (cells,), (2 if forgets else years + 1, cells), (years,), by_fleet, by_fleet]
+    shapes += [by_cell, by_cell, by_fleet]
+    strengths, removals, *following = carved(shapes, dtype)[1] if is_lanes(dtype) else map(np.zeros, shapes)
+    trajectory = Trajectory(strengths, removals, np.zeros(by_fleet), np.zeros(years, bool), *following)
+    strengths.view(np.float64).fill(1.0)
     return trajectory
+
+
+def before_the_cap(trajectory: Trajectory) -> Floats:
+    """The exploitation rate that the removals ask for, (year, cell)."""
+    return np.where(trajectory.is_capped[:, None], trajectory.uncapped, trajectory.exploitation)
 
 
 @kernel
@@ -106,8 +110,7 @@ def until_fishing(population: Population, trajectory: Trajectory, year: int) -> 
         spawn(population, trajectory, year)
     if not population.follows_fishing[SPAWNING] or population.recruit_lag > 0:
         recruit(population, trajectory, year)
-    for fleet in range(trajectory.rate.shape[1]):
-        trajectory.exploitable[year, fleet] = biomass(population, trajectory, year, fleet, CATCH, CATCH)
+    find_exploitable(population, trajectory, year)
 
 
 @subroutine
@@ -117,24 +120,70 @@ def from_fishing(population: Population, trajectory: Trajectory, year: int) -> N
         spawn(population, trajectory, year)
     if population.follows_fishing[SPAWNING] and population.recruit_lag == 0:
         recruit(population, trajectory, year)
-    survive(population, year, trajectory.numbers[year], trajectory.exploitation[year], trajectory.numbers[year + 1])
+    exploitation, _ = exploitation_in(trajectory, year)
+    survive(population, year, numbers_in(trajectory, year), exploitation, numbers_in(trajectory, year + 1))
 
 
 @subroutine
+def row_of(population: Population, year: int, gear: int) -> int:
+    return population.row[year, -1] if gear == MATURITY else population.row[year, gear]
+
+
+@subroutine
+def weight_of(population: Population, year: int, weighed: int) -> Floats:
+    weights = population.weight[population.epoch[year]]
+    return weights[-1] if weighed == NUMBERS else weights[weighed]
+
+
+@subroutine
+def numbers_in(trajectory: Trajectory, year: int) -> Floats:
+    """(cell). A trajectory that forgets uses its two rows in turn."""
+    return trajectory.numbers[year if len(trajectory.numbers) > 2 else year & 1]
+
+
+@subroutine
+def exploitation_in(trajectory: Trajectory, year: int) -> tuple[Floats, Floats]:
+    """Under the cap, and before it."""
+    row = min(year, len(trajectory.exploitation) - 1)
+    return trajectory.exploitation[row], trajectory.uncapped[row]
+
+
+@subroutine
+def share_alive(survival: Floats, exploitation: Floats, cell: int) -> float:
+    """Of the fish at the start of the year, at the moment whose table is `survival` (2, cell)."""
+    return survival[UNFISHED, cell] + survival[FISHED, cell] * (1 - exploitation[cell])
+
+
+@hot_subroutine
 def biomass(population: Population, trajectory: Trajectory, year: int, gear: int, moment: int, weighed: int) -> float:
     """B = Σ w s N × the share alive at `moment` (A1.23). The weights are those of the moment `weighed`, or NUMBERS."""
-    epoch, numbers, exploitation = population.epoch[year], trajectory.numbers[year], trajectory.exploitation[year]
-    unfished, fished = population.survival[epoch, moment, UNFISHED], population.survival[epoch, moment, FISHED]
-    weight, curve = population.weight[epoch, weighed], population.curves[population.row[year, gear]]
-    total = 0.0
+    numbers, (exploitation, _) = numbers_in(trajectory, year), exploitation_in(trajectory, year)
+    survival, weight = population.survival[population.epoch[year], moment], weight_of(population, year, weighed)
+    curve, total = population.curves[row_of(population, year, gear)], 0.0
     if population.follows_fishing[moment]:
         for cell in range(len(numbers)):
-            alive = unfished[cell] + fished[cell] * (1 - exploitation[cell])
-            total += weight[cell] * curve[cell] * alive * numbers[cell]
+            total += weight[cell] * curve[cell] * share_alive(survival, exploitation, cell) * numbers[cell]
     else:
         for cell in range(len(numbers)):
-            total += weight[cell] * unfished[cell] * curve[cell] * numbers[cell]
+            total += weight[cell] * survival[UNFISHED, cell] * curve[cell] * numbers[cell]
     return total
+
+
+@hot_subroutine
+def find_exploitable(population: Population, trajectory: Trajectory, year: int) -> None:
+    """Each fleet's `biomass` at the catch. Two fleets at a time take hardly longer than one."""
+    epoch, numbers, rows = population.epoch[year], numbers_in(trajectory, year), population.row[year]
+    weight, alive = population.weight[epoch, CATCH], population.survival[epoch, CATCH, UNFISHED]
+    for fleet in range(0, trajectory.rate.shape[1], 2):
+        other, total, others = min(fleet + 1, trajectory.rate.shape[1] - 1), 0.0, 0.0
+        curve, other_curve = population.curves[rows[fleet]], population.curves[rows[other]]
+        for cell in range(len(numbers)):
+            tonnes = weight[cell] * alive[cell] * numbers[cell]
+            total += tonnes * curve[cell]
+            if other > fleet:
+                others += tonnes * other_curve[cell]
+        trajectory.exploitable[year, other] = others
+        trajectory.exploitable[year, fleet] = total
 
 
 def biomass_by_year(
@@ -154,7 +203,7 @@ def _fill_biomass(
         values[ahead] = biomass(population, trajectory, first + ahead, gear, moment, weighed)
 
 
-@subroutine
+@hot_subroutine
 def stock_biomass(population: Population, trajectory: Trajectory, year: int, shares: Floats) -> float:
     """The whole stock's exploitable biomass, wherever the fleets fish, with the fleets weighted by `shares`."""
     total = 0.0
@@ -169,7 +218,7 @@ def beverton_holt(depletion: float, steepness: float) -> float:
     return where(steepness >= 1, 1.0, 4 * steepness * depletion / (1 - steepness + (5 * steepness - 1) * depletion))
 
 
-@subroutine
+@hot_subroutine
 def recruit(population: Population, trajectory: Trajectory, year: int) -> None:
     """R = R0 × Beverton–Holt × the year's strength (A1.35), shared among the groups. Earlier years had SSB0."""
     parents = year - population.recruit_lag
@@ -177,7 +226,7 @@ def recruit(population: Population, trajectory: Trajectory, year: int) -> None:
     expected = trajectory.unfished[R0] * beverton_holt(depletion, population.steepness[population.epoch[year]])
     for group in range(len(population.recruit_shares)):
         share = population.recruit_shares[group]
-        trajectory.numbers[year, group * population.ages] = expected * trajectory.strengths[year] * share
+        numbers_in(trajectory, year)[group * population.ages] = expected * trajectory.strengths[year] * share
 
 
 @subroutine
@@ -186,7 +235,7 @@ def spawn(population: Population, trajectory: Trajectory, year: int) -> None:
     trajectory.ssb[year] = biomass(population, trajectory, year, MATURITY, SPAWNING, SPAWNING)
 
 
-@subroutine
+@hot_subroutine
 def fish(population: Population, trajectory: Trajectory, year: int) -> None:
     """All fleets fish the same numbers at once, each at the rate of its removals over its exploitable biomass (A1.9).
 
@@ -199,47 +248,52 @@ def fish(population: Population, trajectory: Trajectory, year: int) -> None:
             rate += trajectory.tag_deaths[year, fleet] / max(count, TINY)
         trajectory.rate[year, fleet] = rate
         trajectory.realised[year, fleet] = where(trajectory.exploitable[year, fleet] > 0, 1.0, 0.0)
-    if exploit(population, trajectory, year):
+    exploit(population, trajectory, year)
+    if trajectory.is_capped[year]:
         _fall_short(population, trajectory, year)
 
 
-@subroutine
-def exploit(population: Population, trajectory: Trajectory, year: int) -> bool:
-    """U = Σ rate × s over the fleets (A1.5), and above 0.9, 1 − 0.1 exp(−10(U − 0.9)) (A1.12). True if that binds."""
-    uncapped, exploitation = trajectory.uncapped[year], trajectory.exploitation[year]
-    fleets, excess = trajectory.rate.shape[1], 0.0
-    for cell in range(0 if fleets else len(uncapped)):
-        uncapped[cell] = exploitation[cell] = 0.0
-    for fleet in range(fleets):
-        rate, curve = trajectory.rate[year, fleet], population.curves[population.row[year, population.removing[fleet]]]
-        for cell in range(len(uncapped)):
-            so_far = rate * curve[cell] + uncapped[cell] if fleet else rate * curve[cell]
-            uncapped[cell] = exploitation[cell] = so_far
-            excess += max(so_far - CAP, 0.0)
-    if not excess > 0:
-        return False
-    for cell in range(len(uncapped)):
+@hot_subroutine
+def exploit(population: Population, trajectory: Trajectory, year: int) -> None:
+    """U = Σ rate × s over the fleets (A1.5), and above 0.9, 1 − 0.1 exp(−10(U − 0.9)) (A1.12)."""
+    (exploitation, uncapped), fleets, highest = exploitation_in(trajectory, year), trajectory.rate.shape[1], 0.0
+    for cell in range(0 if fleets else len(exploitation)):
+        exploitation[cell] = 0.0
+    rates, rows, gears = trajectory.rate[year], population.row[year], population.removing
+    for fleet in range(0, fleets, 2):  # Two at a time.
+        other = min(fleet + 1, fleets - 1)
+        if fleet and not rates[fleet] + rates[other] > 0:
+            continue
+        rate, curve = rates[fleet], population.curves[rows[gears[fleet]]]
+        other_rate, other_curve = rates[other], population.curves[rows[gears[other]]]
+        for cell in independent(len(exploitation)):
+            theirs = rate * curve[cell] + other_rate * other_curve[cell] if other > fleet else rate * curve[cell]
+            exploitation[cell] = theirs + exploitation[cell] if fleet else theirs
+            highest = larger(highest, exploitation[cell])
+    trajectory.is_capped[year] = bool(highest > CAP)
+    for cell in range(len(exploitation) if highest > CAP else 0):
+        uncapped[cell] = exploitation[cell]
         if uncapped[cell] > CAP:
             capped = 1 - (1 - CAP) * math.exp(-10 * (uncapped[cell] - CAP))
             exploitation[cell] = where(uncapped[cell] > CAP, capped, uncapped[cell])
-    return True
 
 
 @subroutine
 def _fall_short(population: Population, trajectory: Trajectory, year: int) -> None:
     """The share of its removals that each fleet gets under the cap (A1.11)."""
-    survival, weight = population.survival[population.epoch[year]], population.weight[population.epoch[year]]
+    epoch, numbers = population.epoch[year], numbers_in(trajectory, year)
+    weight, alive = population.weight[epoch, CATCH], population.survival[epoch, CATCH, UNFISHED]
+    exploitation, uncapped = exploitation_in(trajectory, year)
     for fleet in range(trajectory.rate.shape[1]):
         curve, got, sought = population.curves[population.row[year, fleet]], 0.0, 0.0
         for cell in range(len(curve)):
-            uncapped, alive = trajectory.uncapped[year, cell], survival[CATCH, UNFISHED, cell]
-            selected = curve[cell] * weight[CATCH, cell] * alive * trajectory.numbers[year, cell]
-            got += selected * where(uncapped > CAP, trajectory.exploitation[year, cell] / uncapped, 1.0)
+            selected = curve[cell] * weight[cell] * alive[cell] * numbers[cell]
+            got += selected * where(uncapped[cell] > CAP, exploitation[cell] / uncapped[cell], 1.0)
             sought += selected
         trajectory.realised[year, fleet] = got / max(sought, TINY)
 
 
-@subroutine
+@hot_subroutine
 def survive(population: Population, year: int, numbers: Floats, exploitation: Floats, next_year: Floats) -> None:
     """N exp(−M)(1 − U) moves, and then is a year older (A1.2), gathering in the plus group (A1.3).
 
@@ -247,7 +301,7 @@ def survive(population: Population, year: int, numbers: Floats, exploitation: Fl
     """
     epoch, ages = population.epoch[year], population.ages
     survival = population.survival[epoch, YEAR_END, FISHED]
-    for cell in range(len(numbers) - 1):
+    for cell in independent(len(numbers) - 1):
         next_year[cell + 1] = numbers[cell] * survival[cell] * (1 - exploitation[cell])
     for group in range(len(population.recruit_shares)):
         oldest = (group + 1) * ages - 1

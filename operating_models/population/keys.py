@@ -55,15 +55,14 @@ class Key:
 
     def classify(self, at_age: Floats, year: int) -> Floats:
         """Numbers (sex, age) as (sex, bin)."""
-        return (self.probabilities[self.row[year]] * at_age[:, None]).sum(axis=-1)
+        return np.vecdot(self.probabilities[self.row[year]], at_age[:, None])
 
-    def by_cell(self, year: int, areas: int, by_sex: bool) -> Floats:
-        """(cell, class). By sex, the classes are the females' bins and then the males'."""
-        table = self.probabilities[self.row[year]].transpose(0, 2, 1)
+    def by_cell(self, areas: int, by_sex: bool) -> Floats:
+        """(row, cell, class). By sex, the classes are the females' bins and then the males'."""
+        table = self.probabilities.transpose(0, 1, 3, 2)
         if by_sex:
-            table = table[:, :, None] * np.eye(2)[:, None, :, None]
-        table = table.reshape(table.shape[0] * table.shape[1], -1)
-        return table if areas == 1 else np.tile(table, (areas, 1))
+            table = table[:, :, :, None] * np.eye(2)[:, None, :, None]
+        return np.tile(table.reshape(len(table), table.shape[1] * table.shape[2], -1), (1, areas, 1))
 
 
 def age_key(biology: Biology, gear: int, classes: Classes, cv: float = 0.0, misread: Floats | None = None) -> Key:

@@ -1,11 +1,11 @@
 """Many draws of a stock projected through the year of `dynamics`, eight at a time, as the CCAMLR rule needs."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 
 from operating_models.population.dynamics import (
     R0,
@@ -14,12 +14,13 @@ from operating_models.population.dynamics import (
     Trajectory,
     from_fishing,
     new_trajectory,
+    numbers_in,
     stock_biomass,
     until_fishing,
 )
 from operating_models.support.bundles import bundle
 from operating_models.support.compiled import Floats, kernel, subroutine
-from operating_models.support.lanes import LANES, WIDTH, packed, unpacked, zeros
+from operating_models.support.lanes import LANES, across, carved, is_lanes, packed, unpacked, zeros
 
 
 @bundle
@@ -44,12 +45,12 @@ class Tables(NamedTuple):
 
 @bundle
 class Starts(NamedTuple):
-    """Draws of a stock at the start of a year. Each is (batch, ...) of lanes."""
+    """Draws of a stock at the start of a year, in lanes."""
 
     unfished: Floats  # (batch, 2)
     numbers: Floats  # (batch, cell)
     past_ssb: Floats  # (batch, recruit lag), the latest last
-    strengths: Floats  # (batch, year), of the years to come
+    strengths: Floats  # (draw, year), of the years to come: plain floats
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,6 @@ class Ensemble:
     fleets: np.ndarray  # Which those are.
     tables: Tables
     starts: Starts
-    draws: int
 
 
 def past_ssb(trajectory: Trajectory, year: int, recruit_lag: int) -> Floats:
@@ -73,42 +73,40 @@ class _Plan(NamedTuple):
     shares: Floats  # (fleet)
 
 
+@bundle
+class _Depletion(NamedTuple):
+    """SSB/SSB0."""
+
+    by_year: Floats  # (batch, year)
+    final: Floats  # (batch)
+    lowest: Floats
+
+
 class Projection:
     """An ensemble, ready to be projected under one catch after another with the same draws."""
 
     def __init__(self, ensemble: Ensemble, fixed_removals: Floats, removals_per_limit: Floats, shares: Floats) -> None:
         """Removals, (draw or 1, year, fleet), are `fixed_removals` + the limit × `removals_per_limit`."""
-        self._draws, fleets, starts = ensemble.draws, ensemble.fleets, ensemble.starts
+        fleets, starts = ensemble.fleets, ensemble.starts
+        (self._draws, years), (batches, cells) = starts.strengths.shape, starts.numbers.shape
         plan = _Plan(packed(fixed_removals[..., fleets]), packed(removals_per_limit[..., fleets]), shares[fleets])
-        years = starts.past_ssb.shape[1] + starts.strengths.shape[1]
-        trajectory = new_trajectory(years, starts.numbers.shape[1], len(fleets), LANES)
-        # No year's rates are needed again. With one row for them all, they stay in the processor's nearest cache.
-        one_row = {name: getattr(trajectory, name) for name in ("uncapped", "exploitation")}
-        trajectory = trajectory._replace(
-            **{name: as_strided(a, strides=(0, a.itemsize)) for name, a in one_row.items()}
-        )
-        tables = Tables(*(zeros(table.shape[1:], table.dtype) for table in ensemble.tables))
-        for table, drawn_table in zip(tables, ensemble.tables, strict=True):
-            table[...] = drawn_table[0]
-        population = ensemble.population._replace(**tables._asdict())
-        drawn = Tables(*(table.reshape(len(table), table[0].size) for table in ensemble.tables))
-        self._depletion = zeros(starts.strengths.shape)
-        self._arrays = (population, Tables(*map(np.ravel, tables)), drawn, starts, plan, trajectory, self._depletion)
+        trajectory = new_trajectory(starts.past_ssb.shape[1] + years, cells, len(fleets), LANES, forgets=True)
+        tables = Tables(*[zeros(t.shape[1:]) if is_lanes(t.dtype) else t[0] for t in ensemble.tables])
+        drawn = Tables(*[t.reshape(len(t), t.size // len(t))[: len(t) * is_lanes(t.dtype)] for t in ensemble.tables])
+        self._depletion = _Depletion(*carved([(batches, years), (batches,), (batches,)], LANES)[1])
+        population, flat = ensemble.population._replace(**tables._asdict()), Tables(*[t.ravel() for t in tables])
+        self._arrays = population, flat, drawn, starts, plan, trajectory, self._depletion
 
     def depletion(self, level: float, as_rate: bool = False) -> Floats:
         """SSB/SSB0, (draw, year), under a constant limit in tonnes, or as a rate of the exploitable biomass."""
-        return unpacked(self._run(level, as_rate), self._draws).copy()
+        _project(*self._arrays, float(level), as_rate, 0)
+        return unpacked(self._depletion.by_year, self._draws).copy()
 
     def final_and_lowest(self, level: float, as_rate: bool, first: int) -> tuple[Floats, Floats]:
         """Each draw's SSB/SSB0 in the last year, and its lowest from year `first` on."""
-        depletion = np.ascontiguousarray(self._run(level, as_rate)[:, first:].T)["lanes"].reshape(
-            -1, self._depletion.shape[0] * WIDTH
-        )
-        return depletion[-1, : self._draws], depletion.min(axis=0)[: self._draws]
-
-    def _run(self, level: float, as_rate: bool) -> np.ndarray:
-        _project(*self._arrays, float(level), as_rate)
-        return self._depletion
+        _project(*self._arrays, float(level), as_rate, first)
+        _, final, lowest = self._depletion
+        return final.view(np.float64)[: self._draws].copy(), lowest.view(np.float64)[: self._draws].copy()
 
 
 @kernel
@@ -119,9 +117,10 @@ def _project(
     starts: Starts,
     plan: _Plan,
     trajectory: Trajectory,
-    depletion: Floats,
+    depletion: _Depletion,
     level: float,
     as_rate: bool,
+    tested_from: int,
 ) -> None:
     """`tables` are those of `population`, flat, and `drawn` has each batch's."""
     first = population.recruit_lag
@@ -138,20 +137,23 @@ def _project(
         for year in range(first):
             trajectory.ssb[year] = starts.past_ssb[batch, year]
         for cell in range(starts.numbers.shape[1]):
-            trajectory.numbers[first, cell] = starts.numbers[batch, cell]
-        for ahead in range(depletion.shape[1]):
+            numbers_in(trajectory, first)[cell] = starts.numbers[batch, cell]
+        status = lowest = math.inf
+        for ahead in range(starts.strengths.shape[1]):
             year = first + ahead
-            trajectory.strengths[year] = starts.strengths[batch, ahead]
+            trajectory.strengths[year] = across(starts.strengths, batch, ahead)
             until_fishing(population, trajectory, year)
             limit = level * stock_biomass(population, trajectory, year, plan.shares) if as_rate else level
             for fleet in range(len(plan.shares)):
                 trajectory.removals[year, fleet] = fixed[ahead, fleet] + limit * per_limit[ahead, fleet]
             from_fishing(population, trajectory, year)
-            depletion[batch, ahead] = trajectory.ssb[year] / trajectory.unfished[SSB0]
+            status = depletion.by_year[batch, ahead] = trajectory.ssb[year] / trajectory.unfished[SSB0]
+            lowest = min(lowest, status) if ahead > tested_from else status
+        depletion.final[batch], depletion.lowest[batch] = status, lowest
 
 
 @subroutine
 def _copy(by_batch: Floats, batch: int, table: Floats) -> None:
-    """A table that all the batches share is already there."""
-    for each in range(len(table) if len(by_batch) > 1 else 0):
+    """A table that all the batches share has no batches here, and is already there."""
+    for each in range(len(table) if len(by_batch) else 0):
         table[each] = by_batch[batch, each]

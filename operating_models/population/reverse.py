@@ -1,7 +1,8 @@
 """The steps of `dynamics` in reverse, for an estimator's gradient. They stop at the rate tables.
 
 Each takes `d`, an objective's derivatives by the step's results, and adds those by its inputs. Estimators have one
-area, so nothing here moves.
+area, so nothing here moves. Years are taken from the last to the first. Each begins with `survivors_reverse`, and ends
+with `until_survivors_reverse`. The derivatives of that year's data are added in between.
 """
 
 from typing import NamedTuple
@@ -22,10 +23,14 @@ from operating_models.population.dynamics import (
     Trajectory,
     beverton_holt,
     biomass,
+    row_of,
+    share_alive,
+    weight_of,
 )
 from operating_models.support.bundles import bundle
 from operating_models.support.compiled import Floats, subroutine
 from operating_models.support.lanes import where
+from operating_models.support.lowering import independent
 
 
 @bundle
@@ -37,11 +42,12 @@ class Derivatives(NamedTuple):
     strengths: Floats
     removals: Floats
     unfished: Floats
-    numbers: Floats
     ssb: Floats
+    # These are for the year in hand alone.
     exploitable: Floats
-    uncapped: Floats
+    numbers: Floats
     exploitation: Floats
+    uncapped: Floats
 
 
 class Selection(NamedTuple):
@@ -54,28 +60,39 @@ class Selection(NamedTuple):
 
 
 @subroutine
-def run_years_reverse(population: Population, trajectory: Trajectory, d: Derivatives, end: int) -> None:
+def clear(values: Floats) -> None:
+    for each in range(len(values)):
+        values[each] = 0.0
+
+
+@subroutine
+def survivors_reverse(population: Population, trajectory: Trajectory, d: Derivatives, year: int) -> None:
+    """`d` passes from the next year to this."""
+    numbers, exploitation = trajectory.numbers[year], trajectory.exploitation[year]
+    survive_reverse(population, year, numbers, exploitation, d, d.numbers, d.exploitation, False)
+    clear(d.exploitable)
+    if trajectory.is_capped[year]:
+        clear(d.uncapped)
+
+
+@subroutine
+def until_survivors_reverse(population: Population, trajectory: Trajectory, d: Derivatives, year: int) -> None:
     late = population.follows_fishing[SPAWNING]
-    for year in range(end - 1, -1, -1):
-        numbers, exploitation = trajectory.numbers[year], trajectory.exploitation[year]
-        survive_reverse(
-            population, year, numbers, exploitation, d, d.numbers[year + 1], d.numbers[year], d.exploitation[year]
-        )
-        if late and population.recruit_lag == 0:
-            recruit_reverse(population, trajectory, d, year)
-        if late or population.recruit_lag > 0:
-            biomass_reverse(population, trajectory, d, year, MATURITY, SPAWNING, SPAWNING, d.ssb[year])
-        fish_reverse(population, trajectory, d, year)
-        if not late or population.recruit_lag > 0:
-            recruit_reverse(population, trajectory, d, year)
-        if not late and population.recruit_lag == 0:
-            biomass_reverse(population, trajectory, d, year, MATURITY, SPAWNING, SPAWNING, d.ssb[year])
+    if late and population.recruit_lag == 0:
+        recruit_reverse(population, trajectory, d, year)
+    if late or population.recruit_lag > 0:
+        biomass_reverse(population, trajectory, d, year, MATURITY, SPAWNING, SPAWNING, d.ssb[year])
+    fish_reverse(population, trajectory, d, year)
+    if not late or population.recruit_lag > 0:
+        recruit_reverse(population, trajectory, d, year)
+    if not late and population.recruit_lag == 0:
+        biomass_reverse(population, trajectory, d, year, MATURITY, SPAWNING, SPAWNING, d.ssb[year])
 
 
 @subroutine
 def by_gear(population: Population, trajectory: Trajectory, d: Derivatives, year: int, gear: int) -> Selection:
-    row = population.row[year, gear]
-    return Selection(trajectory.numbers[year], population.curves[row], d.numbers[year], d.curves[row])
+    row = row_of(population, year, gear)
+    return Selection(trajectory.numbers[year], population.curves[row], d.numbers, d.curves[row])
 
 
 @subroutine
@@ -91,19 +108,20 @@ def select_reverse(
 ) -> None:
     """Of N s × the share alive at `moment`, whose derivatives (cell) are `scale` × `d_selected`."""
     epoch, (numbers, curve, d_numbers, d_curve) = population.epoch[year], selection
-    unfished, fished = population.survival[epoch, moment, UNFISHED], population.survival[epoch, moment, FISHED]
-    for cell in range(len(numbers)):
-        d_alive = scale * d_selected[cell] * unfished[cell]
-        d_numbers[cell] += d_alive * curve[cell]
-        d_curve[cell] += d_alive * numbers[cell]
+    survival = population.survival[epoch, moment]
     if population.follows_fishing[moment]:
-        for cell in range(len(numbers)):
-            d_alive = scale * d_selected[cell] * fished[cell] * (1 - exploitation[cell])
-            d_numbers[cell] += d_alive * curve[cell]
-            d_curve[cell] += d_alive * numbers[cell]
-        for cell in range(len(numbers)):
-            d.exploitation[year, cell] -= scale * d_selected[cell] * numbers[cell] * curve[cell] * fished[cell]
-    for cell in range(len(numbers) if len(d.survival) else 0):
+        for cell in independent(len(numbers)):
+            fish, selects, d_fish = numbers[cell], curve[cell], scale * d_selected[cell]
+            d_product = d_fish * share_alive(survival, exploitation, cell)
+            d.exploitation[cell] -= d_fish * survival[FISHED, cell] * fish * selects
+            d_numbers[cell] += d_product * selects
+            d_curve[cell] += d_product * fish
+    else:
+        for cell in independent(len(numbers)):
+            d_product = d_selected[cell] * survival[UNFISHED, cell] * scale
+            d_numbers[cell] += d_product * curve[cell]
+            d_curve[cell] += d_product * numbers[cell]
+    for cell in independent(len(numbers) if len(d.survival) else 0):
         d_alive = scale * d_selected[cell] * numbers[cell] * curve[cell]
         d.survival[epoch, moment, UNFISHED, cell] += d_alive
         d.survival[epoch, moment, FISHED, cell] += d_alive * (1 - exploitation[cell])
@@ -120,10 +138,7 @@ def biomass_reverse(
     weighed: int,
     d_biomass: float,
 ) -> None:
-    selection, weight = (
-        by_gear(population, trajectory, d, year, gear),
-        population.weight[population.epoch[year], weighed],
-    )
+    selection, weight = by_gear(population, trajectory, d, year, gear), weight_of(population, year, weighed)
     select_reverse(population, trajectory.exploitation[year], d, year, moment, selection, weight, d_biomass)
 
 
@@ -134,8 +149,8 @@ def recruit_reverse(population: Population, trajectory: Trajectory, d: Derivativ
     depletion = trajectory.ssb[parents] / ssb0 if parents >= 0 else 1.0
     d_recruits = 0.0
     for group in range(len(population.recruit_shares)):
-        d_recruits += d.numbers[year, group * population.ages] * population.recruit_shares[group]
-        d.numbers[year, group * population.ages] = 0.0
+        d_recruits += d.numbers[group * population.ages] * population.recruit_shares[group]
+        d.numbers[group * population.ages] = 0.0
     d.strengths[year] += d_recruits * r0 * beverton_holt(depletion, steepness)
     d.unfished[R0] += d_recruits * trajectory.strengths[year] * beverton_holt(depletion, steepness)
     if parents >= 0 and steepness < 1:
@@ -148,20 +163,19 @@ def recruit_reverse(population: Population, trajectory: Trajectory, d: Derivativ
 @subroutine
 def fish_reverse(population: Population, trajectory: Trajectory, d: Derivatives, year: int) -> None:
     """Of `fish`, and of the exploitable biomass that it starts from."""
-    uncapped, exploitation, d_uncapped = trajectory.uncapped[year], trajectory.exploitation[year], d.uncapped[year]
-    for cell in range(len(uncapped)):
-        d_uncapped[cell] += d.exploitation[year, cell] * where(uncapped[cell] > CAP, 10 * (1 - exploitation[cell]), 1.0)
+    exploitation = trajectory.exploitation[year]
+    d_uncapped = d.uncapped if trajectory.is_capped[year] else d.exploitation
+    for cell in independent(len(exploitation) if trajectory.is_capped[year] else 0):
+        d_uncapped[cell] += d.exploitation[cell] * where(exploitation[cell] > CAP, 10 * (1 - exploitation[cell]), 1.0)
     for fleet in range(trajectory.rate.shape[1]):
         curve, d_curve = population.curves[population.row[year, fleet]], d.curves[population.row[year, fleet]]
         rate, d_rate = trajectory.rate[year, fleet], 0.0
-        for cell in range(len(uncapped)):
+        for cell in independent(len(curve)):
             d_rate += d_uncapped[cell] * curve[cell]
             d_curve[cell] += d_uncapped[cell] * rate
         exploitable = max(trajectory.exploitable[year, fleet], TINY)
         d.removals[year, fleet] += d_rate / exploitable
-        d_exploitable = (
-            d.exploitable[year, fleet] - d_rate * trajectory.removals[year, fleet] / exploitable / exploitable
-        )
+        d_exploitable = d.exploitable[fleet] - d_rate * trajectory.removals[year, fleet] / exploitable / exploitable
         biomass_reverse(population, trajectory, d, year, fleet, CATCH, CATCH, d_exploitable)
         if trajectory.tag_deaths[year, fleet] > 0:
             count = max(biomass(population, trajectory, year, fleet, CATCH, NUMBERS), TINY)
@@ -176,36 +190,37 @@ def survive_reverse(
     numbers: Floats,
     exploitation: Floats,
     d: Derivatives,
-    d_next_year: Floats,
     d_numbers: Floats,
     d_exploitation: Floats,
+    adds: bool,
 ) -> None:
-    """It spoils `d_next_year` at the first age, which `survive` does not fill."""
+    """`d_numbers` passes from the next year's numbers to these. Unless it `adds`, `d_exploitation` is written over."""
     epoch, last = population.epoch[year], len(numbers) - 1
     survival = population.survival[epoch, YEAR_END, FISHED]
     # A plus group stays where it is. This lets it be read, like any other age, from the cell after.
     for oldest in range(population.ages - 1, last, population.ages):
-        d_next_year[oldest + 1] = d_next_year[oldest]
-    for cell in range(last):
-        d_numbers[cell] += d_next_year[cell + 1] * survival[cell] * (1 - exploitation[cell])
-    for cell in range(last):
-        d_exploitation[cell] -= d_next_year[cell + 1] * survival[cell] * numbers[cell]
-    d_numbers[last] += d_next_year[last] * survival[last] * (1 - exploitation[last])
-    d_exploitation[last] -= d_next_year[last] * survival[last] * numbers[last]
+        d_numbers[oldest + 1] = d_numbers[oldest]
     for cell in range(len(numbers) if len(d.survival) else 0):
-        d_survivors = d_next_year[min(cell + 1, last)]
+        d_survivors = d_numbers[min(cell + 1, last)]
         d.survival[epoch, YEAR_END, FISHED, cell] += d_survivors * numbers[cell] * (1 - exploitation[cell])
+    for cell in range(last):
+        d_unfished = d_numbers[cell + 1] * survival[cell]
+        d_exploitation[cell] = (d_exploitation[cell] if adds else 0.0) - d_unfished * numbers[cell]
+        d_numbers[cell] = d_unfished * (1 - exploitation[cell])
+    d_unfished = d_numbers[last] * survival[last]
+    d_exploitation[last] = (d_exploitation[last] if adds else 0.0) - d_unfished * numbers[last]
+    d_numbers[last] = d_unfished * (1 - exploitation[last])
 
 
 @subroutine
 def start_reverse(population: Population, trajectory: Trajectory, d: Derivatives) -> float:
-    """Returns the derivative by SSB0. `d.numbers` of the first year becomes that by the numbers per recruit."""
-    epoch, ages, per_recruit, d_per_recruit = population.epoch[0], population.ages, trajectory.per_recruit, d.numbers[0]
+    """Returns the derivative by SSB0. `d.numbers`, of the first year, becomes that by the numbers per recruit."""
+    epoch, ages, per_recruit, d_per_recruit = population.epoch[0], population.ages, trajectory.per_recruit, d.numbers
     ssb0, r0, d_r0 = trajectory.unfished[SSB0], trajectory.unfished[R0], d.unfished[R0]
     for cell in range(len(per_recruit)):
         d_r0 += d_per_recruit[cell] * per_recruit[cell]
         d_per_recruit[cell] *= r0
-    d_ssb_per_recruit, maturity = -d_r0 * r0 * r0 / ssb0, population.row[0, MATURITY]
+    d_ssb_per_recruit, maturity = -d_r0 * r0 * r0 / ssb0, row_of(population, 0, MATURITY)
     for cell in range(len(per_recruit)):
         d_spawners = d_ssb_per_recruit * population.weight[epoch, SPAWNING, cell]
         alive = (

@@ -166,23 +166,20 @@ def curves_of(ogive: Ogive) -> list[Curve]:
 def curve_at(kind: int, parameters: Floats, points: Floats) -> Floats:
     """The curve at these ages or lengths."""
     values = np.empty(len(points))
-    _fill(kind, parameters, np.ascontiguousarray(points, dtype=np.float64), values, np.empty(CURVE_PARAMETERS))
+    _fill(kind, parameters, np.ascontiguousarray(points, dtype=np.float64), values)
     return values
 
 
 @kernel
-def _fill(kind: int, parameters: Floats, points: Floats, values: Floats, slopes: Floats) -> None:
+def _fill(kind: int, parameters: Floats, points: Floats, values: Floats) -> None:
     for point in range(len(points)):
-        values[point] = evaluate_curve(kind, parameters, points[point], slopes)
+        values[point] = evaluate_curve(kind, parameters, points[point], None)
 
 
 @subroutine
-def evaluate_curve(kind: int, parameters: Floats, x: float, log_slopes: Floats) -> float:
-    """The curve at `x`. `log_slopes` is filled with the derivatives of its logarithm by each estimable parameter."""
-    for slot in range(SCALE):
-        log_slopes[slot] = 0.0
-    log_slopes[SCALE] = 1 / parameters[SCALE]
-    value = parameters[SCALE]
+def evaluate_curve(kind: int, parameters: Floats, x: float, log_slopes: Floats | None) -> float:
+    """The curve at `x`. Any `log_slopes` gets the derivatives of its logarithm by each estimable parameter."""
+    value, first, second, third, fourth = parameters[SCALE], 0.0, 0.0, 0.0, 0.0
     if kind == KNIFE_EDGE:
         value *= where(x >= parameters[0], 1.0, 0.0)
     elif LOGISTIC <= kind <= LOGISTIC_TO_95:
@@ -191,26 +188,24 @@ def evaluate_curve(kind: int, parameters: Floats, x: float, log_slopes: Floats) 
         tail = math.exp(-abs(distance))  # Never overflows, however narrow the rise.
         rise = where(distance >= 0, 1.0, tail) / (1 + tail)
         value *= rise
-        log_slopes[0] = -(1 - rise) * steepness
-        log_slopes[1] = -(1 - rise) * distance / parameters[1]
+        first, second = -(1 - rise) * steepness, -(1 - rise) * distance / parameters[1]
         if x > parameters[3]:
             value *= math.exp(-parameters[2] * (x - parameters[3]))
-            log_slopes[2] = parameters[3] - x
+            third = parameters[3] - x
     elif kind == DOUBLE_NORMAL:
         below = min(x - parameters[0], 0.0) / parameters[1]
         above = max(x - parameters[0] - parameters[3], 0.0) / parameters[2]
         value *= math.exp(-math.log(2.0) * (below * below + above * above))
-        log_slopes[3] = 2 * math.log(2.0) * above / parameters[2]
-        log_slopes[2] = log_slopes[3] * above
-        log_slopes[1] = 2 * math.log(2.0) * below * below / parameters[1]
-        log_slopes[0] = 2 * math.log(2.0) * below / parameters[1] + log_slopes[3]
+        fourth, rising = 2 * math.log(2.0) * above / parameters[2], 2 * math.log(2.0) * below / parameters[1]
+        first, second, third = rising + fourth, rising * below, fourth * above
     elif kind == DOUBLE_EXPONENTIAL:
         is_below = x <= parameters[0]
         end_x, end_y = where(is_below, parameters[4], parameters[5]), where(is_below, parameters[2], parameters[3])
         way, log_ratio = (x - parameters[0]) / (end_x - parameters[0]), math.log(end_y / parameters[1])
         value *= parameters[1] * math.exp(way * log_ratio)
-        log_slopes[0] = log_ratio * (way - 1) / (end_x - parameters[0])
-        log_slopes[1] = (1 - way) / parameters[1]
-        log_slopes[2] = where(is_below, way / end_y, 0.0)
-        log_slopes[3] = where(is_below, 0.0, way / end_y)
+        first, second = log_ratio * (way - 1) / (end_x - parameters[0]), (1 - way) / parameters[1]
+        third, fourth = where(is_below, way / end_y, 0.0), where(is_below, 0.0, way / end_y)
+    if log_slopes is not None:
+        log_slopes[0], log_slopes[1], log_slopes[2], log_slopes[3] = first, second, third, fourth
+        log_slopes[4], log_slopes[5], log_slopes[SCALE] = 0.0, 0.0, 1 / parameters[SCALE]
     return value

@@ -2,7 +2,6 @@
 
 import atexit
 import functools
-import gc
 import hashlib
 import os
 import pickle
@@ -19,14 +18,16 @@ import platformdirs
 from llvmlite import binding as llvm
 from numba.core.caching import IndexDataCacheFile
 from numba.core.codegen import get_host_cpu_features
-from numba.core.compiler import Compiler
 from numba.extending import register_jitable
 from numpy.typing import NDArray
+
+from operating_models.support.pipeline import KernelCompiler, SubroutineCompiler
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_COMPILER = ("bundles", "lanes", "lowering", "pipeline", "series")  # These files bear on every kernel.
 _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     # Lets sums vectorise, while NaN and infinity keep their meaning.
@@ -46,7 +47,7 @@ def kernel(function: Function) -> Function:
     usual = settings.CACHE_DIR
     settings.CACHE_DIR = str(_cache_folder(f"{_processor()}-{_source_digest(function.__module__)}"))
     try:
-        compiled = cast(Any, numba.njit(cache=True, pipeline_class=_Unswept, **_OPTIONS)(function))
+        compiled = cast(Any, numba.njit(cache=True, pipeline_class=KernelCompiler, **_OPTIONS)(function))
     finally:
         settings.CACHE_DIR = usual
     if not settings.DISABLE_JIT:
@@ -57,37 +58,18 @@ def kernel(function: Function) -> Function:
 def subroutine(function: Function) -> Function:
     """A part of kernels. It compiles faster than a `kernel`, having no way in from Python, where it runs uncompiled."""
     cast(Any, function).py_func = function
-    return cast(Function, register_jitable(pipeline_class=_Unfinished, **_OPTIONS)(function))
+    return cast(Function, register_jitable(pipeline_class=SubroutineCompiler, **_OPTIONS)(function))
+
+
+def hot_subroutine(function: Function) -> Function:
+    """One in which so much time is spent that inlining and unrolling its loops repay the time they take to compile."""
+    cast(Any, function).is_hot = True
+    return subroutine(function)
 
 
 def record_type(**fields: type) -> np.dtype:
     """For a table with a row for each thing, whose fields a kernel reads by name."""
     return np.dtype(list(fields.items()), align=True)
-
-
-class _Unswept(Compiler):
-    """Compiling makes millions of objects, which Python's collector would look through again and again."""
-
-    def compile_extra(self, function: Any) -> Any:
-        was_collecting = gc.isenabled()
-        gc.disable()
-        try:
-            return super().compile_extra(function)
-        finally:
-            if was_collecting:
-                gc.enable()
-
-
-class _Unfinished(Compiler):
-    """Stops at LLVM's intermediate code. Numba would optimise each subroutine, and again in every caller above it."""
-
-    def define_pipelines(self) -> Any:
-        library = self.state.library = self.state.targetctx.codegen().create_library(self.state.func_id.func_qualname)
-        library._optimize_functions = library._optimize_final_module = lambda *_: None
-        library._finalize_final_module = lambda: setattr(library, "_finalized", True)
-        # Numba files each function under its way in from Python, which must be a built-in of its own. None is called.
-        self.state.targetctx.get_executable = lambda *_: object().__sizeof__
-        return super().define_pipelines()
 
 
 def template(function: Function) -> Function:
@@ -127,7 +109,8 @@ def _processor() -> str:
     settings = cast(Any, numba.config)
     name = settings.CPU_NAME or llvm.get_host_cpu_name()
     features = get_host_cpu_features() if settings.CPU_FEATURES is None else settings.CPU_FEATURES
-    return hashlib.sha256(repr((llvm.get_process_triple(), name, features, numba.__version__)).encode()).hexdigest()[:8]
+    compiler = numba.__version__, settings.BOUNDSCHECK
+    return hashlib.sha256(repr((llvm.get_process_triple(), name, features, compiler)).encode()).hexdigest()[:8]
 
 
 @functools.cache
@@ -157,12 +140,14 @@ def _source_digest(module_name: str) -> str:
     digest = hashlib.sha256(Path(str(module.__file__)).read_bytes())
     # Numba freezes constants into the code, whichever file they come from.
     digest.update(repr([item for item in vars(module).items() if isinstance(item[1], int | float | np.dtype)]).encode())
+    for name in _COMPILER if module_name == __name__ else ():
+        digest.update(Path(__file__).with_name(f"{name}.py").read_bytes())
     imported = {
         value.__module__
         for value in vars(module).values()
         if value is kernel
         or value is subroutine
-        or getattr(value, "__module__", "").endswith((".lanes", ".bundles"))
+        or value is hot_subroutine
         or hasattr(value, "py_func")
         or (isinstance(value, type) and issubclass(value, tuple))
     }

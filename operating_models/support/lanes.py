@@ -17,21 +17,16 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.typeconv import Conversion
-from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import lower_builtin, lower_cast, models, overload, register_model, typeof_impl
+from numba.core.typing.templates import AbstractTemplate, ConcreteTemplate, infer_global
+from numba.extending import lower_builtin, lower_cast, models, overload, register_model, type_callable, typeof_impl
+
+from operating_models.support import series
 
 WIDTH = 8
 LANES = np.dtype([("lanes", np.float64, WIDTH)])
 _DOUBLE = ir.DoubleType()
 _VECTOR, _MASK = ir.VectorType(_DOUBLE, WIDTH), ir.VectorType(ir.IntType(1), WIDTH)
-_FAST = ("contract", "nsz")
-
-
-def zeros(shape: int | tuple[int, ...], dtype: Any = LANES) -> np.ndarray:
-    """Lanes that start on a cache line, or with `dtype = float` plain zeros."""
-    return (
-        carved([shape if isinstance(shape, tuple) else (shape,)], dtype)[1][0] if is_lanes(dtype) else np.zeros(shape)
-    )
+_FAST = ("contract", "nsz", "reassoc")
 
 
 def is_lanes(dtype: Any) -> bool:
@@ -39,27 +34,39 @@ def is_lanes(dtype: Any) -> bool:
 
 
 def carved(shapes: Sequence[tuple[int, ...]], dtype: Any) -> tuple[np.ndarray, list[np.ndarray]]:
-    """One block of zeros, and arrays of these shapes within it."""
-    starts, size = [0, *itertools.accumulate(map(math.prod, shapes))], np.dtype(dtype).itemsize
-    memory = np.zeros(starts[-1] * size + 64, np.uint8)
-    first = -ctypes.addressof(ctypes.c_char.from_buffer(memory.data)) % 64
-    arrays = [
-        np.ndarray(shape, dtype, memory, first + start * size) for shape, start in zip(shapes, starts, strict=False)
-    ]
-    return np.ndarray(starts[-1], dtype, memory, first), arrays
+    """One block of zeros, and arrays of these shapes within it. Each starts on a cache line, which makes it faster."""
+    size = 8 * WIDTH if is_lanes(dtype) else 8
+    starts = [0, *itertools.accumulate([-(-math.prod(shape) * size // 64) * 64 for shape in shapes])]
+    memory = np.zeros(starts[-1] + 64, np.uint8)
+    first = -ctypes.addressof(ctypes.c_char.from_buffer(memory)) % 64  # type: ignore[arg-type]
+    arrays = [np.ndarray(shape, dtype, memory, first + start) for shape, start in zip(shapes, starts, strict=False)]
+    return np.ndarray(starts[-1] // size, dtype, memory, first), arrays
 
 
-def filled(array: np.ndarray, dtype: Any = LANES) -> np.ndarray:
-    """The same array in every lane, or with `dtype = float` a plain copy."""
-    if not is_lanes(dtype):
-        return array.copy()
-    lanes = zeros(array.shape)
-    lanes.view(np.float64).reshape(*array.shape, WIDTH)[...] = array[..., None]
-    return lanes
+def zeros(shape: tuple[int, ...], dtype: Any = LANES) -> np.ndarray:
+    return carved([shape], dtype)[1][0]
+
+
+def aligned(array: np.ndarray) -> np.ndarray:
+    """A copy that starts on a cache line."""
+    copy = zeros(array.shape, array.dtype)
+    copy[...] = array
+    return copy
+
+
+def fill(target: np.ndarray, values: np.ndarray) -> None:
+    """Write `values` over the start of `target`; if that is of lanes, in every lane."""
+    if is_lanes(target.dtype):
+        target["lanes"][: len(values)] = values[..., None]
+    else:
+        target[: len(values)] = values
 
 
 def packed(draws: np.ndarray) -> np.ndarray:
     """(draw, ...) as (batch, ...) of lanes. Spare lanes repeat the last draw."""
+    if len(draws) == 1:
+        fill(lanes := zeros(draws.shape), draws)
+        return lanes
     full, rest = divmod(len(draws), WIDTH)
     lanes, rows = zeros((full + bool(rest), *draws.shape[1:])), draws.reshape(len(draws), -1)
     by_lane = lanes.view(np.float64).reshape(len(lanes), rows.shape[1], WIDTH).transpose(0, 2, 1)
@@ -77,6 +84,29 @@ def unpacked(lanes: np.ndarray, draws: int) -> np.ndarray:
 
 def where(condition: Any, if_true: Any, if_false: Any) -> Any:
     return if_true if condition else if_false
+
+
+def across(draws: Any, batch: int, column: int) -> Any:
+    """In a kernel, one column of plain `draws` (draw, column) as a batch's lanes. Spare lanes repeat the last draw."""
+    raise NotImplementedError
+
+
+def larger(a: Any, b: Any) -> Any:
+    """As `max`, for numbers that are not NaN. A loop that looks for its largest value with this can be vectorised."""
+    return max(a, b)
+
+
+def log(x: Any) -> Any:
+    """As `math.log`, for a loop that is to be vectorised."""
+    return math.log(x)
+
+
+def exp(x: Any) -> Any:
+    return math.exp(x)
+
+
+def log1p(x: Any) -> Any:
+    return math.log1p(x)
 
 
 class _Wide(types.Type):
@@ -166,21 +196,6 @@ def _llvm(name: str) -> Callable[..., Any]:
     return call
 
 
-def _exp(builder: Any, x: Any) -> Any:
-    """2^k × exp(r), where x = k ln 2 + r, by Taylor's series. LLVM's own would call the C library for each lane."""
-    words, integers = (ir.VectorType(ir.IntType(bits), WIDTH) for bits in (32, 64))
-    clipped = builder.select(builder.fcmp_ordered(">", x, _VECTOR(709.0)), _VECTOR(709.0), x)
-    k = _llvm("rint")(builder, builder.fmul(clipped, _VECTOR(1 / math.log(2))))
-    r = builder.fsub(clipped, builder.fmul(k, _VECTOR(math.log(2))))
-    series = _VECTOR(1 / math.factorial(13))
-    for power in range(12, -1, -1):
-        series = builder.fadd(builder.fmul(series, r, flags=_FAST), _VECTOR(1 / math.factorial(power)), flags=_FAST)
-    two_to_k = builder.shl(builder.add(builder.sext(builder.fptosi(k, words), integers), integers(1023)), integers(52))
-    value = builder.fmul(series, builder.bitcast(two_to_k, _VECTOR))
-    otherwise = builder.select(builder.fcmp_ordered("<", x, _VECTOR(0.0)), _VECTOR(0.0), x)  # 0, or NaN.
-    return builder.select(builder.fcmp_ordered(">", x, _VECTOR(-708.0)), value, otherwise)
-
-
 def _each_lane(name: str) -> Callable[..., Any]:
     def call(builder: Any, value: Any) -> Any:
         function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(_DOUBLE, [_DOUBLE]), name)
@@ -198,13 +213,13 @@ for _name, _instruction in (("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), (
     )
 for _function, _sign in ((operator.lt, "<"), (operator.le, "<="), (operator.gt, ">"), (operator.ge, ">=")):
     _define((_function,), lambda builder, a, b, sign=_sign: builder.fcmp_ordered(sign, a, b), _mask)
-_define((max,), lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+_define((max, larger), lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 _define((min,), lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
 _define((abs,), _llvm("fabs"))
-_define((math.exp,), _exp)
-_define((math.log,), _llvm("log"))
+_define((math.exp, exp), series.exp)
+_define((math.log, log), series.log)
+_define((log1p,), series.log1p)
 _define((math.erfc,), _each_lane("erfc"))
-_define((math.log1p,), _each_lane("log1p"))
 _define((operator.neg,), lambda builder, a: builder.fneg(a))
 _define((where,), lambda builder, mask, a, b: builder.select(mask, a, b))
 _define(
@@ -215,3 +230,32 @@ _define(
 @overload(where, jit_options={"forceinline": True})
 def _plain_where(condition: Any, if_true: Any, if_false: Any) -> Any:
     return where if isinstance(condition, types.Boolean) else None
+
+
+def _define_plain(function: Any, count: int, instruction: Callable[..., Any]) -> None:
+    floats = (types.float64,) * count
+    infer_global(function)(type("Template", (ConcreteTemplate,), {"key": function, "cases": [types.float64(*floats)]}))
+    lower_builtin(function, *floats)(lambda context, builder, signature, operands: instruction(builder, *operands))
+
+
+_NO_NAN = ("nnan", "nsz")
+_define_plain(exp, 1, series.exp)
+_define_plain(log, 1, series.log)
+_define_plain(log1p, 1, series.log1p)
+_define_plain(
+    larger, 2, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b, flags=_NO_NAN), a, b, flags=_NO_NAN)
+)
+type_callable(across)(lambda context: lambda draws, batch, column: _lanes if draws.ndim == 2 else None)
+
+
+@lower_builtin(across, types.Array, types.Integer, types.Integer)
+def _across(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+    kind, (draws, batch, column), word = signature.args[0], operands, cgutils.intp_t
+    draws, value = context.make_array(kind)(context, builder, draws), _VECTOR(ir.Undefined)
+    last = builder.sub(builder.extract_value(draws.shape, 0), word(1))
+    for lane in range(WIDTH):
+        draw = builder.add(builder.mul(batch, word(WIDTH)), word(lane))
+        draw = builder.select(builder.icmp_signed("<", draw, last), draw, last)
+        pointer = cgutils.get_item_pointer(context, builder, kind, draws, [draw, column])
+        value = builder.insert_element(value, builder.load(pointer), ir.IntType(32)(lane))
+    return value

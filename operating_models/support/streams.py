@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+import struct
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 from numpy.random.bit_generator import ISeedSequence
 
 from operating_models.support.compiled import Floats
+from operating_models.support.dice import starting_words
 from operating_models.support.settings import Fraction, Years, settings
 from operating_models.support.timeline import Timeline
 
@@ -34,6 +36,11 @@ class Streams:
     def generator(self, purpose: str) -> np.random.Generator:
         address: Any = _Address(f"{self.seed}/{self.replicate}/{purpose}")
         return np.random.Generator(np.random.PCG64(address))
+
+    def words(self, purpose: str) -> list[int]:
+        """That generator as it starts, for a kernel's `Dice`."""
+        digest = hashlib.blake2b(f"{self.seed}/{self.replicate}/{purpose}".encode()).digest()
+        return starting_words(*struct.unpack_from("=4Q", digest))
 
     def yearly_normals(self, purpose: str, timeline: Timeline, attempt: int) -> Floats:
         """Standard normals (year). Each `attempt` at conditioning has another past, and the same future."""

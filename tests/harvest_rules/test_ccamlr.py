@@ -128,14 +128,14 @@ def test_mse_yield_gives_each_draw_its_own_history_and_removes_all_iuu(scenario)
 
 
 def test_projected_year_classes_have_the_mean_spread_and_autocorrelation_given():
-    strengths = Criteria().recruiter(np.random.default_rng(1), 0.8, 0.6, 0.5)(np.ones((4000, 0)), 35)
+    strengths = Criteria().recruiter(np.random.default_rng(1), 0.8, 0.6, 0.5)(4000, 35, None)
     logs = np.log(strengths)
     assert_allclose([strengths.mean(), logs.std(), lagged_correlation(logs)], [0.8, 0.6, 0.5], atol=0.01)
 
 
 def test_one_past_year_class_is_too_few_to_estimate_from():
     with pytest.raises(NoAdvice, match="under two past year classes"):
-        Criteria(recruitment="estimated").recruiter(np.random.default_rng(1), 1, 0.6, 0)(np.ones((5, 1)), 35)
+        Criteria(recruitment="estimated").recruiter(np.random.default_rng(1), 1, 0.6, 0)(5, 35, lambda: np.ones((5, 1)))
 
 
 def test_more_draws_than_memory_allows_are_refused_before_the_run(scenario):

@@ -6,7 +6,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mse
-from operating_models.sampling.tags import Fish, TagSampler
+from operating_models.sampling.tagged_fish import move_and_age
+from operating_models.sampling.tags import TagSampler
+from operating_models.support.compiled import kernel
+from operating_models.support.dice import Dice
 from tests.fishery import CPUE
 from tests.operating_models.plain import PAST_CATCH
 from tests.operating_models.plain_structure import AGES, Structured, logistic
@@ -116,14 +119,11 @@ def test_fish_and_tags_are_conserved_in_moving(scenario):
     assert_allclose(numbers[1].sum(axis=0)[:, 1:-1], survivors.sum(axis=0)[:, :-2])
     assert not np.allclose(numbers[1, :, :, 1:-1], survivors[:, :, :-2])
 
-    tagged = np.zeros((3, 2, 25), np.int64)
-    tagged[0, 0, 9], tagged[1, 1, 24] = 10**7, 10**7
-    cells = np.flatnonzero(tagged)
-    moved = TagSampler(replicate)._a_year_older(
-        Fish(np.array([3, 3]), cells, tagged.ravel()[cells]), 14, np.random.default_rng(1)
-    )
-    after = np.bincount(moved.cell, moved.number, 150).reshape(3, 2, 25)
-    assert after.sum() == 2 * 10**7 and (moved.cohort == 3).all()
+    tagged = TagSampler(replicate).fish
+    tagged.at_large[3].reshape(3, 2, 25)[[0, 1], [0, 1], [9, 24]] = 10**7
+    kernel(move_and_age)(replicate.population, tagged, 14, Dice(np.array(replicate.streams.words("test"), np.uint64)))
+    after = tagged.at_large[3].reshape(3, 2, 25)
+    assert after.sum() == tagged.at_large.sum() == 2 * 10**7
     leaving = logistic(10, 6, 1) * np.array([0.3, 0.2])
     assert_allclose(
         [after[:, 0, 10], after[:, 1, 24]],

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from operating_models.support import compiled
+from operating_models.support import compiled, lanes
 
 HEAD = "from operating_models.support.compiled import kernel, subroutine\n"
 MODULES = {
@@ -87,7 +87,7 @@ def test_each_kind_of_processor_has_its_own_folders(run, tmp_path):
 
 
 def modules_with_kernels():
-    root = Path(compiled.__file__).parent.parent
+    root = Path(compiled.__file__).parents[2]
     for package in ("operating_models", "harvest_rules", "mse"):
         for path in sorted((root / package).rglob("*.py")):
             if {"@kernel", "@subroutine", "@template"} & set(path.read_text(encoding="utf-8").split()):
@@ -110,5 +110,7 @@ def test_the_products_kernels_take_from_other_files_only_what_the_digest_follows
     assert [ast.unparse(node) for node in late if read & set(ast.unparse(node).split())] == []
     for word in read & imported - {"math", "np"}:
         value = vars(module)[word]
+        if getattr(value, "__module__", getattr(value, "__name__", "")).startswith(("numba", lanes.__name__)):
+            continue  # The digest has Numba's version, and the files that make up the compiler.
         is_tuple_type = isinstance(value, type) and issubclass(value, tuple)
         assert hasattr(value, "py_func") or is_tuple_type or isinstance(value, int | float), word

@@ -126,10 +126,10 @@ def projection_of(stocks, strengths, past_removals, fixed, per_limit, shares):
         unfished=packed(np.array([[stock.ssb0, stock.unfished()[0]] for stock in each])),
         numbers=packed(np.array([past.numbers[PAST] for past in pasts])),
         past_ssb=packed(np.array([np.r_[[1000.0] * lag, past.ssb[:PAST]][PAST:] for past in pasts])),
-        strengths=packed(strengths[:, PAST:]),
+        strengths=strengths[:, PAST:].copy(),
     )
     tables = Tables.of_draws(populations) if len(stocks) > 1 else Tables.shared(populations[0])
-    ensemble = Ensemble(populations[0], fleets, tables, starts, len(strengths))
+    ensemble = Ensemble(populations[0], fleets, tables, starts)
     return Projection(ensemble, fixed, per_limit, shares), each
 
 

@@ -12,6 +12,7 @@ from tests.mse.estimators.cases import differences
 from tests.operating_models.test_dynamics import invented, population_of
 
 YEAR, TABLES = 2, ("survival", "curves")
+OF_ONE_YEAR = ("exploitable", "numbers", "exploitation", "uncapped")
 
 
 def two_groups():
@@ -21,13 +22,12 @@ def two_groups():
     trajectory.strengths[:], trajectory.removals[:], trajectory.tag_deaths[:] = [1.2, 0.7, 1.5, 1], 40, 30
     trajectory.removals[YEAR] = 900
     dynamics.run_from_unfished(population, trajectory, 1000, 4)
-    assert trajectory.uncapped[YEAR].min() < dynamics.CAP < trajectory.uncapped[YEAR].max()
+    assert trajectory.exploitation[YEAR].min() < dynamics.CAP < trajectory.exploitation[YEAR].max()
     return population, trajectory
 
 
 def fish(population, trajectory):
-    for fleet in range(2):
-        trajectory.exploitable[YEAR, fleet] = dynamics.biomass(population, trajectory, YEAR, fleet, CATCH, CATCH)
+    dynamics.find_exploitable(population, trajectory, YEAR)
     dynamics.fish(population, trajectory, YEAR)
 
 
@@ -54,7 +54,7 @@ STEPS = {
     ),
     "survive": (
         lambda p, t: dynamics.survive(p, YEAR, *rows(t), t.numbers[YEAR + 1]),
-        lambda p, t, d: reverse.survive_reverse(p, YEAR, *rows(t), d, d.numbers[YEAR + 1], *rows(d)),
+        lambda p, t, d: reverse.survivors_reverse(p, t, d, YEAR),
         {"numbers": YEAR + 1},
     ),
     "start": (
@@ -86,8 +86,12 @@ def test_a_reverse_step_gives_the_derivatives_by_all_that_its_step_reads(step):
 
     expected = differences(lambda size: value(size[0]), np.zeros(1))[0]
     forward(population, trajectory)
-    d = reverse.Derivatives(**{name: array.copy() for name, array in weights.items()})
+    # Those by cell are held for one year, which for `survive` passes from the next to this.
+    year = 0 if step == "start" else YEAR
+    d = {name: array[year + (step == "survive")] if name in OF_ONE_YEAR else array for name, array in weights.items()}
+    d = reverse.Derivatives(**{name: array.copy() for name, array in d.items()})
     backward(population, trajectory, d)
+    directions |= {name: directions[name][year] for name in OF_ONE_YEAR}
     assert abs(expected) > 1e-3
     assert sum((getattr(d, name) * direction).sum() for name, direction in directions.items()) == pytest.approx(
         expected, rel=1e-6

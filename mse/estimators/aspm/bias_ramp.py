@@ -18,8 +18,7 @@ NEWEST = 6  # Year classes of which the next data will tell much more.
 def prior_means(assembled: Assembled, optimum: Optimum, year_classes: Integers) -> Floats:
     """For these parameters, from the Hessian at `optimum`."""
     sigma_squared = 1 / assembled.data.penalties.priors[year_classes, WORKING_PRECISION]
-    variance = (optimum.root_covariance[year_classes] ** 2).sum(axis=1)
-    return -(sigma_squared - np.minimum(variance, sigma_squared)) / 2
+    return np.minimum(optimum.variances[year_classes] - sigma_squared, 0.0) / 2
 
 
 def carried_over(previous: Floats, count: int) -> Floats:
@@ -27,10 +26,10 @@ def carried_over(previous: Floats, count: int) -> Floats:
 
     A year class is seen at least as well as it was, and the newest about as well as the last fit's newest were.
     """
-    newest = previous[-NEWEST:]
-    own = np.r_[previous, np.zeros(count)][:count]
-    by_age = np.r_[np.full(count, newest[0]), newest][-count:]
-    return np.where(np.arange(count) < len(previous) - NEWEST, own, np.minimum(own, by_age))
+    last = previous.tolist()
+    own, newest, settled = (last + [0.0] * count)[:count], last[-NEWEST:], max(len(last) - NEWEST, 0)
+    by_age = ([newest[0]] * count + newest)[-count:]
+    return np.array(own[:settled] + list(map(min, own[settled:], by_age[settled:])))
 
 
 def effect(assembled: Assembled, optimum: Optimum, year_classes: Integers, means: Floats) -> float:

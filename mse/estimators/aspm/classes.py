@@ -9,81 +9,109 @@ from mse.estimators.aspm.likelihoods import SMALLEST
 from operating_models.population.keys import Key
 from operating_models.support.bundles import bundle
 from operating_models.support.compiled import Floats, Integers, record_type, subroutine
+from operating_models.support.lanes import zeros
+from operating_models.support.lowering import independent
 
-KEY = record_type(bins=int, by_sex=bool, is_identity=bool, is_length=bool)
+KEY = record_type(bins=int, classes=int, by_sex=bool, is_identity=bool, is_length=bool)
 
 
 @bundle
 class Keys(NamedTuple):
-    """By sex, the classes are the females' bins and then the males'."""
+    """By sex, the classes are the females' bins and then the males'. After the last comes one that is their sum."""
 
     rows: np.ndarray  # (key) of KEY
-    probabilities: Floats  # (key, sex, bin, age), with empty bins to make up a multiple of four
+    probabilities: Floats  # (key, class + 1, cell)
+    in_order: Integers  # 0, 1, 2 and so on, to list all of a key's classes
+    ages: int
 
 
 def stack_keys(keys: Sequence[tuple[Key, bool]], sexes: int, ages: int) -> tuple[Keys, list[Integers]]:
     """Each key comes with whether it is by sex. Returns one stack, and each one's row in it by year."""
-    count, width = (
-        sum(len(key.probabilities) for key, _ in keys),
-        max((len(key.classes.edges) for key, _ in keys), default=1),
-    )
-    stack, rows, first = Keys(np.zeros(count, KEY), np.zeros((count, sexes, width + -width % 4, ages))), [], 0
+    tables: list[Floats] = []
+    rows: list[Integers] = []
+    firsts: dict[object, int] = {}
+    kinds = []
     for key, by_sex in keys:
-        here, bins, is_length = slice(first, first + len(key.probabilities)), len(key.classes.edges), bool(key.pieces)
-        is_identity = not is_length and np.array_equal(key.probabilities[0, 0], np.eye(ages))
-        stack.rows[here] = bins, by_sex, is_identity, is_length
-        stack.probabilities[here, :, :bins] = key.probabilities + SMALLEST
-        rows.append(first + key.row)
-        first = here.stop
-    return stack, rows
+        bins, is_length = len(key.classes.edges), bool(key.pieces)
+        # Sources that read ages alike share a key, which then stays in the processor's cache.
+        identity = len(rows) if is_length else (by_sex, bins, key.probabilities.tobytes())
+        rows.append(firsts.setdefault(identity, len(tables)) + key.row)
+        for table in key.probabilities if firsts[identity] == len(tables) else ():
+            by_class = np.zeros((bins * (sexes if by_sex else 1), sexes, ages))
+            for sex, of_sex in enumerate(np.broadcast_to(table, (sexes, bins, ages))):
+                by_class[sex * bins * by_sex :][:bins, sex] = of_sex + SMALLEST
+            tables.append(by_class.reshape(len(by_class), -1))
+            is_identity = not is_length and np.array_equal(key.probabilities[0, 0], np.eye(ages))
+            kinds.append((bins, len(by_class), by_sex, is_identity, is_length))
+    width = max(map(len, tables), default=1) + 1
+    probabilities = zeros((len(tables), width, sexes * ages), float)
+    for stacked, table in zip(probabilities, tables, strict=True):
+        stacked[: len(table)], stacked[len(table)] = table, table.sum(axis=0)
+    return Keys(np.array(kinds, KEY), probabilities, np.arange(width), ages), rows
 
 
 @subroutine
-def classify(keys: Keys, key: int, fish: Floats, in_class: Floats) -> None:
-    """Add to `in_class` the key times `fish` (cell) (A1.29)."""
-    row, (_, sexes, _, ages) = keys.rows[key], keys.probabilities.shape
-    for sex in range(sexes):
-        of_sex, classes = fish[sex * ages :], in_class[sex * row.bins * row.by_sex :]
-        for age in range(ages if row.is_identity else 0):
-            classes[age] += of_sex[age]
-        # Four bins at a time, so that no sum waits for its last addition.
-        for first in range(0, 0 if row.is_identity else row.bins, 4):
-            four = keys.probabilities[key, sex, first:]
-            a = b = c = d = 0.0
-            for age in range(ages):
-                a += four[0, age] * of_sex[age]
-                b += four[1, age] * of_sex[age]
-                c += four[2, age] * of_sex[age]
-                d += four[3, age] * of_sex[age]
-            for each in range(min(4, row.bins - first)):
-                classes[first + each] += a if each == 0 else b if each == 1 else c if each == 2 else d
+def _four(keys: Keys, key: int, listed: Integers, first: int) -> tuple[int, int, int, int, int, int]:
+    """Four of the classes listed, the last repeated if need be; the first cell that they can hold, and the end."""
+    row, last = keys.rows[key], len(listed) - 1
+    i, j, k, m = listed[first], listed[min(first + 1, last)], listed[min(first + 2, last)], listed[min(first + 3, last)]
+    start = keys.ages if row.bins <= i <= m < row.classes else 0
+    return i, j, k, m, start, keys.ages if row.by_sex and m < row.bins else keys.probabilities.shape[2]
 
 
 @subroutine
-def unclassify(keys: Keys, key: int, by_class: Floats, by_cell: Floats) -> None:
+def classify(keys: Keys, key: int, listed: Integers, fish: Floats, in_class: Floats) -> None:
+    """Add to `in_class` the key times `fish` (cell) (A1.29), for the classes `listed`, which are in order."""
+    row, shares, count = keys.rows[key], keys.probabilities[key], len(listed)
+    single = count - (listed[count - 1] == row.classes) if row.is_identity else 0
+    for cells in range(0, len(fish) if row.is_identity else 0, row.classes):
+        for each in range(single):
+            in_class[each] += fish[cells + listed[each]]
+    if count - single == 1:
+        total = 0.0
+        for cell in range(len(fish)):
+            total += shares[listed[single], cell] * fish[cell]
+        in_class[single] += total
+        return
+    for first in range(single, count, 4):  # Four at a time, so that no sum waits for its last addition.
+        i, j, k, m, start, end = _four(keys, key, listed, first)
+        a = b = c = d = 0.0
+        for cell in range(start, end):
+            a += shares[i, cell] * fish[cell]
+            b += shares[j, cell] * fish[cell]
+            c += shares[k, cell] * fish[cell]
+            d += shares[m, cell] * fish[cell]
+        in_class[first] += a
+        if first + 1 < count:
+            in_class[first + 1] += b
+        if first + 2 < count:
+            in_class[first + 2] += c
+        if first + 3 < count:
+            in_class[first + 3] += d
+
+
+@subroutine
+def unclassify(keys: Keys, key: int, listed: Integers, by_class: Floats, by_cell: Floats) -> None:
     """Fill `by_cell` with the key, transposed, times `by_class`. This is also the reverse of `classify`."""
-    row, (_, sexes, _, ages) = keys.rows[key], keys.probabilities.shape
-    for sex in range(sexes):
-        of_sex, classes = by_cell[sex * ages :], by_class[sex * row.bins * row.by_sex :]
-        for age in range(ages):
-            of_sex[age] = classes[age] if row.is_identity else 0.0
-        last = row.bins - 1
-        for first in range(0, 0 if row.is_identity else row.bins, 4):
-            four = keys.probabilities[key, sex, first:]
-            a, b = classes[first], classes[min(first + 1, last)]
-            c, d = classes[min(first + 2, last)], classes[min(first + 3, last)]
-            for age in range(ages):
-                of_sex[age] += four[0, age] * a + four[1, age] * b + four[2, age] * c + four[3, age] * d
+    row, shares, count = keys.rows[key], keys.probabilities[key], len(listed)
+    single = count - (listed[count - 1] == row.classes) if row.is_identity else 0
+    last = by_class[count - 1] if count - single == 1 else 0.0
+    for cell in independent(len(by_cell)):
+        by_cell[cell] = shares[listed[count - 1], cell] * last
+    for cells in range(0, len(by_cell) if row.is_identity else 0, row.classes):
+        for each in range(single):
+            by_cell[cells + listed[each]] += by_class[each]
+    for first in range(single, count if count - single > 1 else 0, 4):
+        i, j, k, m, start, end = _four(keys, key, listed, first)
+        a, b = by_class[first], by_class[first + 1] if first + 1 < count else 0.0
+        c, d = by_class[first + 2] if first + 2 < count else 0.0, by_class[first + 3] if first + 3 < count else 0.0
+        for cell in independent(start, end):
+            by_cell[cell] += shares[i, cell] * a + shares[j, cell] * b + (shares[k, cell] * c + shares[m, cell] * d)
 
 
 @subroutine
-def key_reverse(keys: Keys, key: int, by_class: Floats, by_cell: Floats, d_keys: Floats | None) -> None:
+def key_reverse(keys: Keys, key: int, listed: Integers, by_class: Floats, by_cell: Floats, d_keys: Floats) -> None:
     """Add the derivatives of `by_class` × the key × `by_cell` by the key, if any key is estimated."""
-    if d_keys is not None:
-        row, (_, sexes, _, ages) = keys.rows[key], keys.probabilities.shape
-        for sex in range(sexes if len(d_keys) and row.is_length else 0):
-            for each in range(row.bins):
-                for age in range(ages):
-                    d_keys[key, sex, each, age] += (
-                        by_class[sex * row.bins * row.by_sex + each] * by_cell[sex * ages + age]
-                    )
+    for each in range(len(listed) if len(d_keys) and keys.rows[key].is_length else 0):
+        for cell in independent(len(by_cell)):
+            d_keys[key, listed[each], cell] += by_class[each] * by_cell[cell]

@@ -82,35 +82,51 @@ def build_keys(values: Floats, entries: Entries | None, work: CurveWork, keys: K
     if entries is not None:
         for entry in range(len(entries.rows)):
             row = entries.rows[entry]
-            key = keys.probabilities[row.row, row.sex, : keys.rows[row.row].bins]
+            key, (first, end) = keys.probabilities[row.row], _classes_of(keys, row.row, row.sex)
             _evaluate(values, entries, work, entry)
-            for age in range(key.shape[1]):
-                total = max(_mean_over_lengths(values, entries, work, entry, age), 1e-300)
-                for each in range(len(key)):
-                    key[each, age] = SMALLEST
+            for age in range(keys.ages):
+                total, cell = (
+                    max(_mean_over_lengths(values, entries, work, entry, age), 1e-300),
+                    row.sex * keys.ages + age,
+                )
+                for each in range(first, end):
+                    key[each, cell] = SMALLEST
                 for point in range(row.points):
                     if entries.bin[entry, point] >= 0:
-                        key[entries.bin[entry, point], age] += work.curve[point] * work.spread[point] / total
+                        key[first + entries.bin[entry, point], cell] += work.curve[point] * work.spread[point] / total
+                in_any = 0.0
+                for each in range(first, end):
+                    in_any += key[each, cell]
+                key[keys.rows[row.row].classes, cell] = in_any
 
 
 @subroutine
 def build_keys_reverse(
-    values: Floats, entries: Entries | None, work: CurveWork, keys: Keys, d_keys: Floats | None, d_values: Floats
+    values: Floats, entries: Entries | None, work: CurveWork, keys: Keys, d_keys: Floats, d_values: Floats
 ) -> None:
     if entries is not None:
         for entry in range(len(entries.rows)):
             row = entries.rows[entry]
-            key, d_key = keys.probabilities[row.row, row.sex, : keys.rows[row.row].bins], d_keys[row.row, row.sex]  # type: ignore[index]
+            key, d_key, (first, end) = keys.probabilities[row.row], d_keys[row.row], _classes_of(keys, row.row, row.sex)
             _evaluate(values, entries, work, entry)
-            for age in range(key.shape[1]):
+            for age in range(keys.ages):
+                cell = row.sex * keys.ages + age
                 total, through_total = max(_mean_over_lengths(values, entries, work, entry, age), 1e-300), 0.0
-                for each in range(len(key)):
-                    through_total += d_key[each, age] * (key[each, age] - SMALLEST)
+                for each in range(first, end):
+                    d_key[each, cell] += d_key[keys.rows[row.row].classes, cell]
+                    through_total += d_key[each, cell] * (key[each, cell] - SMALLEST)
                 for point in range(row.points):
-                    d_share = d_key[entries.bin[entry, point], age] if entries.bin[entry, point] >= 0 else 0.0
+                    d_share = d_key[first + entries.bin[entry, point], cell] if entries.bin[entry, point] >= 0 else 0.0
                     work.d_selected[point] = (d_share - through_total) / total
                 _selected_reverse(values, entries, work, entry, d_values)
             _evaluate_reverse(values, entries, work, entry, d_values)
+
+
+@subroutine
+def _classes_of(keys: Keys, key: int, sex: int) -> tuple[int, int]:
+    """The first class that a sex is counted in, and the end of those."""
+    first = sex * keys.rows[key].bins * keys.rows[key].by_sex
+    return first, first + keys.rows[key].bins
 
 
 @subroutine
@@ -119,7 +135,7 @@ def _evaluate(values: Floats, entries: Entries, work: CurveWork, entry: int) -> 
         work.parameters[slot] = values[entries.slots[entry, slot]]
     for point in range(entries.rows[entry].points):
         x = entries.points[entry, point]
-        work.curve[point] = evaluate_curve(entries.rows[entry].kind, work.parameters, x, work.log_slopes)
+        work.curve[point] = evaluate_curve(entries.rows[entry].kind, work.parameters, x, None)
         work.d_curve[point] = 0.0
 
 

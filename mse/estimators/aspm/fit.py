@@ -1,5 +1,6 @@
 """Fitting the age-structured model, and deciding whether the fit can be believed."""
 
+import pickle
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -7,7 +8,8 @@ import numpy as np
 
 from harvest_rules.knowledge import Estimate
 from mse.estimators.aspm import bias_ramp, francis
-from mse.estimators.aspm.data import Assembled, Assembler
+from mse.estimators.aspm.assembler import Assembler
+from mse.estimators.aspm.data import Assembled
 from mse.estimators.aspm.objective import DERIVED, log_density
 from mse.estimators.aspm.result import AspmFit
 from mse.estimators.aspm.search import mpd_from, predicted, scattered_starts
@@ -22,7 +24,7 @@ from operating_models.conditioning import MAX_SHORTFALL, shortfall_shares
 from operating_models.fishery import Fishery
 from operating_models.observations import Observations
 from operating_models.population.dynamics import CAP
-from operating_models.support.compiled import Floats, Integers
+from operating_models.support.compiled import Floats
 
 PROFILE_DROP = 1.92  # Half the 95% point of χ² with one degree of freedom.
 WIDE = 0.25  # A standard error of ln SSB0 from which a refit in the loop checks the profile again.
@@ -36,8 +38,22 @@ CARRIED_RAMP_EFFECT = 0.005  # The ramp of the last fit will do, unless a refit 
 class AspmFitter:
     def __init__(self, aspm: AspmSettings, assumptions: Fishery) -> None:
         self.aspm, self.assumptions, self.assembler = aspm, assumptions, Assembler(aspm, assumptions)
+        self._first: tuple[bytes, Estimate] | None = None
 
     def __call__(
+        self, observations: Observations, previous: Estimate | None, generator: np.random.Generator
+    ) -> Estimate:
+        """A real history gives all replicates the same first data, so a first fit that drew nothing is kept."""
+        if previous:
+            return self._estimate(observations, previous, generator)
+        data, before = pickle.dumps(observations), generator.bit_generator.state
+        if self._first and self._first[0] == data:
+            return self._first[1]
+        estimate = self._estimate(observations, None, generator)
+        self._first = (data, estimate) if generator.bit_generator.state == before else None
+        return estimate
+
+    def _estimate(
         self, observations: Observations, previous: Estimate | None, generator: np.random.Generator
     ) -> Estimate:
         try:
@@ -56,8 +72,9 @@ class AspmFitter:
         """From `previous` if that converges, and otherwise from the best of `starts` fresh ones."""
         scales = dict(previous.sample_scales) if previous else {}
         assembled = self.assembler.assemble(observations)
-        assembled.scale_samples(scales)
-        ramped = self._ramped(assembled)
+        if scales:
+            assembled.scale_samples(scales)
+        ramped = assembled.layout.ramped
         if previous and len(previous.ramp):
             bias_ramp.apply(assembled, ramped, bias_ramp.carried_over(previous.ramp, len(ramped)))
         modes = [self._from_previous(assembled, previous, scales)] if previous else []
@@ -68,15 +85,15 @@ class AspmFitter:
                 modes += [mpd_from(assembled, start) for start in scattered_starts(assembled, generator, 4)[1:]]
         best = best_of(modes)
         rivals = _rivals(modes, best)
-        best, reason = self._settled(assembled, best, scales, is_carried=previous is not None)
+        best, ramp, reason = self._settled(assembled, best, scales, is_carried=previous is not None)
         reason = _fault(assembled, best, fresh) or reason
-        held = [assembled.parameters.all[index].name for index in np.flatnonzero(best.search.free == 0) if index]
+        held = [assembled.parameters.all[index].name for index in (best.search.free == 0).nonzero()[0] if index]
         fit = AspmFit(
             parameters=assembled.parameters,
             optimum=best,
             reason=reason,
             warnings=(*rivals, *at_bounds(held)),
-            ramp=bias_ramp.prior_means(assembled, best, ramped) if not reason else np.zeros(0),
+            ramp=np.zeros(0) if reason else ramp,
             assembled=assembled,
             assumptions=self.assumptions,
             sample_scales=scales,
@@ -98,18 +115,11 @@ class AspmFitter:
                 break
         return mpd_from(assembled, start, hessian)
 
-    def _ramped(self, assembled: Assembled) -> Integers:
-        """The parameters that the bias ramp acts on. MCMC needs none, and a prior of the user's own is left alone."""
-        aspm = self.aspm
-        wanted = aspm.bias_adjustment == "ramp" and aspm.method == "mode" and "recruitment" not in aspm.priors
-        places = assembled.layout.builders.strength[assembled.layout.year_classes].tolist() if wanted else []
-        return np.array([p for p in places if assembled.parameters.all[p].name not in aspm.priors], dtype=np.int64)
-
     def _settled(
         self, assembled: Assembled, best: Optimum, scales: dict[str, float], is_carried: bool
-    ) -> tuple[Optimum, str]:
+    ) -> tuple[Optimum, Floats, str]:
         """Refit until the Francis weights, which are updated in `scales`, and the bias ramp follow from the fit."""
-        ramped, unsettled = self._ramped(assembled), ""
+        ramped, unsettled = assembled.layout.ramped, ""
         for refit in range(REFITS):
             used = bias_ramp.current(assembled, ramped)
             means = bias_ramp.prior_means(assembled, best, ramped) if best.status == CONVERGED else used
@@ -120,11 +130,11 @@ class AspmFitter:
             ):
                 unsettled = "the bias ramp"
             else:
-                return best, ""
+                return best, means, ""
             # Ever shorter steps stop a ramp that swings between two fits.
             bias_ramp.apply(assembled, ramped, used + (means - used) / max(refit - 3, 1))
             best = mpd_from(assembled, best.x, best.search.hessian)
-        return best, f"{unsettled} did not settle"
+        return best, means, f"{unsettled} did not settle"
 
     def _reweighted(self, assembled: Assembled, x: Floats, scales: dict[str, float]) -> bool:
         """Whether the Francis weights that follow from `x` differ from `scales`. If so, they take their place."""
@@ -142,7 +152,7 @@ class AspmFitter:
         """What a reader of this fit should know, beyond its own warnings."""
         if self.aspm.francis_weighting:
             yield from francis.cautions(fit.assembled)
-        if (capped := (fit.model_at(fit.x).trajectory.uncapped[: fit.years] > CAP).any(axis=1)).any():
+        if (capped := fit.model_at(fit.x).trajectory.is_capped[: fit.years]).any():
             years = ", ".join(map(str, self.assumptions.timeline.years[: fit.years][capped]))
             yield (
                 f"the stock rests against the cap on exploitation: in {years}, the catch asks for over {CAP:.0%} of an "
@@ -178,12 +188,16 @@ def _fault(assembled: Assembled, best: Optimum, fresh: bool) -> str:
     if best.status != CONVERGED:
         return REASONS[best.status]
     predicted(assembled, best.x)
-    if shortfall_shares(problem.model.trajectory, assembled.years).max() > MAX_SHORTFALL:
+    trajectory = problem.model.trajectory
+    if (
+        trajectory.realised[: assembled.years].min() < 1
+        and shortfall_shares(trajectory, assembled.years).max() > MAX_SHORTFALL
+    ):
         return "the fitted stock could not have given the catch"
     indices = assembled.data.indices
-    is_exact = indices.known_variance.max(axis=1, initial=0) + problem.indices.extra_variance < 2e-6
-    if (is_exact & indices.sources["finds_variance"]).any() and len(best.x) > 1:
-        return "the model passes through every value of an index whose sigma it estimates. Give that index a sigma"
+    for index in indices.sources["finds_variance"].nonzero()[0] if len(best.x) > 1 else ():
+        if indices.known_variance[index].max() + problem.fits.indices.extra_variance[index] < 2e-6:
+            return "the model passes through every value of an index whose sigma it estimates. Give that index a sigma"
     return ""
 
 

@@ -22,13 +22,14 @@ def mean_residuals(observed: Floats, expected: Floats, sample_size: Floats, valu
 def multipliers(assembled: Assembled) -> dict[str, float]:
     """For each multinomial source of three years or more, 1 / the variance of those residuals, as last evaluated."""
     data, assumptions, found = assembled.data.compositions, assembled.layout.assumptions, {}
+    proportions = assembled.proportions()
     for name, source in zip(assembled.composition_names, data.sources, strict=True):
         if not source["is_lognormal"] and source["end"] - source["first"] >= FEWEST_YEARS:
             here = slice(source["first"], source["end"]), slice(source["classes"])
             values = np.resize(
                 assumptions.composition_keys[name].classes.edges, source["classes"]
             )  # For each sex, if by sex.
-            expected = assembled.problem.compositions.expected[here]
+            expected = proportions[here]
             residuals = mean_residuals(data.observed[here], expected, data.samples["weight"][here[0]], values)
             found[name] = 1 / max(float(residuals.var(ddof=1)), 1e-6)
     return found

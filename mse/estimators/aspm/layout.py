@@ -55,6 +55,11 @@ class ParameterLayout:
                 self.slot[name] = self._slot(other, starts.get(other, starts[name]))
         strength = self._by_year("recruitment", None)
         self.year_classes = strength < len(self.parameters.all)  # (year): whether its strength is estimated
+        self.strength_parameters = strength[self.year_classes]
+        # The parameters that the bias ramp acts on. MCMC needs none, and a prior of the user's own is left alone.
+        wanted = aspm.bias_adjustment == "ramp" and aspm.method == "mode" and "recruitment" not in aspm.priors
+        ramped = [p for p in self.strength_parameters if wanted and self.parameters.all[p].name not in aspm.priors]
+        self.ramped = np.array(ramped, dtype=np.int64)
         self._cvs = by_sex("length_cv", assumptions.age_structured.growth, assumptions.biology.cells.sexes)
         mortality, self._usual_mortality = self._mortality()
         hazards = assumptions.biology.hazards
@@ -74,7 +79,7 @@ class ParameterLayout:
         self.key_entries = self._entries(self._key_entries(keys))
         self.points = max(entries.points.shape[1] for entries in (self.builders.curves, self.key_entries))
         self.penalties = self._penalties()
-        self.values = np.array(self._values)
+        self.values, self.acts_from = np.array(self._values), self._acts_from()
 
     def values_at(self, x: Floats, constants: Floats) -> Floats:
         """`constants` are `values`, as one fit has them."""
@@ -103,6 +108,13 @@ class ParameterLayout:
             },
         )
         return fitted if fitted.curves or fitted.length_cv or len(mortality) else None
+
+    def _acts_from(self) -> Integers:
+        """For each parameter, a year before which neither it nor any later one changes the history."""
+        first = np.zeros(len(self.parameters.all), np.int64)
+        if not (self.builders.standardised.any() or self.aspm.same):
+            first[self.builders.strength[self.year_classes]] = np.flatnonzero(self.year_classes)
+        return np.minimum.accumulate(first[::-1])[::-1]
 
     def _constant(self, value: float) -> int:
         self._values.append(float(value))

@@ -7,9 +7,11 @@ A Hessian needs only derivatives, so the logarithms that the value alone needs a
 import math
 
 from operating_models.support.compiled import Floats, subroutine
-from operating_models.support.lanes import where
+from operating_models.support.lanes import log, log1p, where
+from operating_models.support.lowering import independent
 
 SMALLEST = 1e-12  # No class is impossible, so no observation has an infinite cost.
+SUREST = 1 - 1e-9
 
 
 @subroutine
@@ -60,11 +62,9 @@ def best_level_and_variance(
 
 @subroutine
 def robust(x: float, delta: float) -> tuple[float, float]:
-    """Casal2's Z(x), which is x from δ up and δ/(2 − x/δ) below it; and the derivative of its logarithm."""
-    if not x < delta:
-        return x, 1 / x
+    """Casal2's Z(x), which is x from δ up and δ/(2 − x/δ) below it; and Z over its derivative."""
     below = 2 * delta - x
-    return where(x < delta, delta * delta / below, x), 1 / where(x < delta, below, x)
+    return where(x < delta, delta * delta / below, x), where(x < delta, below, x)
 
 
 @subroutine
@@ -73,16 +73,11 @@ def multinomial(
 ) -> float:
     """−n Σ p ln Z(p̂), for proportions (class)."""
     value = 0.0
-    if delta <= SMALLEST:
-        for each in range(len(observed)):
-            d_expected[each] = -size * observed[each] / expected[each]
-    else:
-        for each in range(len(observed)):
-            d_expected[each] = -size * observed[each] * robust(expected[each], delta)[1]
+    for each in independent(len(observed)):
+        d_expected[each] = -size * observed[each] / robust(expected[each], delta)[1]
     for each in range(len(observed) if scored else 0):
-        if observed[each] > 0:
-            value -= size * observed[each] * math.log(robust(expected[each], delta)[0])
-    return value
+        value -= observed[each] * log(robust(expected[each], delta)[0])
+    return size * value
 
 
 @subroutine
@@ -127,14 +122,15 @@ def binomial(
 ) -> float:
     """−w Σ (m ln Z(e) + (n − m) ln(1 − e)), for m of n fish (class), each with the `expected` probability e."""
     value = 0.0
-    for each in range(len(observed)):
-        probability, missed = min(expected[each] + SMALLEST, 1 - 1e-9), trials[each] - observed[each]
-        slope = missed / (1 - probability)
-        if observed[each] > 0:
-            floored, log_slope = robust(probability, delta)
-            slope -= observed[each] * log_slope
-            value -= weight * observed[each] * math.log(floored) if scored else 0.0
-        d_expected[each] = where(expected[each] < 1 - 1e-9, weight * slope, 0.0)
-        if scored and trials[each] > 0:
-            value -= weight * missed * math.log1p(-probability)
-    return value
+    for each in independent(len(observed)):
+        probability, missed = min(expected[each] + SMALLEST, SUREST), trials[each] - observed[each]
+        over_slope = robust(probability, delta)[1]
+        slope = (missed * over_slope - observed[each] * (1 - probability)) / ((1 - probability) * over_slope)
+        d_expected[each] = where(expected[each] < SUREST, weight * slope, 0.0)
+    for each in range(len(observed) if scored else 0):
+        probability, missed = (
+            min(expected[each] + SMALLEST, SUREST),
+            (trials[each] - observed[each]) * (trials[each] > 0),
+        )
+        value -= observed[each] * log(robust(probability, delta)[0]) + missed * log1p(-probability)
+    return weight * value

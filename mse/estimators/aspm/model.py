@@ -10,14 +10,25 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mse.estimators.aspm.curves import CurveWork, Entries, build_curves, build_curves_reverse
-from operating_models.population.dynamics import R0, SSB0, Population, Trajectory, new_trajectory, run_years, start
+from mse.estimators.aspm.work_space import Form, Sizes
+from operating_models.population.dynamics import (
+    R0,
+    SSB0,
+    Population,
+    Trajectory,
+    new_trajectory,
+    numbers_in,
+    run_years,
+    start,
+    survive,
+)
 from operating_models.population.projection import Starts
-from operating_models.population.reverse import Derivatives, run_years_reverse, start_reverse
+from operating_models.population.reverse import Derivatives, start_reverse
 from operating_models.population.tables import Hazards
 from operating_models.specification.curves import CURVE_PARAMETERS
 from operating_models.support.bundles import bundle
 from operating_models.support.compiled import Floats, Integers, kernel, subroutine
-from operating_models.support.lanes import carved, filled
+from operating_models.support.lanes import across, carved, fill, is_lanes
 
 
 @bundle
@@ -35,36 +46,49 @@ class Builders(NamedTuple):
 @bundle
 class Model(NamedTuple):
     population: Population  # Over the whole timeline, with its own copy of what is estimated.
-    trajectory: Trajectory  # One year more than the data, for the status that follows the last catch.
+    trajectory: Trajectory  # At least a year more than the data, for the status that follows the last catch.
     builders: Builders
+    mortality: Integers | None  # Those slots of the builders; None in lanes if M is known, where survival is plain.
     values: Floats
     known_removals: Floats  # (year), of the fleet that takes any unreported catch
     work: CurveWork
 
 
-def new_model(
-    population: Population,
-    builders: Builders,
-    values: Floats,
-    removals: Floats,
-    tag_deaths: Floats,
-    points: int,
-    dtype: Any,
-) -> Model:
-    """Of floats, or of lanes. `removals` and `tag_deaths` are (year, fleet); the year after repeats the last catch."""
-    years, fleets = removals.shape
-    trajectory = new_trajectory(years + 1, population.curves.shape[1], fleets, dtype)
-    trajectory.tag_deaths[:years] = tag_deaths
-    return Model(
-        population=population._replace(
-            survival=filled(population.survival, dtype), curves=filled(population.curves, dtype)
-        ),
-        trajectory=trajectory._replace(removals=filled(np.concatenate([removals, removals[-1:]]), dtype)),
-        builders=builders,
-        values=filled(values, dtype),
-        known_removals=removals[:, builders.unreported_fleet].copy(),
-        work=CurveWork(*carved([(CURVE_PARAMETERS,)] * 2 + [(points,)] * 5, dtype)[1]),
-    )
+class Blank(NamedTuple):
+    """The arrays of a model, in floats or in lanes."""
+
+    survival: Floats
+    curves: Floats
+    trajectory: Trajectory
+    values: Floats
+    work: CurveWork
+
+    @classmethod
+    def new(cls, form: Form, sizes: Sizes, dtype: Any, forgets: bool = False) -> "Blank":
+        shapes = [form.survival, form.curves, (sizes.values,), *[(CURVE_PARAMETERS,)] * 2, *[(sizes.points,)] * 5]
+        survival, curves, values, *work = carved(shapes, dtype)[1]
+        trajectory = new_trajectory(sizes.years + 1, form.curves[1], form.fleets, dtype, forgets)
+        return cls(survival, curves, trajectory, values, CurveWork(*work))
+
+    def filled(
+        self, population: Population, builders: Builders, values: Floats, removals: Floats, tag_deaths: Floats
+    ) -> Model:
+        """`removals` and `tag_deaths` are (year, fleet)."""
+        fill(self.survival, population.survival[: len(self.survival)])
+        fill(self.curves, population.curves)
+        fill(self.values, values)
+        fill(self.trajectory.removals, removals)
+        fill(self.trajectory.tag_deaths, tag_deaths)
+        survival = self.survival if len(builders.mortality) else population.survival
+        return Model(
+            population=population._replace(survival=survival, curves=self.curves),
+            trajectory=self.trajectory,
+            builders=builders,
+            mortality=None if is_lanes(self.values.dtype) and not len(builders.mortality) else builders.mortality,
+            values=self.values,
+            known_removals=removals[:, builders.unreported_fleet].copy(),
+            work=self.work,
+        )
 
 
 @subroutine
@@ -114,8 +138,10 @@ def build_strengths_reverse(
 
 
 @subroutine
-def build_survival(values: Floats, slots: Integers, hazards: Hazards, ages: int, survival: Floats) -> None:
+def build_survival(values: Floats, slots: Integers | None, hazards: Hazards, ages: int, survival: Floats) -> None:
     """Σ share × exp(−hazard × M) over each moment's terms."""
+    if slots is None:
+        return
     for epoch in range(len(slots)):
         for term in range(len(hazards.share)):
             moment, part = hazards.target[term, 0], hazards.target[term, 1]
@@ -129,8 +155,10 @@ def build_survival(values: Floats, slots: Integers, hazards: Hazards, ages: int,
 
 @subroutine
 def build_survival_reverse(
-    values: Floats, slots: Integers, hazards: Hazards, ages: int, d_survival: Floats, d_values: Floats
+    values: Floats, slots: Integers | None, hazards: Hazards, ages: int, d_survival: Floats, d_values: Floats
 ) -> None:
+    if slots is None:
+        return
     for epoch in range(len(slots)):
         for term in range(len(hazards.share)):
             d_term = d_survival[epoch, hazards.target[term, 0], hazards.target[term, 1]]
@@ -140,28 +168,34 @@ def build_survival_reverse(
 
 
 @subroutine
-def run(model: Model, years: int) -> None:
-    """Build the tables from the values, and run the first `years` with the strengths that the trajectory has."""
+def run(model: Model, first: int, end: int) -> None:
+    """Build the tables from the values, and run the years with the strengths that the trajectory has.
+
+    If the `first` year is a later one, the tables and the years before it are kept as they were.
+    """
     population, trajectory, builders, values = model.population, model.trajectory, model.builders, model.values
-    build_survival(values, builders.mortality, builders.hazards, population.ages, population.survival)
-    build_curves(values, builders.curves, model.work, population.curves)
-    for year in range(len(model.known_removals)):
-        trajectory.removals[year, builders.unreported_fleet] = (
-            model.known_removals[year] + values[builders.unreported[year]]
-        )
-    start(population, trajectory, values[0])
-    run_years(population, trajectory, 0, years)
+    if first:
+        numbers, last = trajectory.numbers, first - 1
+        survive(population, last, numbers[last], trajectory.exploitation[last], numbers[first])
+    else:
+        build_survival(values, model.mortality, builders.hazards, population.ages, population.survival)
+        build_curves(values, builders.curves, model.work, population.curves)
+        for year in range(len(model.known_removals)):
+            unreported = values[builders.unreported[year]]
+            trajectory.removals[year, builders.unreported_fleet] = model.known_removals[year] + unreported
+        start(population, trajectory, values[0])
+    run_years(population, trajectory, first, end)
 
 
 @subroutine
-def run_reverse(model: Model, years: int, d: Derivatives, d_values: Floats) -> None:
+def tables_reverse(model: Model, d: Derivatives, d_values: Floats) -> None:
+    """Of all that `run` does before the first year."""
     population, trajectory, builders, values = model.population, model.trajectory, model.builders, model.values
-    run_years_reverse(population, trajectory, d, years)
     d_values[0] += start_reverse(population, trajectory, d)
-    for year in range(years):
+    for year in range(len(model.known_removals)):
         d_values[builders.unreported[year]] += d.removals[year, builders.unreported_fleet]
     build_curves_reverse(values, builders.curves, model.work, d.curves, d_values)
-    build_survival_reverse(values, builders.mortality, builders.hazards, population.ages, d.survival, d_values)
+    build_survival_reverse(values, model.mortality, builders.hazards, population.ages, d.survival, d_values)
 
 
 @bundle
@@ -169,6 +203,8 @@ class Histories(NamedTuple):
     """What a projection needs of each batch of draws, and which of the tables it wants."""
 
     starts: Starts
+    unseen: Integers  # The years whose strengths are drawn afresh.
+    fresh: Floats  # (draw, those years and any more)
     first_epoch: int
     rows: Integers
     survival: Floats  # (batch, epoch, 3, 2, cell); with no batches if M is known
@@ -176,15 +212,18 @@ class Histories(NamedTuple):
 
 
 @kernel
-def run_draws(draws: Floats, strengths: Floats, model: Model, histories: Histories) -> None:
-    """`draws` (batch, parameter) and their `strengths` (batch, year) are in lanes."""
+def run_draws(draws: Floats, x: Floats, model: Model, histories: Histories) -> None:
+    """`draws` is (draw, parameter), and `x` (parameter) is work space in lanes."""
     population, trajectory, starts = model.population, model.trajectory, histories.starts
-    years, cells, lag = strengths.shape[1], population.curves.shape[1], population.recruit_lag
-    for batch in range(len(draws)):
-        set_values(draws[batch], model.builders.unit, model.values)
-        for year in range(years):
-            trajectory.strengths[year] = strengths[batch, year]
-        run(model, years)
+    years, cells, lag = len(model.builders.strength), population.curves.shape[1], population.recruit_lag
+    for batch in range(len(starts.numbers)):
+        for parameter in range(len(x)):
+            x[parameter] = across(draws, batch, parameter)
+        set_values(x, model.builders.unit, model.values)
+        build_strengths(model.values, model.builders, trajectory.strengths)
+        for number in range(len(histories.unseen)):
+            trajectory.strengths[histories.unseen[number]] = across(histories.fresh, batch, number)
+        run(model, 0, years)
         starts.unfished[batch, SSB0] = trajectory.unfished[SSB0]
         starts.unfished[batch, R0] = trajectory.unfished[R0]
         for year in range(years - lag, years):
@@ -192,7 +231,7 @@ def run_draws(draws: Floats, strengths: Floats, model: Model, histories: Histori
                 trajectory.ssb[year] if year >= 0 else trajectory.unfished[SSB0]
             )
         for cell in range(cells):
-            starts.numbers[batch, cell] = trajectory.numbers[years, cell]
+            starts.numbers[batch, cell] = numbers_in(trajectory, years)[cell]
         for row in range(len(histories.rows) if len(histories.curves) else 0):
             for cell in range(cells):
                 histories.curves[batch, row, cell] = population.curves[histories.rows[row], cell]

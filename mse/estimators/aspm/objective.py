@@ -1,12 +1,12 @@
-"""The penalised negative log-likelihood and its gradient: predict, score, and go back through the predictions."""
+"""The penalised negative log-likelihood and its gradient.
+
+It runs the history forwards. Then it goes back year by year: it predicts that year's data, scores them, and goes back
+through the predictions and the year. So the derivatives by cell are held for one year at a time.
+"""
 
 import math
-from typing import Any, NamedTuple
 
-import numpy as np
-
-from mse.estimators.aspm.classes import Keys
-from mse.estimators.aspm.curves import Entries, build_keys, build_keys_reverse
+from mse.estimators.aspm.curves import build_keys, build_keys_reverse
 from mse.estimators.aspm.likelihoods import (
     best_level_and_variance,
     binomial,
@@ -16,175 +16,83 @@ from mse.estimators.aspm.likelihoods import (
     poisson,
 )
 from mse.estimators.aspm.model import (
-    Model,
     build_strengths,
     build_strengths_reverse,
     run,
-    run_reverse,
     set_values,
     set_values_reverse,
+    tables_reverse,
 )
-from mse.estimators.aspm.penalties import Penalties, priors, shortfall, strength_penalties
+from mse.estimators.aspm.penalties import priors, shortfall, strength_penalties
 from mse.estimators.aspm.predictions import (
-    CompositionData,
-    CompositionFits,
-    IndexData,
-    IndexFits,
     predict_index,
     predict_index_reverse,
-    predict_sample,
-    predict_sample_reverse,
+    predict_proportions,
+    predict_proportions_reverse,
 )
-from mse.estimators.aspm.recaptures import (
-    TagData,
-    TagDerivatives,
-    TagFits,
-    predict_recaptures,
-    predict_recaptures_reverse,
-)
+from mse.estimators.aspm.problem import FIRST_INDEX, PRIORS, SHORTFALL, STRENGTH_PENALTIES, TAGS, Problem
+from mse.estimators.aspm.recaptures import begin_scanning, end_scanning, predict_recaptures, predict_recaptures_reverse
+from mse.estimators.aspm.releases import at_large_reverse, follow_tags
+from mse.estimators.aspm.work_space import UNCHANGED, UNWANTED
 from mse.estimators.fitting.optimiser import Search, minimise
 from mse.estimators.fitting.sampler import Coordinates, log_density_at
 from operating_models.population.dynamics import CATCH, R0, TINY, UNFISHED, Population, Trajectory
-from operating_models.population.reverse import Derivatives
-from operating_models.support.bundles import bundle
-from operating_models.support.compiled import Floats, kernel, subroutine
-from operating_models.support.lanes import carved, filled, is_lanes, zeros
+from operating_models.population.reverse import clear, survivors_reverse, until_survivors_reverse
+from operating_models.support.compiled import Floats, Integers, kernel, subroutine
+from operating_models.support.lanes import across
 
 DERIVED = ("ssb0", "ssb", "depletion", "biomass", "unfished_biomass")
-TAGS, SHORTFALL, PRIORS, STRENGTH_PENALTIES, FIRST_INDEX = range(5)
-
-
-@bundle
-class FitData(NamedTuple):
-    indices: IndexData
-    compositions: CompositionData
-    tags: TagData
-    penalties: Penalties
-    shares: Floats  # (fleet)
-
-
-@bundle
-class Problem(NamedTuple):
-    model: Model
-    data: FitData
-    keys: Keys
-    key_entries: Entries | None  # In lanes no key is estimated.
-    scored: bool
-    # Results and work space.
-    parts: Floats  # Those above, then each index, then each composition.
-    indices: IndexFits
-    compositions: CompositionFits
-    tags: TagFits
-    x: Floats  # (parameter), at which all this was last worked out
-    shifted: Floats  # (parameter)
-    d: Derivatives
-    d_tags: TagDerivatives
-    d_values: Floats
-    d_keys: Floats | None
-    derivatives: Floats  # The memory behind those four, to be cleared at once.
-
-
-def new_problem(model: Model, data: FitData, keys: Keys, key_entries: Entries) -> Problem:
-    """With the work space that its model's floats, or lanes, need."""
-    population, trajectory, dtype = model.population, model.trajectory, model.values.dtype
-    cells, tags, by_index = population.curves.shape[1], data.tags, data.indices.weight.shape
-    years, classes = tags.scanned.shape
-    estimates_keys = bool(len(key_entries.rows))
-    tag_shapes: dict[str, Any] = {
-        "selection": (len(tags.gear), years, cells),
-        "joining": (years, cells),
-        "scannable": (years, classes),
-        "at_large": (len(tags.rows) + 1, cells),
-        "exploitation": (cells,),
-        "by_cell": (cells,),
-        "by_class": (classes,),
-    }
-    shapes = [
-        (len(model.builders.mortality), *population.survival.shape[1:]),
-        population.curves.shape,
-        *(getattr(trajectory, name).shape for name in Derivatives._fields[2:]),
-        *tag_shapes.values(),
-        model.values.shape,
-        (len(keys.rows) * estimates_keys, *keys.probabilities.shape[1:]),
-    ]
-    derivatives, (*d, d_values, d_keys) = carved(shapes, dtype)
-    tag_shapes |= dict.fromkeys(("expected", "d_expected"), tags.recaptured.shape)
-    tag_shapes |= {"open_to_tagging": tags.released.shape, "pool": (cells,), "uneven": (years, cells)}
-    samples, sample_classes = data.compositions.observed.shape
-    sources = len(data.compositions.sources)
-    by_sample = [(samples, sample_classes), (samples,), (sources,), (sample_classes,), (cells,), (cells,)]
-    return Problem(
-        model=model,
-        data=data,
-        keys=keys._replace(probabilities=keys.probabilities.copy()) if estimates_keys else keys,
-        key_entries=None if is_lanes(dtype) else key_entries,
-        scored=not is_lanes(dtype),
-        parts=zeros(FIRST_INDEX + by_index[0] + sources, dtype),
-        indices=IndexFits(*carved([by_index] * 3 + [by_index[:1]] * 2 + [by_index[1:]], dtype)[1]),
-        compositions=CompositionFits(*carved(by_sample, dtype)[1]),
-        tags=TagFits(**dict(zip(tag_shapes, carved(list(tag_shapes.values()), dtype)[1], strict=True))),
-        x=filled(np.full(len(model.builders.unit), np.nan), dtype),
-        shifted=zeros(len(model.builders.unit), dtype),
-        d=Derivatives(*d[: len(Derivatives._fields)]),
-        d_tags=TagDerivatives(*d[len(Derivatives._fields) :]),
-        d_values=d_values,
-        d_keys=None if is_lanes(dtype) else d_keys,
-        derivatives=derivatives,
-    )
 
 
 @subroutine
 def objective(x: Floats, problem: Problem, gradient: Floats, derived: Floats) -> float:
     """Fills `gradient`, and `derived` with the logarithms of DERIVED in the last data year."""
-    model, data, keys, parts, d, d_values = (
-        problem.model,
-        problem.data,
-        problem.keys,
-        problem.parts,
-        problem.d,
-        problem.d_values,
-    )
+    model, data, keys, fits, work = problem.model, problem.data, problem.keys, problem.fits, problem.work
     population, trajectory, builders, values = model.population, model.trajectory, model.builders, model.values
-    years, indices, scored, d_keys = len(builders.strength), len(data.indices.sources), problem.scored, problem.d_keys
-    derivatives = problem.derivatives
-    for each in range(len(derivatives)):
-        derivatives[each] = 0.0
+    years, indices, parts, d = len(builders.strength), len(data.indices.sources), fits.parts, work.d
+    unchanged, unwanted = work.skipped[UNCHANGED], work.skipped[UNWANTED]
+    clear(work.totals)
+    clear(parts)
     for each in range(len(x)):
-        problem.x[each] = x[each]
+        fits.x[each] = x[each]
 
     set_values(x, builders.unit, values)
     build_strengths(values, builders, trajectory.strengths)
     build_keys(values, problem.key_entries, model.work, keys)
-    run(model, years)
+    run(model, unchanged, years)
     _derive(x[0], population, trajectory, data.shares, years - 1, derived)
-
-    parts[PRIORS], d_mean_strength = priors(x, values, builders, data.penalties, problem.shifted, gradient)
-    parts[STRENGTH_PENALTIES] = strength_penalties(values, builders, data.penalties, d_values)
-    parts[SHORTFALL] = shortfall(population, trajectory, years, d)
-    for index in range(indices):
-        predict_index(population, trajectory, values, data.indices, problem.indices, index)
-        parts[FIRST_INDEX + index] = _score_index(data.indices, problem.indices, index, scored)
-        predict_index_reverse(population, trajectory, values, data.indices, problem.indices, index, d, d_values)
-    samples, fits = data.compositions, problem.compositions
-    for composition in range(len(samples.sources)):
-        source, value = samples.sources[composition], 0.0
-        for sample in range(source.first, source.end):
-            predict_sample(population, trajectory, keys, samples, fits, composition, sample)
-        if source.is_lognormal:
-            _find_variance(samples, fits, composition)
-        for sample in range(source.first, source.end):
-            value += _score_sample(samples, fits, composition, sample, scored)
-            predict_sample_reverse(population, trajectory, keys, samples, fits, composition, sample, d, d_keys)
-        parts[FIRST_INDEX + indices + composition] = value
     if len(data.tags.rows):
-        predict_recaptures(population, trajectory, keys, data.tags, problem.tags)
-        parts[TAGS] = _score_tags(data.tags, problem.tags, scored)
-        predict_recaptures_reverse(population, trajectory, keys, data.tags, problem.tags, d, problem.d_tags, d_keys)
+        follow_tags(problem, unchanged)
 
-    run_reverse(model, years, d, d_values)
-    build_keys_reverse(values, problem.key_entries, model.work, keys, d_keys, d_values)
-    build_strengths_reverse(values, builders, d.strengths, d_mean_strength, d_values)
-    set_values_reverse(builders.unit, values, d_values, gradient)
+    # What needs all the years at once.
+    parts[PRIORS], d_mean_strength = priors(x, values, builders, data.penalties, work.shifted[: len(x)], gradient)
+    parts[STRENGTH_PENALTIES] = strength_penalties(values, builders, data.penalties, work.d_values)
+    for index in range(indices):
+        predict_index(problem, index)
+        parts[FIRST_INDEX + index] = _score_index(problem, index)
+    for composition in range(len(data.compositions.sources)):
+        if data.compositions.sources[composition].is_lognormal:
+            _find_variance(problem, composition)
+
+    for year in range(years - 1, unwanted - 1, -1):
+        survivors_reverse(population, trajectory, d, year)
+        if trajectory.is_capped[year]:
+            parts[SHORTFALL] += shortfall(population, trajectory, year, d)
+        for index in range(indices):
+            if data.indices.weight[index, year] > 0:
+                predict_index_reverse(problem, index, year)
+        for composition in range(len(data.compositions.sources)):
+            if data.compositions.sample_in[composition, year] >= 0:
+                parts[FIRST_INDEX + indices + composition] += _fit_sample(problem, composition, year)
+        if len(data.tags.rows) and data.tags.rows[0].year <= year < len(data.tags.scanned):
+            parts[TAGS] += _fit_recaptures(problem, year)
+        until_survivors_reverse(population, trajectory, d, year)
+
+    if not unwanted:
+        tables_reverse(model, d, work.d_values)
+    build_keys_reverse(values, problem.key_entries, model.work, keys, work.d_keys, work.d_values)
+    build_strengths_reverse(values, builders, d.strengths, d_mean_strength, work.d_values)
+    set_values_reverse(builders.unit, values, work.d_values, gradient)
     total = 0.0
     for part in range(len(parts)):
         total += parts[part]
@@ -192,54 +100,76 @@ def objective(x: Floats, problem: Problem, gradient: Floats, derived: Floats) ->
 
 
 @subroutine
-def _score_index(data: IndexData, fits: IndexFits, index: int, scored: bool) -> float:
+def _score_index(problem: Problem, index: int) -> float:
     """With q, and any variance not given, at their best, the gradient need not pass through them."""
+    data, fits = problem.data.indices, problem.fits.indices
     source, observed, weight = data.sources[index], data.log_value[index], data.weight[index]
     expected, variance = fits.log_expected[index], fits.variance[index]
     level, extra = best_level_and_variance(observed, expected, variance, weight, source.q < 0, source.finds_variance)
     fits.log_q[index] += level
     fits.extra_variance[index] = extra
     for year in range(len(weight)):
-        expected[year] += level
-        variance[year] += extra
-    return lognormal(observed, expected, variance, weight, scored, fits.d_log_expected)
+        if weight[year] > 0:
+            expected[year] += level
+            variance[year] += extra
+    return lognormal(observed, expected, variance, weight, problem.scored, problem.work.d_log_index[index])
 
 
 @subroutine
-def _find_variance(data: CompositionData, fits: CompositionFits, composition: int) -> None:
+def _find_variance(problem: Problem, composition: int) -> None:
+    data, work = problem.data.compositions, problem.work
     source, squares, cells = data.sources[composition], 0.0, TINY
-    for sample in range(source.first, source.end):
-        observed, closes, weight = (
-            data.observed[sample, : source.classes],
-            data.closes[sample],
-            data.samples[sample].weight,
-        )
-        squares += lognormal_proportions(observed, fits.expected[sample], closes, weight, 1.0, fits.d_expected)[1]
+    for number in range(source.first, source.end):
+        sample, observed, closes = data.samples[number], data.observed[number, : source.classes], data.closes[number]
+        predict_proportions(problem, source, sample, problem.keys.in_order[: source.classes + 1], work.proportions)
+        squares += lognormal_proportions(observed, work.proportions, closes, sample.weight, 1.0, work.d_proportions)[1]
         for each in range(source.classes):
-            cells += weight * closes[each]
-    fits.variance[composition] = max(squares / cells, 1e-10)
+            cells += sample.weight * closes[each]
+    problem.fits.variance[composition] = max(squares / cells, 1e-10)
 
 
 @subroutine
-def _score_sample(data: CompositionData, fits: CompositionFits, composition: int, sample: int, scored: bool) -> float:
-    source, weight = data.sources[composition], data.samples[sample].weight
-    observed, expected = data.observed[sample, : source.classes], fits.expected[sample]
+def _fit_sample(problem: Problem, composition: int, year: int) -> float:
+    """A multinomial needs only the classes in which fish were seen."""
+    data, work, number = problem.data.compositions, problem.work, problem.data.compositions.sample_in[composition, year]
+    source, sample, count = data.sources[composition], data.samples[number], 0
+    for each in range(source.classes):
+        work.listed[count], work.observed[count] = each, data.observed[number, each]
+        count += source.is_lognormal | (data.observed[number, each] > 0)
+    work.listed[count] = source.classes
+    listed, observed = work.listed[: count + 1], work.observed[:count]
+    expected, d_expected = work.proportions, work.d_proportions
+    per_fish = predict_proportions(problem, source, sample, listed, expected)
     if source.is_lognormal:
-        variance = fits.variance[composition]
-        return lognormal_proportions(observed, expected, data.closes[sample], weight, variance, fits.d_expected)[0]
-    return multinomial(observed, expected, weight, source.delta, scored, fits.d_expected)
+        variance = problem.fits.variance[composition]
+        value, _ = lognormal_proportions(observed, expected, data.closes[number], sample.weight, variance, d_expected)
+    else:
+        value = multinomial(observed, expected, sample.weight, source.delta, problem.scored, d_expected)
+    predict_proportions_reverse(problem, source, sample, listed, per_fish)
+    return value
 
 
 @subroutine
-def _score_tags(data: TagData, fits: TagFits, scored: bool) -> float:
-    value = 0.0
-    for number in range(len(data.rows)):
-        row, observed = data.rows[number], data.recaptured[number]
-        expected, d_expected = fits.expected[number], fits.d_expected[number]
-        if row.weight > 0 and data.is_binomial:
-            value += binomial(observed, data.scanned[row.year], expected, row.weight, data.delta, scored, d_expected)
-        elif row.weight > 0:
-            value += poisson(observed, expected, row.weight, scored, d_expected)
+def _fit_recaptures(problem: Problem, year: int) -> float:
+    recaptures, scored = problem.fits.recaptures, problem.scored
+    data, d_expected, value = problem.data.tags, problem.tag_work.d_in_class, 0.0
+    begin_scanning(problem, year)
+    for run_of_rows in range(len(data.first_row) - 1):
+        first = data.first_row[run_of_rows]
+        number = first + year - data.rows[first].year
+        if not first <= number < data.first_row[run_of_rows + 1]:
+            continue
+        at_large_reverse(problem, run_of_rows, number)
+        weight, observed = data.rows[number].weight, data.recaptured[number]
+        expected = recaptures[number if scored else 0]
+        if weight > 0:
+            predict_recaptures(problem, number, expected)
+            if data.is_binomial:
+                value += binomial(observed, data.scanned[year], expected, weight, data.delta, scored, d_expected)
+            else:
+                value += poisson(observed, expected, weight, scored, d_expected)
+            predict_recaptures_reverse(problem, run_of_rows, number, expected, d_expected)
+    end_scanning(problem, year)
     return value
 
 
@@ -267,10 +197,18 @@ def search_mpd(problem: Problem, search: Search) -> None:
 
 
 @kernel
-def gradients_in_lanes(points: Floats, problem: Problem, gradients: Floats, derived: Floats) -> None:
-    """Each array is (batch, ...) of lanes."""
-    for batch in range(len(points)):
-        objective(points[batch], problem, gradients[batch], derived[batch])
+def gradients_in_lanes(points: Floats, since: Integers, problem: Problem, gradients: Floats, derived: Floats) -> None:
+    """At `points` (point, parameter). The rest are (batch, ...), and the last two in lanes.
+
+    A batch's points differ from all later ones only `since` a year, and its derivatives by what acts earlier are not
+    wanted. So, with the last batch first, each runs only those years.
+    """
+    x, skipped = problem.work.x[: points.shape[1]], problem.work.skipped
+    for batch in range(len(since) - 1, -1, -1):
+        for parameter in range(len(x)):
+            x[parameter] = across(points, batch, parameter)
+        skipped[UNCHANGED], skipped[UNWANTED] = since[batch] if batch + 1 < len(since) else 0, since[batch]
+        objective(x, problem, gradients[batch], derived[batch])
 
 
 @kernel

@@ -70,29 +70,24 @@ def strength_penalties(values: Floats, builders: Builders, penalties: Penalties,
 
 
 @subroutine
-def shortfall(population: Population, trajectory: Trajectory, years: int, d: Derivatives) -> float:
-    """1000 Σ ln²(biomass taken ÷ biomass sought) keeps a fit away from stocks too small to have given the catch."""
-    value = 0.0
-    for year in range(years):
-        short = 0.0
-        for fleet in range(trajectory.realised.shape[1]):
-            short += 1 - trajectory.realised[year, fleet]
-        if not short > 0:
-            continue
-        epoch, numbers = population.epoch[year], trajectory.numbers[year]
-        weight, alive = population.weight[epoch, CATCH], population.survival[epoch, CATCH, UNFISHED]
-        exploitation, uncapped, taken, sought = trajectory.exploitation[year], trajectory.uncapped[year], TINY, TINY
-        for cell in range(len(numbers)):
-            taken += numbers[cell] * alive[cell] * weight[cell] * exploitation[cell]
-            sought += numbers[cell] * alive[cell] * weight[cell] * uncapped[cell]
-        gap = math.log(taken / sought)
-        value += SHORTFALL_WEIGHT * gap * gap
-        d_taken, d_sought = 2 * SHORTFALL_WEIGHT * gap / taken, -2 * SHORTFALL_WEIGHT * gap / sought
-        for cell in range(len(numbers)):
-            d_fish = weight[cell] * (d_taken * exploitation[cell] + d_sought * uncapped[cell])
-            d.numbers[year, cell] += d_fish * alive[cell]
-            d.exploitation[year, cell] += d_taken * numbers[cell] * alive[cell] * weight[cell]
-            d.uncapped[year, cell] += d_sought * numbers[cell] * alive[cell] * weight[cell]
-            if len(d.survival):
-                d.survival[epoch, CATCH, UNFISHED, cell] += d_fish * numbers[cell]
-    return value
+def shortfall(population: Population, trajectory: Trajectory, year: int, d: Derivatives) -> float:
+    """1000 ln²(biomass taken ÷ biomass sought), in a year when the cap binds.
+
+    It keeps a fit away from stocks too small to have given the catch.
+    """
+    epoch, numbers = population.epoch[year], trajectory.numbers[year]
+    weight, alive = population.weight[epoch, CATCH], population.survival[epoch, CATCH, UNFISHED]
+    exploitation, uncapped, taken, sought = trajectory.exploitation[year], trajectory.uncapped[year], TINY, TINY
+    for cell in range(len(numbers)):
+        taken += numbers[cell] * alive[cell] * weight[cell] * exploitation[cell]
+        sought += numbers[cell] * alive[cell] * weight[cell] * uncapped[cell]
+    gap = math.log(taken / sought)
+    d_taken, d_sought = 2 * SHORTFALL_WEIGHT * gap / taken, -2 * SHORTFALL_WEIGHT * gap / sought
+    for cell in range(len(numbers)):
+        d_fish = weight[cell] * (d_taken * exploitation[cell] + d_sought * uncapped[cell])
+        d.numbers[cell] += d_fish * alive[cell]
+        d.exploitation[cell] += d_taken * numbers[cell] * alive[cell] * weight[cell]
+        d.uncapped[cell] += d_sought * numbers[cell] * alive[cell] * weight[cell]
+        if len(d.survival):
+            d.survival[epoch, CATCH, UNFISHED, cell] += d_fish * numbers[cell]
+    return SHORTFALL_WEIGHT * gap * gap

@@ -17,9 +17,8 @@ from operating_models.conditioning import MAX_SHORTFALL, FittedStart, shortfall_
 from operating_models.fishery import Fishery
 from operating_models.population.dynamics import Trajectory, project
 from operating_models.population.projection import Ensemble, Starts, Tables
-from operating_models.population.tables import rows_in_window, window
 from operating_models.support.compiled import Floats, Integers
-from operating_models.support.lanes import packed, zeros
+from operating_models.support.lanes import LANES, WIDTH, carved
 
 ENDS = (0.025, 0.975)
 
@@ -61,14 +60,9 @@ class AspmFit(Fit):
         return self.assembled.years
 
     @property
-    def _year_classes(self) -> Integers:
-        """The parameters that are strengths."""
-        return self.assembled.layout.builders.strength[self.assembled.layout.year_classes]
-
-    @property
     def x(self) -> Floats:
         """The mode; or the posterior's medians, but its mean strengths, since a stock is a sum of year classes."""
-        x, strengths = super().x, self._year_classes
+        x, strengths = super().x, self.assembled.layout.strength_parameters
         if self.posterior:
             x[strengths] = np.log(np.exp(self.posterior.flat[:, strengths]).mean(axis=0))
         return x
@@ -77,8 +71,8 @@ class AspmFit(Fit):
         if self.posterior:
             return super().draws(generator, count)
         # A lognormal's mean is above its median, so draws about the mode's log strengths would add fish on average.
-        centre, strengths = self.optimum.x.copy(), self._year_classes
-        centre[strengths] -= (self.optimum.root_covariance[strengths] ** 2).sum(axis=1) / 2
+        centre, strengths = self.optimum.x.copy(), self.assembled.layout.strength_parameters
+        centre[strengths] -= self.optimum.variances[strengths] / 2
         return self.optimum.draws(generator, count, centre)
 
     def draws_disagree(self, generator: np.random.Generator) -> Iterator[str]:
@@ -105,16 +99,21 @@ class AspmFit(Fit):
 
     def model_at(self, x: Floats) -> Model:
         """A copy of the model, run at `x` through the year after the data, with that year's catch as the last's."""
+        model = self._copy_at(x)
+        model.trajectory.removals[self.years] = self.assembled.removals[-1]
+        project(model.population, model.trajectory, self.years, self.years + 1, 0.0)
+        return model
+
+    def _copy_at(self, x: Floats) -> Model:
         model = predicted(self.assembled, x).model
         population = model.population._replace(
             survival=model.population.survival.copy(), curves=model.population.curves.copy()
         )
-        trajectory = Trajectory(*map(np.copy, model.trajectory))
-        project(population, trajectory, self.years, self.years + 1, 0.0)
+        trajectory = Trajectory(*[array.copy() for array in model.trajectory])
         return model._replace(population=population, trajectory=trajectory, values=model.values.copy())
 
     def stock(self) -> "FittedStock":
-        model, year_classes = self.model_at(self.x), self.assumptions.year_classes
+        model, year_classes = self._copy_at(self.x), self.assumptions.year_classes
         return FittedStock(
             population=model.population,
             past=model.population,
@@ -138,28 +137,23 @@ class FittedStock(AgeStock):
     ) -> Ensemble:
         """Draws of the parameters, each with its own history, recent year classes and future."""
         assembled, layout, lag = self.fit.assembled, self.fit.assembled.layout, self.population.recruit_lag
-        points = self.fit.draws(generator, draws)
-        strengths = layout.strengths(points, assembled.values)
-        recent = np.flatnonzero(unseen_year_classes(assembled))
-        fresh = recruiter(strengths[:, layout.year_classes | assembled.indexed_years], len(recent) + years)
-        strengths[:, recent] = fresh[:, : len(recent)]
+        points, recent = self.fit.draws(generator, draws), np.flatnonzero(unseen_year_classes(assembled))
+        seen = layout.year_classes | assembled.indexed_years
+        fresh = recruiter(draws, len(recent) + years, lambda: layout.strengths(points, assembled.values)[:, seen])
 
-        span = (self.years - lag, self.years + years, fleets)
-        population, (epochs, rows) = window(self.population, *span), rows_in_window(self.population, *span)
-        points, tables = packed(points), Tables.shared(population)
-        batches, estimates = len(points), (len(layout.builders.mortality) > 0, len(layout.builders.curves.rows) > 0)
-        histories = Histories(
-            starts=Starts(
-                unfished=zeros((batches, 2)),
-                numbers=zeros((batches, population.curves.shape[1])),
-                past_ssb=zeros((batches, lag)),
-                strengths=packed(fresh[:, len(recent) :]),
-            ),
-            first_epoch=int(epochs[0]),
-            rows=np.unique(rows),
-            survival=zeros((batches * estimates[0], *population.survival.shape)),
-            curves=zeros((batches * estimates[1], *population.curves.shape)),
+        population, first_epoch, rows = assembled.shared.window(self.years - lag, self.years + years, fleets)
+        batches, estimates = (
+            -(-draws // WIDTH),
+            (len(layout.builders.mortality) > 0, len(layout.builders.curves.rows) > 0),
         )
-        run_draws(points, packed(strengths), assembled.model_in_lanes, histories)
+        shapes = [(batches, 2), (batches, population.curves.shape[1]), (batches, lag), (points.shape[1],)]
+        shapes += [
+            (batches * estimates[0], *population.survival.shape),
+            (batches * estimates[1], *population.curves.shape),
+        ]
+        unfished, numbers, past_ssb, x, survival, curves = carved(shapes, LANES)[1]
+        starts = Starts(unfished, numbers, past_ssb, strengths=np.ascontiguousarray(fresh[:, len(recent) :]))
+        histories = Histories(starts, recent, fresh, first_epoch, rows, survival, curves)
+        run_draws(points, x, assembled.model_for_draws(), histories)
         drawn = {name: table for name in ("survival", "curves") if len(table := getattr(histories, name))}
-        return Ensemble(population, fleets, tables._replace(**drawn), histories.starts, draws)
+        return Ensemble(population, fleets, Tables.shared(population)._replace(**drawn), starts)

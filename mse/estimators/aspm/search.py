@@ -5,12 +5,12 @@ from functools import partial
 import numpy as np
 
 from mse.estimators.aspm.data import Assembled
-from mse.estimators.aspm.objective import DERIVED, Problem, gradients_in_lanes, search_mpd
+from mse.estimators.aspm.objective import DERIVED, gradients_in_lanes, search_mpd
+from mse.estimators.aspm.problem import Problem
 from mse.estimators.fitting.optimiser import Optimum, Search, find_mpd, new_search
 from mse.estimators.fitting.parameters import WORKING_PRECISION
-from operating_models.population.dynamics import CAP
-from operating_models.support.compiled import Floats
-from operating_models.support.lanes import packed, unpacked, zeros
+from operating_models.support.compiled import Floats, Integers
+from operating_models.support.lanes import LANES, WIDTH, carved, unpacked
 
 FEWEST_FOR_LANES = 4  # Parameters. With fewer, most of the lanes would be idle.
 
@@ -31,16 +31,20 @@ def evaluate(assembled: Assembled, x: Floats) -> float:
 
 def predicted(assembled: Assembled, x: Floats) -> Problem:
     """The problem, with the history and the predictions of `x`. A search usually leaves it so."""
-    if not (assembled.problem.x == x).all():
+    if not (assembled.problem.fits.x == x).all():
         evaluated(assembled, x)
     return assembled.problem
 
 
-def gradients(assembled: Assembled, points: Floats) -> tuple[Floats, Floats]:
-    """The gradient and the derived quantities at each of `points` (point, parameter), eight at a time."""
-    batches = packed(points)
-    found, derived = zeros(batches.shape), zeros((len(batches), len(DERIVED)))
-    gradients_in_lanes(batches, assembled.in_lanes, found, derived)
+def gradients(assembled: Assembled, points: Floats, since: Integers | None = None) -> tuple[Floats, Floats]:
+    """The gradient and the derived quantities at each of `points` (point, parameter), eight at a time.
+
+    Each point may differ from the later ones only `since` a year. Its derivatives by what acts earlier are then junk.
+    """
+    since = np.zeros(len(points), np.int64) if since is None else since
+    since = since[::WIDTH].copy()
+    _, (found, derived) = carved([(len(since), points.shape[1]), (len(since), len(DERIVED))], LANES)
+    gradients_in_lanes(points, since, assembled.in_lanes(), found, derived)
     return unpacked(found, len(points)), unpacked(derived, len(points))
 
 
@@ -60,7 +64,7 @@ def mpd_from(
         lower[parameter] = upper[parameter] = value
     # Keys in lanes would take eight times the memory of all else.
     in_lanes = len(start) >= FEWEST_FOR_LANES and not len(assembled.layout.key_entries.rows)
-    faster = partial(gradients, assembled) if in_lanes else None
+    faster = partial(gradients, assembled, since=assembled.layout.acts_from) if in_lanes else None
     return find_mpd(search_mpd, assembled.problem, start, (lower, upper), len(DERIVED), hessian, faster, measured)
 
 
@@ -72,10 +76,12 @@ def scattered_starts(assembled: Assembled, generator: np.random.Generator, count
     parameters = assembled.parameters
     grid = np.tile(parameters.start, (40, 1))
     grid[:, 0] = np.linspace(parameters.lower[0], parameters.upper[0], len(grid))
-    values, feasible = [], []
+    values, feasible, search = [], [], new_search(grid[0].copy(), parameters.lower, parameters.upper, len(DERIVED))
     for x in grid:
-        values.append(evaluate(assembled, x))
-        feasible.append(assembled.problem.model.trajectory.uncapped[: assembled.years].max() <= CAP)
+        search.x[:] = x
+        search_mpd(assembled.problem, search)
+        values.append(search.progress.item()[0])
+        feasible.append(not assembled.problem.model.trajectory.is_capped[: assembled.years].any())
     starts = [grid[np.argmin(np.nan_to_num(values, nan=np.inf))]]
     spread = np.where(parameters.priors[:, WORKING_PRECISION] > 0, 1.0, 0.3)
     for multiple in np.geomspace(10, 0.2, count - 1):

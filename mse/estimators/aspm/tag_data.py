@@ -1,11 +1,13 @@
-"""From a tag series to the releases and the rows that `recaptures` follows."""
+"""From a tag series to the releases and the rows that `releases` follows."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from mse.estimators.aspm.recaptures import LANDED, RELEASE, ROW, TagData
+from mse.estimators.aspm.problem import LANDED, RELEASE, ROW, TagData
 from mse.estimators.aspm.settings import AspmSettings
 from operating_models.fishery import Fishery
-from operating_models.observations import Observations, TagSeries
+from operating_models.observations import Observations, TagDetails, TagSeries
 from operating_models.population.dynamics import YEAR_END
 from operating_models.population.keys import Key
 from operating_models.population.tables import View
@@ -14,6 +16,31 @@ from operating_models.support.compiled import Floats, Integers
 from operating_models.support.quantities import Schedule, by_year, central
 
 _NO_TAGS = TagSeries(np.zeros((0, 1)), np.zeros((0, 0, 1)), np.zeros((0, 1)), np.zeros(0, dtype=bool))
+
+
+class TagDesign(NamedTuple):
+    """All that follows from which years have releases and recaptures, whatever their numbers."""
+
+    data: TagData
+    listed: Floats  # (release, class): those that a table gives one by one
+    order: Integers  # (release), among those and then the series' years
+    cohorts: Integers | None  # (row), if they are followed apart
+    details: TagDetails | None
+
+
+def with_tag_numbers(design: TagDesign, tags: TagSeries, landed: Floats) -> TagData:
+    rows = design.data.rows.copy()
+    if design.cohorts is None:  # Not those of the same year.
+        recaptured = (tags.recaptured.sum(axis=0) - tags.recaptured.diagonal().T).take(rows["year"], axis=0)
+    else:
+        recaptured = tags.recaptured[design.cohorts, rows["year"]]
+    return design.data._replace(
+        released=np.concatenate([design.listed, tags.released]).take(design.order, axis=0),
+        rows=rows,
+        recaptured=recaptured,
+        scanned=np.ascontiguousarray(tags.scanned),
+        landed=np.ascontiguousarray(landed),
+    )
 
 
 class TagAssembler:
@@ -30,9 +57,9 @@ class TagAssembler:
         self.keys: list[tuple[Key, bool]] = [(key, bool(self.tagging.by_sex)) for pair in pairs for key in pair]
         self._pair = {gear: [each is pair for each in pairs].index(True) for gear, pair in of_gear.items()}
         # The fleets come first among the gears, so their keys are the first.
-        self._way = np.array(
-            [self._pair[fleet] for fleet in range(len(assumptions.fleets) * self.is_fitted)], dtype=np.int64
-        )
+        reads_landed = self.is_fitted and not (views.released and views.scanned)
+        self._way = np.array([self._pair[f] for f in range(len(assumptions.fleets) * reads_landed)], dtype=np.int64)
+        self._kills = bool(assumptions.tagging and assumptions.tag_deaths.any())
         self._landed_ways = len(set(self._way.tolist()))
         self._own = [view.gear for view in (views.released, views.scanned) if view and self.is_fitted]
 
@@ -41,16 +68,17 @@ class TagAssembler:
         assert observations.catch is not None
         landed, assumptions = observations.catch.landed, self.assumptions
         deaths = landed * assumptions.fishing.expected.tag_deaths_per_tonne[: len(landed)]
-        if assumptions.tagging and observations.tags and assumptions.tag_deaths.any():
+        if self._kills and observations.tags:
             known = len(observations.tags.released)
             killed = observations.tags.released.sum(axis=1) * assumptions.tag_deaths[:known]
             deaths[:known] = landed[:known] * (killed / np.maximum(landed[:known].sum(axis=1), 1e-100))[:, None]
         return deaths
 
-    def assemble(self, observations: Observations, key_rows: list[Integers]) -> TagData:
+    def series(self, observations: Observations) -> TagSeries:
+        return (observations.tags.by_sex or observations.tags) if self.is_fitted and observations.tags else _NO_TAGS
+
+    def design(self, tags: TagSeries, key_rows: list[Integers]) -> TagDesign:
         """`key_rows` has, for each of `keys`, its row in the stack by year."""
-        assert observations.catch is not None
-        tags = (observations.tags.by_sex or observations.tags) if self.is_fitted and observations.tags else _NO_TAGS
         views, years = self.assumptions.views, len(tags.observed)
         weight = self.weight[:years] * tags.observed
         last = int(np.flatnonzero(weight)[-1]) if weight.any() else -1
@@ -74,29 +102,32 @@ class TagAssembler:
             kept = self.assumptions.tags_kept(YEAR_END).diagonal()[releases["year"]]
             releases["retention"] *= kept * (1 - central(self.tagging.initial_loss))
         pairs = [way if gear == LANDED else self._pair[gear] for way, gear in enumerate(gears)]
-        rows, recaptured = self._rows(tags, cohorts, weight, last)
-        return TagData(
-            releases=releases,
-            released=np.concatenate([*(release.fish[None] for release in listed), tags.released[plain]]),
+        (rows, apart), order = self._rows(tags, cohorts, weight, last), np.argsort(releases["year"], kind="stable")
+        keys = np.array([key_rows[2 * pair : 2 * pair + 2] for pair in pairs], np.int64)
+        data = TagData(
+            releases=releases[order],
+            first_release=np.searchsorted(releases["year"][order], np.arange(years + 1)),
             rows=rows,
-            recaptured=recaptured,
-            scanned=np.ascontiguousarray(tags.scanned),
-            landed=np.ascontiguousarray(observations.catch.landed),
+            first_row=np.append(np.flatnonzero(rows["is_first"]), len(rows)),
+            **dict.fromkeys(("released", "recaptured", "scanned", "landed"), np.zeros(0)),
             gear=np.array(gears, dtype=np.int64),
             way=self._way,
-            key=np.array([key_rows[2 * pair : 2 * pair + 2] for pair in pairs], np.int64).reshape(
-                len(gears), 2, len(self.weight)
-            ),
+            key=keys.reshape(len(gears), 2, len(self.weight)),
             release_moment=views.release_moment,
             scan=(*ways(views.scanned if self.is_fitted else None), views.scan_moment),
             is_binomial=self.tagging.by == "length",
             delta=self.aspm.delta.get("tags", 0.0),
             tags_sexes_alike=self.aspm.tags_sexes_alike,
         )
+        fish = np.array([release.fish for release in listed]).reshape(len(listed), tags.released.shape[1])
+        return TagDesign(data, fish, np.r_[: len(listed), len(listed) + plain][order], apart, tags._details)
 
-    def _rows(self, tags: TagSeries, cohorts: Integers, weight: Floats, last: int) -> tuple[np.ndarray, Floats]:
+    def _rows(
+        self, tags: TagSeries, cohorts: Integers, weight: Floats, last: int
+    ) -> tuple[np.ndarray, Integers | None]:
+        """With each row's cohort, if they are followed apart."""
         if not len(cohorts):
-            return np.zeros(0, ROW), np.zeros((0, tags.released.shape[1]))
+            return np.zeros(0, ROW), None
         aspm, tagging, details = self.aspm, self.tagging, tags._details
         lost_apart = tagging.double_tagged or isinstance(tagging.shedding, Schedule)
         seen_apart = tagging.mixing or (details and ((details.weight != 1).any() or (details.reporting >= 0).any()))
@@ -113,16 +144,10 @@ class TagAssembler:
             given = details.reporting[cohort[real], year[real]]
             reporting[real] = np.where(given >= 0, given, reporting[real])
         rows["year"], rows["is_first"], rows["takes_releases"] = year, liberty == 0, (liberty == 0) | (not apart)
-        rows["kept"], rows["mixing"], rows["weight"] = (
-            self.assumptions.tags_kept(YEAR_END)[cohort, year],
-            self.mixing[liberty],
-            weights,
-        )
-        rows["seen"] = (
-            reporting
-            * self.mixing[liberty]
-            * self.assumptions.tags_kept(self.assumptions.views.scan_moment)[cohort, year]
-        )
+        kept, until_scanned = (self.assumptions.tags_kept(at) for at in (YEAR_END, self.assumptions.views.scan_moment))
+        rows["kept"], rows["mixing"], rows["weight"] = kept[cohort, year], self.mixing[liberty], weights
+        rows["seen"] = reporting * self.mixing[liberty] * until_scanned[cohort, year]
         if apart:
-            return rows, tags.recaptured[cohort, year]
-        return rows, (tags.recaptured.sum(axis=0) - tags.recaptured.diagonal().T)[year]  # Not those of the same year.
+            since_release = np.where(np.tri(len(kept), dtype=bool), 1.0, kept).cumprod(axis=1)
+            rows["seen"] *= since_release[cohort, np.maximum(year - 1, 0)]
+        return rows, cohort if apart else None

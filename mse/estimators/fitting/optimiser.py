@@ -8,13 +8,15 @@ quantities whose standard errors are wanted.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from operating_models.support.bundles import bundle
-from operating_models.support.compiled import Floats, record_type, subroutine, template
+from operating_models.support.compiled import Floats, kernel, record_type, subroutine, template
+from operating_models.support.dice import standard_normals
+from operating_models.support.lowering import independent
 
 CONVERGED, NOT_POSITIVE_DEFINITE, STALLED, WANTS_HESSIAN = range(4)
 REASONS = {
@@ -27,7 +29,8 @@ MAX_ITERATIONS, REMEASURE_EVERY, LONGEST_STEP, DIFFERENCE = 600, 60, 1.0, 1e-7
 
 # `measure` asks for the Hessian before the next step. If it is `measured_outside`, the search returns for that.
 PROGRESS = record_type(value=float, status=int, iteration=int, most=int, measure=bool, measured_outside=bool)
-# From points (point, parameter), the gradient and the derived quantities at each.
+# From points (point, parameter), the gradient and the derived quantities at each. Of the nth point's gradient, only the
+# elements from the nth on are read.
 Gradients = Callable[[Floats], tuple[Floats, Floats]]
 
 
@@ -61,10 +64,8 @@ class Optimum:
 
     def standard_errors(self, jacobian: Floats) -> Floats:
         """Of quantities with these derivatives, (parameter, quantity). Parameters at a bound count as known."""
-        from scipy.linalg.lapack import dtrtrs
-
-        scaled = dtrtrs(self.search.factor.T, jacobian * self.search.free[:, None], trans=1)[0]
-        return np.sqrt((scaled**2).sum(axis=0))
+        scaled = jacobian.T @ self.root_covariance
+        return np.sqrt(np.vecdot(scaled, scaled))
 
     @cached_property
     def derived_errors(self) -> Floats:
@@ -74,14 +75,31 @@ class Optimum:
     @cached_property
     def root_covariance(self) -> Floats:
         """R with RR' the inverse Hessian; upper triangular."""
-        from scipy.linalg.lapack import dtrtri
+        return _triangular_inverse()(self.search.factor.T)[0] * self.search.free[:, None]
 
-        return dtrtri(self.search.factor, lower=True)[0].T * self.search.free[:, None]
+    @cached_property
+    def variances(self) -> Floats:
+        return np.vecdot(self.root_covariance, self.root_covariance)
 
     def draws(self, generator: np.random.Generator, count: int, centre: Floats) -> Floats:
         """From the normal approximation, (draw, parameter), kept within the bounds."""
-        steps = generator.standard_normal((count, len(self.x))) @ self.root_covariance.T
-        return np.clip(centre + steps, self.search.lower, self.search.upper)
+        draws = standard_normals(generator, (count, len(self.x))) @ self.root_covariance.T
+        _centre(draws, centre, self.search.lower, self.search.upper)
+        return draws
+
+
+@cache
+def _triangular_inverse() -> Callable[[Floats], tuple[Floats, int]]:
+    from scipy.linalg.lapack import dtrtri
+
+    return dtrtri
+
+
+@kernel
+def _centre(draws: Floats, centre: Floats, lower: Floats, upper: Floats) -> None:
+    for draw in range(len(draws)):
+        for index in independent(len(centre)):
+            draws[draw, index] = min(max(centre[index] + draws[draw, index], lower[index]), upper[index])
 
 
 def find_mpd(
@@ -99,18 +117,20 @@ def find_mpd(
     `gradients` is a faster way, if the model has one, to take the many gradients that measure the Hessian. With
     it, a search that is not to be `measured` stops where it first wants that.
     """
-    search = new_search(np.clip(start, *bounds), *bounds, derived, hessian)
+    search = new_search(np.minimum(np.maximum(start, bounds[0]), bounds[1]), *bounds, derived, hessian)
     search.progress[0] = 0.0, STALLED, 0, MAX_ITERATIONS, hessian is None, gradients is not None
     driver(problem, search)
     while measured and search.progress["status"][0] == WANTS_HESSIAN:
         assert gradients is not None
-        nudged, nudged_derived = gradients(search.x + DIFFERENCE * np.eye(len(start)))
-        differences = (nudged - search.gradient) / DIFFERENCE
-        search.hessian[:] = (differences + differences.T) / 2
-        search.jacobian[:] = (nudged_derived - search.derived) / DIFFERENCE
+        search.hessian[:], search.jacobian[:] = gradients(search.x + _nudges(len(start)))
         driver(problem, search)
     value, status, *_ = search.progress.item()
     return Optimum(search, value, status)
+
+
+@cache
+def _nudges(size: int) -> Floats:
+    return DIFFERENCE * np.eye(size)
 
 
 def new_search(x: Floats, lower: Floats, upper: Floats, derived: int, hessian: Floats | None = None) -> Search:
@@ -126,7 +146,7 @@ def new_search(x: Floats, lower: Floats, upper: Floats, derived: int, hessian: F
         derived=np.zeros(derived),
         hessian=np.zeros((size, size)) if hessian is None else hessian.copy(),
         jacobian=np.zeros((size, derived)),
-        factor=np.eye(size),
+        factor=np.zeros((size, size)),
         free=free,
         step=step,
         trial=trial,
@@ -139,9 +159,12 @@ def carried_over(
     previous: Optimum, old_indices: dict[str, int], places: dict[str, int], start: Floats, curvature: Floats
 ) -> tuple[Floats, Floats]:
     """A start and a Hessian from the last fit. Parameters that it lacked take `start` and `curvature`."""
-    new, old = np.array([(index, old_indices[name]) for name, index in places.items() if name in old_indices]).T
-    x, hessian = start.copy(), np.diag(curvature)
-    x[new], hessian[np.ix_(new, new)] = previous.x[old], previous.search.hessian[np.ix_(old, old)]
+    x, hessian, known = start.copy(), np.diag(curvature), len(old_indices)
+    if list(places)[:known] == list(old_indices):
+        x[:known], hessian[:known, :known] = previous.x, previous.search.hessian
+    else:
+        new, old = np.array([(index, old_indices[name]) for name, index in places.items() if name in old_indices]).T
+        x[new], hessian[np.ix_(new, new)] = previous.x[old], previous.search.hessian[np.ix_(old, old)]
     return x, hessian
 
 
@@ -168,10 +191,10 @@ def minimise(objective: Callable[..., float], problem: Any, search: Search) -> N
             progress["status"] = WANTS_HESSIAN
             break
         for index in range(len(search.x) if measured and not is_back else 0):
-            if search.lower[index] < search.upper[index]:
-                _nudge(search, index)
-                objective(search.trial, problem, search.trial_gradient, search.trial_derived)
-                _record_differences(search, index)
+            _nudge(search, index)
+            objective(search.trial, problem, search.hessian[index], search.jacobian[index])
+        if measured:
+            _take_differences(search)
         is_back = False
         decrement, definite = _newton_step(search)
         if measured and (decrement < TOLERANCE or not math.isfinite(decrement)):
@@ -201,14 +224,14 @@ def _nudge(search: Search, index: int) -> None:
 
 
 @subroutine
-def _record_differences(search: Search, index: int) -> None:
-    for other in range(len(search.x)):
-        search.hessian[index, other] = (search.trial_gradient[other] - search.gradient[other]) / DIFFERENCE
-    for other in range(index):
-        mean = (search.hessian[index, other] + search.hessian[other, index]) / 2
-        search.hessian[index, other] = search.hessian[other, index] = mean
-    for quantity in range(len(search.derived)):
-        search.jacobian[index, quantity] = (search.trial_derived[quantity] - search.derived[quantity]) / DIFFERENCE
+def _take_differences(search: Search) -> None:
+    """Each row of the Hessian and of the Jacobian comes as the values with that parameter nudged."""
+    hessian, jacobian = search.hessian, search.jacobian
+    for row in range(len(search.x)):
+        for column in range(row, len(search.x)):
+            hessian[row, column] = hessian[column, row] = (hessian[row, column] - search.gradient[column]) / DIFFERENCE
+        for quantity in range(len(search.derived)):
+            jacobian[row, quantity] = (jacobian[row, quantity] - search.derived[quantity]) / DIFFERENCE
 
 
 @subroutine
@@ -235,7 +258,7 @@ def _newton_step(search: Search) -> tuple[float, bool]:
         decrement += step[row] ** 2
     for row in range(size - 1, -1, -1):
         step[row] /= factor[row, row]
-        for column in range(row):
+        for column in independent(row):
             step[column] -= factor[row, column] * step[row]
     return decrement, definite
 
@@ -293,5 +316,5 @@ def _accept_step(search: Search) -> None:
     if expected > 0 and found > 1e-6 * expected:
         for row in range(size):
             gained, lost = change[row] / found, predicted[row] / expected
-            for column in range(size):
+            for column in independent(size):
                 hessian[row, column] += gained * change[column] - lost * predicted[column]

@@ -6,7 +6,7 @@ import numpy as np
 
 import mse
 from mse.assessment.real_data import operating_model
-from mse.estimators.aspm.data import Assembler
+from mse.estimators.aspm.assembler import Assembler
 from operating_models.observations import SOURCES
 from operating_models.sampling.observer import Observer
 from operating_models.support.streams import Streams

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from mse.estimators.aspm.objective import SHORTFALL
+from mse.estimators.aspm.problem import SHORTFALL
 from mse.estimators.aspm.search import evaluate, evaluated, gradients
+from operating_models.population.dynamics import before_the_cap
 from tests.mse.estimators.cases import BINS, CATCH, LENGTHS, YEARS, aspm, assembled, differences
 
 SEASONS = {"pulse": (0, 0, 0), "annex": (0.42, 0.33, 0.5), "continuous": (0, 1, 0), "spawning_last": (0.2, 0.5, 1)}
@@ -68,6 +69,11 @@ def check(model, ssb0):
         in_lanes, one_by_one = gradients(model, points), [evaluated(model, point) for point in points]
         assert in_lanes[0] == pytest.approx(np.array([each.gradient for each in one_by_one]), rel=1e-7, abs=1e-6)
         assert in_lanes[1] == pytest.approx(np.array([each.derived for each in one_by_one]), rel=1e-9)
+        # As for a Hessian: each year class is run only from its own year, and gives the derivatives by the later ones.
+        points = x + 0.1 * np.eye(len(x))
+        shortened, whole = gradients(model, points, model.layout.acts_from), gradients(model, points)
+        assert np.triu(shortened[0]) == pytest.approx(np.triu(whole[0]), rel=1e-10, abs=1e-10)
+        assert shortened[1] == pytest.approx(whole[1], rel=1e-12)
         evaluate(model, x)
 
 
@@ -77,13 +83,13 @@ def check(model, ssb0):
 def test_gradient_below_and_beyond_the_cap(scenario, season, first_age, tags):
     model = assembled(everything(scenario, SEASONS[season], first_age, tags, standardise_strengths=tags == "age"))
     check(model, 70_000)
-    assert model.problem.parts[SHORTFALL] == 0
+    assert model.problem.fits.parts[SHORTFALL] == 0
     for ssb0 in np.geomspace(30_000, 10_000, 60):
         evaluate(model, np.r_[np.log(ssb0), model.parameters.start[1:]])
-        if model.problem.model.trajectory.uncapped.max() > 1.1:
+        if before_the_cap(model.problem.model.trajectory).max() > 1.1:
             break
     check(model, ssb0 * 0.95)
-    assert model.problem.parts[SHORTFALL] > 0
+    assert model.problem.fits.parts[SHORTFALL] > 0
 
 
 def test_gradient_with_a_recruit_index_and_multinomial_lengths(scenario):
@@ -170,7 +176,7 @@ def with_sexes(scenario, stock, tagging, lengths, **settings):
 def test_gradient_with_sexes_and_curves_by_length(scenario, ssb0):
     stock = {"spawning_sexes": ["female", "male"], "season": {"before": 0.4, "during": 0.3, "spawning": 0.5}}
     check(model := assembled(with_sexes(scenario, stock, {"by": "age", "by_sex": True}, {})), ssb0)
-    assert (model.problem.parts[SHORTFALL] > 0) == (ssb0 < 70_000)
+    assert (model.problem.fits.parts[SHORTFALL] > 0) == (ssb0 < 70_000)
     assert {"longline_male_scale", "maturity_female_ato95", "female_natural_mortality"} < set(model.parameters.index)
 
 

@@ -7,7 +7,7 @@ import pytest
 from scipy import optimize, stats
 
 from mse.estimators.aspm import francis
-from mse.estimators.aspm.data import pooled_ends
+from mse.estimators.aspm.composition_data import pooled_ends
 from mse.estimators.aspm.search import evaluate
 from operating_models.observations import IndexSeries
 from tests.fishery import AGES as AGE_SAMPLES
@@ -89,8 +89,8 @@ def test_closed_form_q_and_sigma_are_the_mean_and_sd_of_the_log_residuals(scenar
     values = plain_history(60_000).biomass * 3e-5 * np.exp(np.resize([0.5, -0.5, 0], 15))
     model = assembled(loaded, replace(observed(loaded)[2], indices={"cpue": IndexSeries(values, np.zeros(15))}))
     evaluate(model, np.log([60_000]))
-    assert np.exp(model.problem.indices.log_q) == pytest.approx([3e-5])
-    assert model.problem.indices.extra_variance == pytest.approx([0.25 * 2 / 3 - 0.2**2])
+    assert np.exp(model.problem.fits.indices.log_q) == pytest.approx([3e-5])
+    assert model.problem.fits.indices.extra_variance == pytest.approx([0.25 * 2 / 3 - 0.2**2])
 
 
 def proportions(ssb0, classes):

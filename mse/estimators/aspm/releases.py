@@ -1,0 +1,197 @@
+"""Tagged fish, from their release through their years at large, and the reverse.
+
+Releases are spread over cells as the fish of their class that were open to tagging. Tagged fish then die like others.
+A *way* of finding fish is the landed catch of the fleets that share a key, or else one gear. A *sample* is a range of
+ways at one moment. Release years that are pooled are followed together, as one *run* of rows, a row to a year.
+"""
+
+from typing import Any
+
+from mse.estimators.aspm.classes import classify, key_reverse, unclassify
+from mse.estimators.aspm.predictions import add_sample, add_sample_reverse
+from mse.estimators.aspm.problem import LANDED, UNTAGGED, Problem, TagData
+from mse.estimators.aspm.tag_sexes import even_out, even_out_reverse
+from mse.estimators.aspm.work_space import TagWork
+from operating_models.population.dynamics import CAP, TINY, survive
+from operating_models.population.reverse import Selection, clear, survive_reverse
+from operating_models.support.compiled import Floats, subroutine
+from operating_models.support.lanes import where
+from operating_models.support.lowering import independent
+
+
+@subroutine
+def follow_tags(problem: Problem, since: int) -> None:
+    """Fill in the tags at large at the start of each row's year. Those up to the year `since` are already there."""
+    population, trajectory = problem.model.population, problem.model.trajectory
+    data, tags = problem.data.tags, problem.tag_work
+    for year in range(max(data.rows[0].year, since), len(data.scanned)):
+        clear(tags.joining[year])
+        if data.first_release[year] < data.first_release[year + 1]:
+            find_ways(problem, year)
+        for release in range(data.first_release[year], data.first_release[year + 1]):
+            _release(problem, release)
+        if data.tags_sexes_alike:
+            even_out(population, trajectory, year, data.release_moment, tags.joining[year], tags.uneven[year])
+    for run in range(len(data.first_row) - 1):
+        first = data.first_row[run]
+        clear(tags.at_large[first])
+        for number in range(first + max(since - data.rows[first].year, 0), data.first_row[run + 1] - 1):
+            row, at_large = data.rows[number], tags.at_large[number]
+            pool, kept = tags.joining[row.year] if row.takes_releases else at_large, row.kept
+            for cell in independent(len(pool) if row.takes_releases else 0):
+                pool[cell] += at_large[cell] * kept
+            survive(population, row.year, pool, _exploitation(problem, row), tags.at_large[number + 1])
+
+
+@subroutine
+def find_ways(problem: Problem, year: int) -> None:
+    """A gear's curve; or the share landed, Σ s × landed tonnes ÷ exploitable biomass, less what the cap takes off."""
+    population, trajectory = problem.model.population, problem.model.trajectory
+    data, selection = problem.data.tags, problem.tag_work.selection
+    for way in range(len(data.gear)):
+        curve, found = population.curves[population.row[year, max(data.gear[way], 0)]], selection[way]
+        for cell in independent(0 if data.gear[way] == LANDED else len(curve)):
+            found[cell] = curve[cell]
+    ways = 0
+    for fleet in range(len(data.way)):
+        rate = data.landed[year, fleet] / max(trajectory.exploitable[year, fleet], TINY)
+        curve, landed = population.curves[population.row[year, fleet]], selection[data.way[fleet]]
+        is_first, ways = data.way[fleet] == ways, max(ways, data.way[fleet] + 1)
+        for cell in independent(len(curve)):
+            landed[cell] = rate * curve[cell] if is_first else landed[cell] + rate * curve[cell]
+    for way in range(len(data.gear) if trajectory.is_capped[year] else 0):
+        for cell in range(selection.shape[1] if data.gear[way] == LANDED else 0):
+            uncapped = trajectory.uncapped[year, cell]
+            selection[way, cell] *= where(uncapped > CAP, trajectory.exploitation[year, cell] / uncapped, 1.0)
+
+
+@subroutine
+def find_ways_reverse(problem: Problem, year: int) -> None:
+    population, trajectory, data = problem.model.population, problem.model.trajectory, problem.data.tags
+    selection, d_selection, d = problem.tag_work.selection, problem.tag_work.d_selection, problem.work.d
+    for way in range(len(data.gear)):
+        d_way, d_curve = d_selection[way], d.curves[population.row[year, max(data.gear[way], 0)]]
+        for cell in independent(0 if data.gear[way] == LANDED else len(d_way)):
+            d_curve[cell] += d_way[cell]
+        for cell in range(len(d_way) if trajectory.is_capped[year] and data.gear[way] == LANDED else 0):
+            uncapped, exploitation = trajectory.uncapped[year, cell], trajectory.exploitation[year, cell]
+            d_log = where(uncapped > CAP, d_way[cell] * selection[way, cell], 0.0)
+            d.exploitation[cell] += d_log / max(exploitation, CAP)
+            d.uncapped[cell] -= d_log / max(uncapped, CAP)
+            d_way[cell] *= where(uncapped > CAP, exploitation / uncapped, 1.0)
+    for fleet in range(len(data.way)):
+        exploitable, d_landed = max(trajectory.exploitable[year, fleet], TINY), d_selection[data.way[fleet]]
+        curve, d_curve = population.curves[population.row[year, fleet]], d.curves[population.row[year, fleet]]
+        rate, d_rate = data.landed[year, fleet] / exploitable, 0.0
+        for cell in independent(len(curve)):
+            d_rate += d_landed[cell] * curve[cell]
+            d_curve[cell] += d_landed[cell] * rate
+        d.exploitable[fleet] -= d_rate * rate / exploitable
+
+
+@subroutine
+def in_classes(
+    problem: Problem, year: int, sample: tuple[int, int, int], which: int, numbers: Floats, in_class: Floats
+) -> None:
+    """Those of `numbers` (cell) that a sample finds, by class."""
+    first_way, end_way, moment = sample
+    for each in range(len(in_class)):
+        in_class[each] = TINY
+    for way in range(first_way, end_way):
+        at, curve = (year, moment, problem.data.tags.key[way, which, year]), problem.tag_work.selection[way]
+        add_sample(problem, at, numbers, curve, problem.keys.in_order[: len(in_class)], in_class)
+
+
+@subroutine
+def in_classes_reverse(
+    problem: Problem,
+    year: int,
+    sample: tuple[int, int, int],
+    which: int,
+    numbers: Floats,
+    d_numbers: Floats,
+    d_in_class: Floats,
+) -> None:
+    (first_way, end_way, moment), tags = sample, problem.tag_work
+    for way in range(first_way, end_way):
+        at = year, moment, problem.data.tags.key[way, which, year]
+        selection = Selection(numbers, tags.selection[way], d_numbers, tags.d_selection[way])
+        add_sample_reverse(problem, at, selection, problem.keys.in_order[: len(d_in_class)], d_in_class)
+
+
+@subroutine
+def _tagged_shares(data: TagData, tags: TagWork, release: int) -> None:
+    """The share of each class's fish open to tagging that is tagged, and lasts the year."""
+    retention = data.releases[release].retention
+    for each in independent(len(tags.tagged_share)):
+        tags.tagged_share[each] = data.released[release, each] * retention / tags.open_to_tagging[release, each]
+
+
+@subroutine
+def _release(problem: Problem, number: int) -> None:
+    data, tags, share = problem.data.tags, problem.tag_work, problem.work.fish
+    release, classes = data.releases[number], problem.keys.in_order[: len(tags.tagged_share)]
+    year, sample = release.year, (release.first_way, release.end_way, data.release_moment)
+    numbers, joining = problem.model.trajectory.numbers[year], tags.joining[year]
+    in_classes(problem, year, sample, UNTAGGED, numbers, tags.open_to_tagging[number])
+    _tagged_shares(data, tags, number)
+    for way in range(release.first_way, release.end_way):
+        unclassify(problem.keys, data.key[way, UNTAGGED, year], classes, tags.tagged_share, share)
+        for cell in independent(len(numbers)):
+            joining[cell] += numbers[cell] * tags.selection[way, cell] * share[cell]
+
+
+@subroutine
+def releases_reverse(problem: Problem, year: int) -> None:
+    keys, data, tags, work = problem.keys, problem.data.tags, problem.tag_work, problem.work
+    numbers, d_numbers, d_joining = problem.model.trajectory.numbers[year], work.d.numbers, tags.d_joining
+    share, d_share, d_in_class, moment = work.fish, work.d_fish, tags.d_in_class, data.release_moment
+    classes = keys.in_order[: len(d_in_class)]
+    if data.tags_sexes_alike:
+        population, trajectory = problem.model.population, problem.model.trajectory
+        even_out_reverse(population, trajectory, year, moment, tags.uneven[year], work.d, d_joining)
+    for number in range(data.first_release[year], data.first_release[year + 1]):
+        release = data.releases[number]
+        _tagged_shares(data, tags, number)
+        clear(d_in_class)
+        for way in range(release.first_way, release.end_way):
+            key, selection, d_selection = data.key[way, UNTAGGED, year], tags.selection[way], tags.d_selection[way]
+            unclassify(keys, key, classes, tags.tagged_share, share)
+            for cell in independent(len(numbers)):
+                d_product, fish, selects = d_joining[cell] * share[cell], numbers[cell], selection[cell]
+                d_share[cell] = d_joining[cell] * fish * selects
+                d_numbers[cell] += d_product * selects
+                d_selection[cell] += d_product * fish
+            classify(keys, key, classes, d_share, d_in_class)
+            key_reverse(keys, key, classes, tags.tagged_share, d_share, work.d_keys)
+        for each in independent(len(d_in_class)):
+            d_in_class[each] *= -tags.tagged_share[each] / tags.open_to_tagging[number, each]
+        sample = release.first_way, release.end_way, moment
+        in_classes_reverse(problem, year, sample, UNTAGGED, numbers, d_numbers, d_in_class)
+
+
+@subroutine
+def _exploitation(problem: Problem, row: Any) -> Floats:
+    """That of a row's tagged fish (cell), which is higher or lower until they have mixed."""
+    usual, own, mixing = problem.model.trajectory.exploitation[row.year], problem.tag_work.exploitation, row.mixing
+    for cell in independent(0 if mixing == 1 else len(usual)):
+        own[cell] = min(mixing * usual[cell], 1.0)
+    return usual if mixing == 1 else own
+
+
+@subroutine
+def at_large_reverse(problem: Problem, run: int, number: int) -> None:
+    """The derivatives by a run's tags at large pass from the next row to this."""
+    row, tags, d = problem.data.tags.rows[number], problem.tag_work, problem.work.d
+    d_at_large, kept, mixing = tags.d_at_large[run], row.kept, row.mixing
+    if number + 1 == problem.data.tags.first_row[run + 1]:
+        clear(d_at_large)
+        return
+    pool = tags.joining[row.year] if row.takes_releases else tags.at_large[number]
+    exploitation, d_exploitation = _exploitation(problem, row), d.exploitation if mixing == 1 else tags.d_exploitation
+    survive_reverse(problem.model.population, row.year, pool, exploitation, d, d_at_large, d_exploitation, mixing == 1)
+    for cell in independent(0 if mixing == 1 else len(pool)):
+        d.exploitation[cell] += where(exploitation[cell] < 1, d_exploitation[cell] * mixing, 0.0)
+    for cell in independent(len(pool) if row.takes_releases else 0):
+        tags.d_joining[cell] = d_at_large[cell]
+        d_at_large[cell] *= kept
