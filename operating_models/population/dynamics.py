@@ -65,17 +65,12 @@ class Trajectory(NamedTuple):
 def new_trajectory(years: int, cells: int, fleets: int, dtype: Any = float) -> Trajectory:
     """An unfished trajectory at mean recruitment, not yet run."""
     by_fleet, by_cell = (years, fleets), (years, cells)
-    shapes: dict[str, tuple[int, ...]] = {
-        "strengths": (years,),
-        "removals": by_fleet,
-        "unfished": (2,),
-        "per_recruit": (cells,),
-    }
-    shapes |= {"numbers": (years + 1, cells), "ssb": (years,), "exploitable": by_fleet, "rate": by_fleet}
-    shapes |= {"uncapped": by_cell, "exploitation": by_cell, "realised": by_fleet}
-    arrays = carved(list(shapes.values()), dtype)[1] if is_lanes(dtype) else map(np.zeros, shapes.values())
-    trajectory = Trajectory(tag_deaths=np.zeros(by_fleet), **dict(zip(shapes, arrays, strict=True)))
-    trajectory.strengths.view(np.float64)[:] = 1.0
+    # In the order of the fields, but for `tag_deaths`, which is never in lanes.
+    driving, numbers = [(years,), by_fleet], (years + 1, cells)
+    shapes = [*driving, (2,), (cells,), numbers, (years,), by_fleet, by_fleet, by_cell, by_cell, by_fleet]
+    strengths, removals, *following = carved(shapes, dtype)[1] if is_lanes(dtype) else map(np.zeros, shapes)
+    trajectory = Trajectory(strengths, removals, np.zeros(by_fleet), *following)
+    strengths.view(np.float64).fill(1.0)
     return trajectory
 
 
