@@ -7,7 +7,7 @@ import contextlib
 import hashlib
 import json
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -18,7 +18,7 @@ from mse.storage.disk import commit, partial_file
 
 _NAME = re.compile(r"(?P<stem>[a-z0-9-]+)-(?P<checksum>[0-9a-f]{12})-(?P<first>\d{7})-(?P<last>\d{7})\.parquet")
 _NAME_IN_0_1 = re.compile(r"[a-z0-9-]+-[0-9a-f]{8}-\d{7}-\d{7}\.parquet")  # They had no checksum.
-_ROWS_AT_A_TIME = 65_536
+_ROWS_AT_A_TIME = 16_384
 
 
 @dataclass(frozen=True)
@@ -79,24 +79,27 @@ def unchecked_blocks(folder: Path) -> list[Path]:
 def write_block(folder: Path, stem: str, replicates: range, parts: Iterable[pa.Table], schema: pa.Schema) -> BlockFile:
     # Looking for repeats among floats would take longer than simulating them.
     repeating = [column.name for column in schema if column.type != "double"]
+    options = {"use_dictionary": repeating, "write_statistics": repeating, "write_batch_size": _ROWS_AT_A_TIME}
+    # What is missing is NaN, never null, and marking each value as present is a quarter of the work.
+    schema = pa.schema(column.with_nullable(False) for column in schema)
     folder.mkdir(exist_ok=True)
     with partial_file(folder / stem) as partial:
-        with pq.ParquetWriter(partial, schema, use_dictionary=repeating, write_statistics=repeating) as writer:
+        with pq.ParquetWriter(partial, schema, **options) as writer:
             for rows in parts:
-                writer.write_table(rows)
+                writer.write_table(rows.cast(schema))
         checksum = _checksum(partial, stem, replicates)
         path = folder / f"{stem}-{checksum}-{replicates[0]:07d}-{replicates[-1]:07d}.parquet"
         commit(partial, path)
     return BlockFile(path, stem, replicates, checksum)
 
 
-def join_blocks(folder: Path) -> None:
+def join_blocks(folder: Path, just_checked: Container[BlockFile]) -> None:
     """Make one file of each unbroken series of a case's blocks. The parts go only once the whole is on disk."""
     found = blocks_in(folder)
     for stem in {block.stem for block in found}:
         own = [block for block in found if block.stem == stem]
         series: list[list[BlockFile]] = []
-        for block in without_overlap(block for block in own if len(own) > 1 and block.is_intact()):
+        for block in without_overlap(b for b in own if len(own) > 1 and (b in just_checked or b.is_intact())):
             if not series or series[-1][-1].replicates.stop != block.replicates.start:
                 series.append([])
             series[-1].append(block)
@@ -111,14 +114,14 @@ def _rows_of(blocks: Sequence[BlockFile]) -> Iterator[pa.Table]:
     """A little at a time, since a case may not fit in memory."""
     waiting: list[pa.RecordBatch] = []
     for block in blocks:
-        with pq.ParquetFile(block.path) as source:
+        with pq.ParquetFile(block.path, pre_buffer=False) as source:
             for batch in source.iter_batches(_ROWS_AT_A_TIME, use_threads=False):
                 waiting.append(batch)
                 if sum(map(len, waiting)) >= _ROWS_AT_A_TIME:
-                    yield pa.Table.from_batches(waiting).combine_chunks()
+                    yield pa.Table.from_batches(waiting)
                     waiting = []
     if waiting:
-        yield pa.Table.from_batches(waiting).combine_chunks()
+        yield pa.Table.from_batches(waiting)
 
 
 def without_overlap(blocks: Iterable[BlockFile]) -> list[BlockFile]:

@@ -48,6 +48,7 @@ class RunFolder:
         self._record = Outputs(path, "record", self._inputs)
         self._done: dict[tuple[str, str], list[range]] = defaultdict(list)  # By table and stem.
         self._stems: dict[Names, dict[str, str]] = {}  # By case and table.
+        self._checked: set[BlockFile] = set()  # Those that `arrange` last found sound.
         self._run: Run
 
     @contextlib.contextmanager
@@ -130,7 +131,7 @@ class RunFolder:
             self._remove_derived()
             self.arrange()
         for folder in self._table_folders():
-            blocks.join_blocks(folder)
+            blocks.join_blocks(folder, self._checked)
         for folder in (*self._table_folders(), self.path / ASIDE):
             with contextlib.suppress(OSError):
                 folder.rmdir()  # If it is empty.
@@ -139,6 +140,7 @@ class RunFolder:
     def arrange(self) -> None:
         """Leave in each table's folder only this run's sound blocks, each replicate once, wherever they were."""
         self._done.clear()
+        self._checked.clear()
         others = []
         for table in _EVERY_TABLE:
             here, aside = self._folder(table), self.path / ASIDE / table
@@ -156,7 +158,7 @@ class RunFolder:
                 self._done[table, stem] = [block.replicates for block in chosen]
                 for block in own:
                     if block in chosen:
-                        block.move_to(here)
+                        self._checked.add(block.move_to(here))
                     elif blocks.gaps(self._done[table, stem], block.replicates):
                         block.move_to(aside)
                     else:
