@@ -35,7 +35,7 @@ def true_values(replicate: Replicate, assumptions: Fishery, years: int, depletio
     """What an estimator should find of the whole stock, given the first `years` of data."""
     shares, last = assumptions.fishing.shares, max(years - 1, 0)
     unfished = float(
-        shares @ [replicate.unfished(View(gear, CATCH, CATCH), last) for gear in replicate.population.whole]
+        shares @ [replicate.unfished(View(gear, CATCH, CATCH), last) for gear in replicate.population.whole.tolist()]
     )
     biomass = float(replicate.exploitable(last, last + 1)[0] @ shares) if years else unfished
     ssb = float(replicate.trajectory.ssb[last]) if years else replicate.ssb0

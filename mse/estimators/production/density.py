@@ -135,10 +135,18 @@ def objective(x: Floats, problem: ProductionProblem, gradient: Floats, derived: 
 
 
 @kernel
-def carry_on(depletion: Floats, r: float, shape: float, removed: Floats) -> None:
-    """Fill `depletion` (year + 1) from its first value, without process error. `removed` is C/K (year)."""
-    for year in range(len(removed)):
-        depletion[year + 1] = next_depletion(depletion[year], r, shape, removed[year])
+def step_years(before: Floats, after: Floats, k: float, r: float, shape: float, removals: Floats) -> float:
+    """Fill `after` (year) with what each P `before` leads to without process error, and return the lowest."""
+    lowest = math.inf
+    for year in range(len(removals)):
+        after[year] = next_depletion(before[year], r, shape, removals[year] / k)
+        lowest = min(lowest, after[year])
+    return lowest
+
+
+def carry_on(depletion: Floats, k: float, r: float, shape: float, removals: Floats) -> float:
+    """Fill `depletion` (year + 1) from its first value, and return the lowest that follows."""
+    return step_years(depletion, depletion[1:], k, r, shape, removals)
 
 
 @kernel

@@ -21,6 +21,9 @@ from operating_models.observations import Observations
 from operating_models.support.compiled import Floats
 from operating_models.support.quantities import central
 
+_K_R_AND_LAST = np.array([K, R, -1])
+_SIZES = np.geomspace(0.2, 200, 60)  # Of K, over the largest removals, among which a search starts.
+
 
 @dataclass(frozen=True, kw_only=True)
 class ProductionFit(Fit):
@@ -36,12 +39,16 @@ class ProductionFit(Fit):
         return self.problem.shape ** (-1 / (self.problem.shape - 1))
 
     def expected_biomass(self, removals: Floats) -> float:
-        points = self.posterior.flat if self.posterior else self.optimum.x[None]
-        depletion, biomass = np.empty(len(removals) + 1), []
-        for k, r, depletion[0] in np.exp(points[:, [K, R, -1]]).tolist():
-            density.carry_on(depletion, r, self.problem.shape, removals.sum(axis=1) / k)
-            biomass.append(k * depletion[-1])
-        return float(np.median(biomass) if self.posterior else biomass[0])
+        depletion, tonnes = np.empty(len(removals) + 1), removals.sum(axis=1)
+
+        def carried_on(x: Floats) -> float:
+            k, r, depletion[0] = np.exp(x.take(_K_R_AND_LAST)).tolist()
+            density.carry_on(depletion, k, r, self.problem.shape, tonnes)
+            return k * depletion.item(-1)
+
+        if self.posterior:
+            return float(np.median([carried_on(x) for x in self.posterior.flat]))
+        return carried_on(self.optimum.x)
 
     def msy_status(self, ahead: int, removals_per_limit: Floats) -> tuple[float, float]:
         x = self.x
@@ -63,8 +70,8 @@ class ProductionFit(Fit):
 
 def _exhausted(problem: ProductionProblem, x: Floats) -> bool:
     """Whether some year's removals are more than the stock, which the floor on P hides from the density."""
-    depletion, removed = np.exp(x[-len(problem.removals) - 1 : -1]), problem.removals / math.exp(x[K])
-    return bool(density.next_depletion(depletion, math.exp(x[R]), problem.shape, removed).min() <= density.FLOOR)
+    depletion, k, r = np.exp(x[-len(problem.removals) - 1 : -1]), math.exp(x[K]), math.exp(x[R])
+    return density.step_years(depletion, depletion, k, r, problem.shape, problem.removals) <= density.FLOOR
 
 
 class ProductionFitter:
@@ -77,6 +84,7 @@ class ProductionFitter:
         variance = settings.priors.process_variance
         # A joint mode would shrink σ with the process errors themselves, so the mode holds it at its prior median.
         self.log_sigma = 0.5 * math.log(variance.scale / gammaincinv(variance.shape, 0.5))
+        self.index_names = settings.index_names(assumptions)
 
     def __call__(
         self, observations: Observations, previous: Estimate | None, generator: np.random.Generator
@@ -111,13 +119,11 @@ class ProductionFitter:
 
     def problem(self, observations: Observations) -> tuple[ProductionProblem, tuple[str, ...]]:
         settings, indices = self.settings, observations.indices
-        names = tuple(
-            n for n in settings.index_names(self.assumptions) if n in indices and (indices[n].values > 0).any()
-        )
+        names = tuple(n for n in self.index_names if n in indices and np.count_nonzero(indices[n].values > 0))
         if not names or observations.catch is None:
             raise NoData("there are no index values to fit")
         log_index, variance, present = (
-            part[:, self.first :].copy() for part in index_arrays(observations, self.assumptions, names)
+            np.ascontiguousarray(part[:, self.first :]) for part in index_arrays(observations, self.assumptions, names)
         )
         problem = ProductionProblem(
             removals=observations.catch.removals[self.first :].sum(axis=1),
@@ -136,7 +142,8 @@ class ProductionFitter:
         return problem, names
 
     def mode(self, problem: ProductionProblem, start: Floats, hessian: Floats | None = None) -> Optimum:
-        lower, upper = np.full(len(start), -np.inf), np.full(len(start), np.inf)
+        upper = np.full(len(start), np.inf)
+        lower = -upper
         lower[:SIGMA], upper[:SIGMA] = self.parameters.lower, self.parameters.upper
         held = slice(SIGMA, FIRST_TAU + (0 if problem.extra_sigma else len(problem.power)))
         lower[held] = upper[held] = start[held]
@@ -144,15 +151,12 @@ class ProductionFitter:
 
     def _starts(self, problem: ProductionProblem) -> list[Floats]:
         """A small stock, a middling one and a large one, each on its own path without process error."""
-        starts, middle = [], self.parameters.start
-        depletion = np.full(len(problem.removals) + 1, math.exp(middle[density.PSI]))
-        sizes = np.geomspace(0.2, 200, 60) * max(problem.removals.max(), 1e-3)
-        lowest = []
-        for k in sizes:
-            density.carry_on(depletion, math.exp(middle[R]), self.shape, problem.removals / k)
-            lowest.append(depletion.min() / depletion[0])
-        for k in (sizes[np.argmax(np.array(lowest) > level)] for level in (0.1, 0.4, 0.8)):
-            density.carry_on(depletion, math.exp(middle[R]), self.shape, problem.removals / k)
+        starts, middle, removals = [], self.parameters.start, problem.removals
+        r, first = math.exp(middle[R]), math.exp(middle[density.PSI])
+        depletion, sizes = np.full(len(removals) + 1, first), _SIZES * max(removals.max(), 1e-3)
+        lowest = np.array([density.carry_on(depletion, k, r, self.shape, removals) for k in sizes.tolist()]) / first
+        for k in (sizes[np.argmax(lowest > level)] for level in (0.1, 0.4, 0.8)):
+            density.carry_on(depletion, k, r, self.shape, removals)
             spreads = [self.log_sigma] + [math.log(0.1)] * len(problem.power)
             starts.append(np.concatenate([[math.log(k)], middle[R:], spreads, np.log(np.maximum(depletion, 0.03))]))
         return starts
@@ -160,14 +164,17 @@ class ProductionFitter:
     def _from_previous(self, problem: ProductionProblem, previous: ProductionFit) -> Optimum:
         """The last fit's states carried on, and its curvature with that of the new years' process errors."""
         old, known = previous.optimum, len(previous.problem.removals)
-        depletion = np.full(len(problem.removals) - known + 1, math.exp(old.x[-1]))
-        density.carry_on(depletion, math.exp(old.x[R]), self.shape, problem.removals[known:] / math.exp(old.x[K]))
+        depletion = np.empty(len(problem.removals) - known + 1)
+        depletion[0] = math.exp(old.x[-1])
+        density.carry_on(depletion, math.exp(old.x[K]), math.exp(old.x[R]), self.shape, problem.removals[known:])
         start = np.concatenate([old.x, np.log(depletion[1:])])
         hessian = np.zeros((len(start), len(start)))
         hessian[: len(old.x), : len(old.x)] = old.search.hessian
-        link = math.exp(-2 * self.log_sigma) * np.array([[1.0, -1.0], [-1.0, 1.0]])
-        for index in range(len(old.x), len(start)):
-            hessian[index - 1 : index + 1, index - 1 : index + 1] += link
+        precision = math.exp(-2 * self.log_sigma)
+        for state in range(len(old.x), len(start)):
+            hessian[state - 1, state - 1] += precision
+            hessian[state, state] = precision
+            hessian[state - 1, state] = hessian[state, state - 1] = -precision
         return self.mode(problem, start, hessian)
 
     def _sampled(self, fit: ProductionFit, modes: list[Optimum], generator: np.random.Generator) -> ProductionFit:
