@@ -9,7 +9,7 @@ import numpy as np
 
 from operating_models.fishery import Fishery
 from operating_models.population.dynamics import SSB0, Trajectory, new_trajectory, run_from_unfished
-from operating_models.population.fishing import Catches
+from operating_models.population.fishing import Catches, Pressure
 from operating_models.population.gears import Fitted
 from operating_models.replicate import Replicate
 from operating_models.specification.stock import AtDepletion, FromFit
@@ -20,6 +20,8 @@ from operating_models.support.streams import Streams
 MAX_SHORTFALL = 0.1
 MAX_DRAWS = 1000
 MAX_FACTOR = 100.0  # Past year classes are scaled by at most this, up or down.
+_NO_LIMITS = np.zeros(0)
+_copy = np.ndarray.copy
 
 
 class UnsupportedHistory(ValueError):
@@ -57,10 +59,10 @@ class OperatingModel:
         """The replicate at mean recruitment and the median of each distribution."""
         fishery = self.fishery
         fit = self.fitted(fishery, None) if self.fitted else None
-        strengths = partial(fishery.year_classes.at_mean, *_known_strengths(fishery, fit))
-        agreed = np.ones(fishery.timeline.length, dtype=bool)
-        replicate = _blank_replicate(fishery, fit, (fishery.fishing.expected, agreed), Streams(0, 0), 0)
-        return _run_history(replicate, fit, strengths)
+        start = _Start(fishery, fit)
+        strengths = partial(fishery.year_classes.at_mean, start.known_strengths, start.mean_strength)
+        fishing = fishery.fishing.expected, fishery.fishing.always_agreed
+        return _run_history(start.replicate(fishing, Streams(0, 0), 0), fit, strengths)
 
     def replicate(self, streams: Streams) -> Replicate:
         """One random replicate. A draw that cannot support the catch history is replaced by the replicate's next."""
@@ -70,13 +72,18 @@ class OperatingModel:
                 if self.has_distributions and fishery.areas and (problem := fishery.leaving_problem()):
                     raise UnsupportedHistory(problem)
                 fit = self.fitted(fishery, streams.generator(f"fit/{attempt}")) if self.fitted else None
-                known, level = _known_strengths(fishery, fit)
+                start = _Start(fishery, fit) if fit or self.has_distributions else self._shared_start
+                known, level = start.known_strengths, start.mean_strength
                 strengths = partial(fishery.year_classes.draw, known, streams, attempt, level)
-                replicate = _blank_replicate(fishery, fit, fishery.draw_fishing(streams, attempt), streams, attempt)
+                replicate = start.replicate(fishery.draw_fishing(streams, attempt), streams, attempt)
                 return _run_history(replicate, fit, strengths)
             except UnsupportedHistory as error:
                 reason = error
         raise UnsupportedHistory(f"none of {MAX_DRAWS} draws for replicate {streams.replicate} will do: {reason}")
+
+    @cached_property
+    def _shared_start(self) -> "_Start":
+        return _Start(self.fishery, None)
 
     def seen_year_classes(self) -> np.ndarray:
         """Which historical strengths say something of recruitment: those fitted, or else all."""
@@ -89,55 +96,68 @@ class OperatingModel:
         return replace(self.fishery, **parts)
 
 
-def _known_strengths(fishery: Fishery, fit: FittedStart | None) -> tuple[Floats, float]:
+def _known_strengths(fishery: Fishery, fit: FittedStart | None) -> Floats | None:
+    """(year), NaN where the strength is random; or None if all are."""
     if fit is None:
-        return fishery.known_strengths, 1.0
+        return fishery.known_strengths if fishery.records.strengths else None
     # The fit's year classes are what happened, whatever the scenario says of the mean.
     fitted = fit.strengths / np.maximum(fishery.year_classes.mean, 1e-100)
-    return np.where(np.isnan(fitted), fishery.known_strengths, fitted), fit.mean_strength
+    return np.where(np.isnan(fitted), fishery.known_strengths, fitted)
 
 
-def _blank_replicate(
-    fishery: Fishery, fit: FittedStart | None, fishing: tuple, streams: Streams, redraws: int
-) -> Replicate:
-    if fit and fit.values:
-        fishery = replace(fishery, fitted=fit.values)
-    if fit and not fit.has_stock_recruit_curve:
-        stock = fishery.age_structured
-        fishery = replace(fishery, stock=replace(stock, recruitment=replace(stock.recruitment, steepness=1.0)))
-    years, fleets = fishery.timeline.length, len(fishery.fleets)
-    pressure, agreed = fishing
-    return Replicate(
-        fishery=fishery,
-        trajectory=new_trajectory(years, len(fishery.biology.cells), fleets),
-        pressure=pressure,
-        agreed=agreed,
-        catches=Catches(*np.zeros((3, years, fleets))),
-        streams=streams,
-        redraws=redraws,
-        mean_strength=fit.mean_strength if fit else 1.0,
-    )
+class _Start:
+    """A fishery before its first year: the recorded catches, and the unfished stock unless its size is solved for."""
+
+    def __init__(self, fishery: Fishery, fit: FittedStart | None) -> None:
+        self.known_strengths = _known_strengths(fishery, fit)
+        if fit and fit.values:
+            fishery = replace(fishery, fitted=fit.values)
+        if fit and not fit.has_stock_recruit_curve:
+            stock = fishery.age_structured
+            fishery = replace(fishery, stock=replace(stock, recruitment=replace(stock.recruitment, steepness=1.0)))
+        self.fishery, self.mean_strength = fishery, fit.mean_strength if fit else 1.0
+        history, years, fleets = fishery.timeline.history, fishery.timeline.length, len(fishery.fleets)
+        self.catches = Catches(*np.zeros((3, years, fleets)))
+        self.catches.landed[:history], self.catches.iuu[:history] = fishery.records.landed, fishery.past_iuu
+        self.trajectory = new_trajectory(years, len(fishery.biology.cells), fleets)
+        if (ssb0 := _given_size(fishery, fit)) is not None:
+            run_from_unfished(fishery.biology.population, self.trajectory, ssb0, 0)
+
+    def replicate(self, fishing: tuple[Pressure, np.ndarray], streams: Streams, redraws: int) -> Replicate:
+        """With arrays of its own, and its history still to run."""
+        trajectory, catches = Trajectory(*map(_copy, self.trajectory)), Catches(*map(_copy, self.catches))
+        return Replicate(self.fishery, trajectory, *fishing, catches, streams, redraws, self.mean_strength)
+
+
+def _given_size(fishery: Fishery, fit: FittedStart | None) -> float | None:
+    """SSB0, or None if it follows from a depletion."""
+    ssb0 = fishery.age_structured.ssb0
+    if fit:
+        return fit.ssb0 * (central(ssb0.multiplier) if isinstance(ssb0, FromFit) else 1.0)
+    assert ssb0 is not None and not isinstance(ssb0, FromFit), "The scenario reader checks for a usable ssb0."
+    return None if isinstance(ssb0, AtDepletion) else central(ssb0)
 
 
 def _run_history(replicate: Replicate, fit: FittedStart | None, strengths: Callable[[float], Floats]) -> Replicate:
     """`strengths` gives every year's, from the factor on the random ones of the past."""
-    fishery, trajectory, pressure = replicate.fishery, replicate.trajectory, replicate.pressure
-    history, landed, iuu = fishery.timeline.history, fishery.records.landed, fishery.past_iuu
-    # What a fit finds unreported is all the further removals, with any depredation on them.
-    unreported = fit.unreported / (1 + pressure.depredation[:history]) if fit else 0.0
-    trajectory.removals[:history] = (landed + iuu + unreported) * (1 + pressure.depredation[:history])
-    trajectory.tag_deaths[:history] = landed * pressure.tag_deaths_per_tonne[:history]
+    fishery, trajectory, catches = replicate.fishery, replicate.trajectory, replicate.catches
+    history, status = fishery.timeline.history, fishery.age_structured.ssb0
     trajectory.strengths[:] = strengths(1.0)
-    ssb0, factor = (fit.ssb0 * _multiplier(fishery), 1.0) if fit else _size(replicate, strengths)
-    if factor != 1:
-        trajectory.strengths[:] = strengths(factor)
-        replicate = replace(replicate, strength_factor=factor)
+    if fit:
+        # What a fit finds unreported is all the further removals, with any depredation on them.
+        unreported = fit.unreported / (1 + replicate.pressure.depredation[:history])
+        catches.iuu[:history] += unreported
+    elif isinstance(status, AtDepletion):
+        ssb0, factor = _size_at(status, replicate, strengths)
+        if factor != 1:
+            trajectory.strengths[:] = strengths(factor)
+            replicate = replace(replicate, strength_factor=factor)
+        run_from_unfished(replicate.population, trajectory, ssb0, 0)
 
-    run_from_unfished(replicate.population, trajectory, ssb0, 0)
-    replicate.catches.landed[:history], replicate.catches.iuu[:history] = landed, iuu + unreported
-    replicate.fish(np.zeros(0), 0, history)
+    replicate.fish(_NO_LIMITS, 0, history)
     realised = trajectory.realised[:history]
-    if history and realised.min() < 1 and (short := shortfall_shares(trajectory, history)).max() > MAX_SHORTFALL:
+    falls_short = history and realised.item(realised.argmin()) < 1  # Several times as quick as `min`.
+    if falls_short and (short := shortfall_shares(trajectory, history)).max() > MAX_SHORTFALL:
         year = int((short > MAX_SHORTFALL).argmax())
         raise UnsupportedHistory(
             f"a stock of SSB0 {trajectory.unfished[SSB0]:,.0f} t falls {short[year]:.0%} short of the "
@@ -145,14 +165,9 @@ def _run_history(replicate: Replicate, fit: FittedStart | None, strengths: Calla
         )
     if fit and fit.unreported.any():
         on_unreported = (fit.unreported - unreported) * realised
-        replicate.catches.iuu[:history] += on_unreported
-        replicate.catches.depredation[:history] -= on_unreported
+        catches.iuu[:history] += on_unreported
+        catches.depredation[:history] -= on_unreported
     return replicate
-
-
-def _multiplier(fishery: Fishery) -> float:
-    ssb0 = fishery.age_structured.ssb0
-    return central(ssb0.multiplier) if isinstance(ssb0, FromFit) else 1.0
 
 
 def shortfall_shares(trajectory: Trajectory, years: int) -> Floats:
@@ -161,13 +176,13 @@ def shortfall_shares(trajectory: Trajectory, years: int) -> Floats:
     return (removals * (1 - trajectory.realised[:years])).sum(axis=1) / np.maximum(removals.sum(axis=1), 1e-100)
 
 
-def _size(replicate: Replicate, strengths: Callable[[float], Floats]) -> tuple[float, float]:
+def _size_at(status: AtDepletion, replicate: Replicate, strengths: Callable[[float], Floats]) -> tuple[float, float]:
     """SSB0, and the factor on the past year classes."""
-    status, trajectory = replicate.fishery.age_structured.ssb0, replicate.trajectory
-    assert status is not None and not isinstance(status, FromFit), "The scenario reader checks for a usable ssb0."
-    if not isinstance(status, AtDepletion):
-        return central(status), 1.0
-    year, target = status.year - replicate.fishery.timeline.first_year, central(status.depletion)
+    fishery, trajectory, pressure = replicate.fishery, replicate.trajectory, replicate.pressure
+    history = fishery.timeline.history
+    year, target = status.year - fishery.timeline.first_year, central(status.depletion)
+    trajectory.removals[:history] = (fishery.records.landed + fishery.past_iuu) * (1 + pressure.depredation[:history])
+    trajectory.tag_deaths[:history] = fishery.records.landed * pressure.tag_deaths_per_tonne[:history]
 
     def excess(ssb0: float) -> float:
         run_from_unfished(replicate.population, trajectory, ssb0, year + 1)

@@ -50,6 +50,12 @@ class IndexDesign:
     q: float | None
     sigma: Floats | None
     planned: Floats  # 1, or NaN in a year with no value.
+    power: float
+
+    @cached_property
+    def per_q(self) -> Floats:
+        """The index for each unit of abundance and of q, at the expected depredation."""
+        return self.trend / self.whale_factor
 
 
 @dataclass(frozen=True)
@@ -247,6 +253,7 @@ class Fishery:
                 if index.sigma is None
                 else in_projection(self.timeline, by_year(index.sigma, years), self.sampling.index(name).sigma),
                 planned=np.where(self.sampling.index(name).years(index, self.timeline, None), 1.0, np.nan),
+                power=central(index.abundance_power),
             )
             for name, index in self.indices.items()
         }

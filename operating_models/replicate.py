@@ -1,6 +1,7 @@
 """One replicate of the truth."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -72,8 +73,13 @@ class Replicate:
         curve = self.population.curves[self.population.row[year, view.gear]]
         return self.trajectory.numbers[year] * curve * self.alive(view.moment, year)
 
+    @property
+    def recruits_by_group(self) -> Floats:
+        """(year, group)."""
+        return self.trajectory.numbers[:-1, :: self.population.ages]
+
     def recruits(self, years: slice) -> Floats:
-        return self.trajectory.numbers[years, :: self.population.ages].sum(axis=1)
+        return self.recruits_by_group[years].sum(axis=1)
 
     def ssb_by_area(self, years: slice) -> Floats:
         """(year, area)."""
@@ -90,11 +96,17 @@ class Replicate:
 
     def unfished(self, view: View, year: int) -> float:
         """What a source would see at unfished equilibrium, with its selectivity of `year`."""
-        population = self.population
-        alive = (
-            self.trajectory.unfished[R0] * self.trajectory.per_recruit * population.survival[0, view.moment].sum(axis=0)
-        )
-        return float(alive @ (population.weight[0, view.weighed] * population.curves[population.row[year, view.gear]]))
+        population, trajectory = self.population, self.trajectory
+        key = (row := population.row.item(year, view.gear)), view.moment, view.weighed
+        if key not in self._unfished:
+            alive = trajectory.unfished[R0] * trajectory.per_recruit * population.survival[0, view.moment].sum(axis=0)
+            self._unfished[key] = float(alive @ (population.weight[0, view.weighed] * population.curves[row]))
+        return self._unfished[key]
+
+    @cached_property
+    def _unfished(self) -> dict[tuple[int, int, int], float]:
+        """Every assessment is compared with these."""
+        return {}
 
     def shortfall(self) -> Floats:
         """Tonnes asked for but not taken, (year)."""

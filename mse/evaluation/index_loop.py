@@ -1,7 +1,6 @@
 """The loop of `Manager.manage`, compiled whole for index rules, where Python would take most of the time."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,37 +10,28 @@ from mse.scenario.schema import Procedure
 from operating_models.fishery import Fishery
 from operating_models.population.dynamics import Population, Trajectory, biomass
 from operating_models.population.fishing import Catches, Pressure, take_limits
-from operating_models.population.tables import View
 from operating_models.replicate import Replicate
 from operating_models.sampling.indices import IndexSampler
 from operating_models.support.compiled import Floats, kernel
 
 
-def follow_index(
-    replicate: Replicate, assumptions: Fishery, procedure: Procedure, limit: float, limits: Floats, end: int
-) -> bool:
-    """Fish up to year `end`, filling `limits`. False if the rule once gave no advice, which the full loop records."""
-    timeline, sampler = replicate.fishery.timeline, IndexSampler(replicate, assumptions, procedure.rule.index)
-    values = np.concatenate([sampler.real, sampler.factor[len(sampler.real) :]])
-    index = _Index(values, len(sampler.real), sampler.view, sampler.power, max(procedure.lag, sampler.lag))
-    rule = _Rule(procedure.rule.signal(timeline.first_year), procedure.bounds, procedure.interval, limit)
-    stock = (replicate.population, replicate.trajectory, replicate.pressure, replicate.catches)
-    return _follow(*stock, replicate.agreed, index, rule, limits, timeline.history, end)
+class IndexLoop:
+    def __init__(self, procedure: Procedure, assumptions: Fishery, initial_limit: float) -> None:
+        self.assumptions, self.index, self.lag = assumptions, procedure.rule.index, procedure.lag
+        signal = procedure.rule.signal(assumptions.timeline.first_year)
+        # This and the index are plain tuples, since Numba reads the names of a named one at every call.
+        self.rule = signal, procedure.bounds, procedure.interval, initial_limit
 
-
-class _Index(NamedTuple):
-    values: Floats  # From year `observed` on, per unit of abundance until its year is observed.
-    observed: int
-    sees: View
-    power: float
-    lag: int
-
-
-class _Rule(NamedTuple):
-    signal: Signal
-    bounds: Bounds
-    interval: int
-    initial_limit: float
+    def follow(self, replicate: Replicate, limits: Floats, first: int, end: int) -> bool:
+        """Fish up to year `end`, filling `limits`. False if the rule once gave no advice: the full loop records why."""
+        sampler = IndexSampler(replicate, self.assumptions, self.index)
+        if observed := len(sampler.real):
+            sampler.factor[:observed] = sampler.real
+        index = sampler.factor, observed, *sampler.view, sampler.power, max(self.lag, sampler.lag)
+        return _follow(
+            replicate.population, replicate.trajectory, replicate.pressure, replicate.catches, replicate.agreed,
+            index, self.rule, limits, first, end,
+        )  # fmt: skip
 
 
 @kernel
@@ -51,22 +41,24 @@ def _follow(
     pressure: Pressure,
     catches: Catches,
     agreed: np.ndarray,
-    index: _Index,
-    rule: _Rule,
+    index: tuple[Floats, int, int, int, int, float, int],
+    rule: tuple[Signal, Bounds, int, float],
     limits: Floats,
     history: int,
     end: int,
 ) -> bool:
-    limit, observed, (gear, moment, weighed) = rule.initial_limit, index.observed, index.sees
-    for first in range(history, end, rule.interval):
-        known, stop = max(first + 1 - index.lag, 0), min(first + rule.interval, end)
+    # From year `observed` on, the `values` are per unit of abundance until their year is observed.
+    values, observed, gear, moment, weighed, power, lag = index
+    signal, bounds, interval, limit = rule
+    for first in range(history, end, interval):
+        known, stop = max(first + 1 - lag, 0), min(first + interval, end)
         while observed < known:
-            index.values[observed] *= biomass(population, trajectory, observed, gear, moment, weighed) ** index.power
+            values[observed] *= biomass(population, trajectory, observed, gear, moment, weighed) ** power
             observed += 1
-        advice = index_advice(index.values[:known], base_limit(limit, rule.bounds), rule.signal)
+        advice = index_advice(values[:known], base_limit(limit, bounds), signal)
         if math.isnan(advice):
             return False
-        proposed = constrain(advice, limit, rule.bounds)
+        proposed = constrain(advice, limit, bounds)
         for year in range(first, stop):
             limits[year] = limit = proposed if agreed[year] else limit
         take_limits(population, trajectory, pressure, catches, limits, first, stop)

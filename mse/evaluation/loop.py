@@ -13,7 +13,7 @@ from harvest_rules.knowledge import Estimate, NoAdvice, Plan, Situation
 from harvest_rules.limits import base_limit, constrain
 from mse.estimators.estimator import Estimator, Fitter
 from mse.estimators.perfect import Perfect, perfect_estimate, true_values
-from mse.evaluation.index_loop import follow_index
+from mse.evaluation.index_loop import IndexLoop
 from mse.scenario.components import initial_limit
 from mse.scenario.schema import Procedure
 from operating_models.conditioning import OperatingModel
@@ -85,6 +85,11 @@ class Manager:
     def initial_limit(self) -> float:
         return initial_limit(self.procedure, self.assumptions)
 
+    @cached_property
+    def _index_loop(self) -> IndexLoop | None:
+        by_index_alone = isinstance(self.procedure.rule, IndexRule) and not self.assessor
+        return IndexLoop(self.procedure, self.assumptions, self.initial_limit) if by_index_alone else None
+
     def sampled(self, model: OperatingModel) -> OperatingModel:
         """The operating model with the procedure's own sampling, whose tagging may kill more fish or fewer."""
         sampling = self.procedure.sampling
@@ -95,8 +100,10 @@ class Manager:
         estimate, rule = situation.estimate, self.procedure.rule
         if estimate and not estimate.converged and rule.uses_estimate:
             return math.nan, estimate.reason
+        if (base := base_limit(situation.last_limit, self.procedure.bounds)) != situation.last_limit:
+            situation = replace(situation, last_limit=base)
         try:
-            advice = rule(replace(situation, last_limit=base_limit(situation.last_limit, self.procedure.bounds)))
+            advice = rule(situation)
         except NoAdvice as no_advice:
             return math.nan, str(no_advice) or "the rule gave no advice"
         if isinstance(advice, bool) or not isinstance(advice, Real) or not 0 <= float(advice) < math.inf:
@@ -116,13 +123,13 @@ class Manager:
 
     def manage(self, replicate: Replicate, years: int | None = None) -> tuple[Floats, list[Decision]]:
         """Fish `replicate` through its projection, or its first `years`. Returns the limits (year) and decisions."""
-        procedure, assessor, timeline, plan = self.procedure, self.assessor, replicate.fishery.timeline, self.plan
-        replicate = self.under_its_limits(replicate)
-        end = timeline.history + min(years or timeline.future, timeline.future)
-        limits, streams, interval, lag = np.zeros(timeline.length), replicate.streams, procedure.interval, procedure.lag
-        by_index_alone = isinstance(procedure.rule, IndexRule) and not assessor
-        if by_index_alone and follow_index(replicate, self.assumptions, procedure, self.initial_limit, limits, end):
+        replicate, timeline = self.under_its_limits(replicate), replicate.fishery.timeline
+        end = timeline.history + min(years, timeline.future) if years else timeline.length
+        limits = np.zeros(timeline.length)
+        if self._index_loop and self._index_loop.follow(replicate, limits, timeline.history, end):
             return limits, []
+        procedure, assessor, plan = self.procedure, self.assessor, self.plan
+        streams, interval, lag = replicate.streams, procedure.interval, procedure.lag
         observer, decisions, estimate, limit = (
             Observer(replicate, self.assumptions, self.sources),
             [],

@@ -20,6 +20,7 @@ from mse.evaluation.work import Work
 from operating_models.conditioning import UnsupportedHistory
 
 WORTH_WORKERS = 4.0  # Seconds of work below which starting workers costs more than it saves.
+QUICK = 0.02  # Seconds a replicate below which a whole one is timed.
 
 
 def seconds_a_replicate(works: Sequence[Work]) -> list[float]:
@@ -30,10 +31,16 @@ def seconds_a_replicate(works: Sequence[Work]) -> list[float]:
             by_name[work.names[1]] = BLOCK_SECONDS
             with contextlib.suppress(ProcedureFailure, UnsupportedHistory):  # The first block will report it.
                 work.pilot()
-                began = time.perf_counter()
-                share = work.pilot()
-                by_name[work.names[1]] = max(time.perf_counter() - began, 1e-5) / share
+                seconds = _timed_pilot(work, whole=False)
+                # Most of a quick pilot is setting up, which does not grow with the years.
+                by_name[work.names[1]] = _timed_pilot(work, whole=True) if seconds < QUICK else seconds
     return [by_name[work.names[1]] for work in works]
+
+
+def _timed_pilot(work: Work, whole: bool) -> float:
+    began = time.perf_counter()
+    share = work.pilot(whole)
+    return max(time.perf_counter() - began, 1e-5) / share
 
 
 def run_blocks(

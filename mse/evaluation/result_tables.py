@@ -37,62 +37,38 @@ ASSESSMENTS = pa.schema(
 
 
 class Paths:
-    """Some years of a block of replicates. Each replicate is copied in, and columns are worked out for all at once."""
+    """A block of replicates. Each is copied in as it is, and the columns are worked out for all at once."""
 
-    def __init__(self, replicates: int, years: slice, fleets: int) -> None:
-        self.years, self.fleets, shape = years, fleets, (replicates, years.stop - years.start)
-        self.ssb, self.recruits = np.empty((2, *shape))
-        self.catches = np.empty((3, *shape, fleets))
-        self.ssb0, self.strength_factor = np.empty((2, replicates, 1))
-
-    def add(self, row: int, replicate: Replicate) -> None:
-        years = self.years
-        self.ssb0[row] = replicate.ssb0
-        self.ssb[row] = replicate.trajectory.ssb[years]
-        self.recruits[row] = replicate.recruits(years)
-        self.strength_factor[row] = replicate.strength_factor
-        for kind, tonnes in enumerate(replicate.catches):
-            self.catches[kind, row] = tonnes[years]
-
-    def columns(self) -> dict[str, np.ndarray]:
-        """Each (replicate, year)."""
-        landed, iuu, depredation = self.catches.sum(axis=-1)
-        return {
-            "ssb": self.ssb, "depletion": self.ssb / self.ssb0, "recruits": self.recruits,
-            "catch": landed, "iuu": iuu, "depredation": depredation,
-            "strength_factor": np.broadcast_to(self.strength_factor, self.ssb.shape),
-        }  # fmt: skip
-
-
-class Projections(Paths):
     def __init__(self, replicates: int, fishery: Fishery) -> None:
-        years, shares = slice(fishery.timeline.history, fishery.timeline.length), fishery.fishing.shares
-        super().__init__(replicates, years, len(shares))
-        self.shares = shares
-        self._spare = new_trajectory(years.stop, len(fishery.biology.cells), len(shares))
-        self.limits, self.unfished = np.empty((2, *self.ssb.shape))
-        self.sought, self.realised, self.exploitable = np.empty((3, *self.catches.shape[1:]))
-        # These start a year early, for the catch rate against today's.
-        self.from_today = np.maximum(np.arange(years.start - 1, years.stop), 0)
-        self.catch_rates = np.empty((replicates, len(self.from_today), len(shares)))
-        self.agreed, self.at_msy = np.empty(self.ssb.shape, dtype=bool), np.empty((2, *self.ssb.shape))
-        self._last: Replicate | None = None
+        timeline, self.shares = fishery.timeline, fishery.fishing.shares
+        self.past, self.future = slice(0, timeline.history), slice(timeline.history, timeline.length)
+        by_year, fleets = (replicates, timeline.length), len(self.shares)
+        self.ssb0, self.strength_factor = np.empty((2, replicates))
+        self.redraws, self.agreed = np.empty(replicates, np.int64), np.empty(by_year, bool)
+        self.ssb, self.unfished, self.limits = np.empty((3, *by_year))
+        self.recruits = np.empty((*by_year, len(fishery.biology.population.recruit_shares)))
+        self.landed, self.iuu, self.depredation = np.empty((3, *by_year, fleets))
+        self.sought, self.realised, self.density, self.whales = np.empty((4, *by_year, fleets))
+        self.exploitable = np.empty_like(self.density) if fishery.areas else self.density
+        self.at_msy: list[Floats] = []
+        self._spare = new_trajectory(timeline.length, len(fishery.biology.cells), fleets)
+        self._last: Fishery | None = None
 
-    def add_projection(self, row: int, replicate: Replicate, limits: Floats) -> None:
-        self.add(row, replicate)
-        years, trajectory, fishery = self.years, replicate.trajectory, replicate.fishery
-        self.limits[row] = limits[years]
-        self.agreed[row] = replicate.agreed[years]
-        self.unfished[row] = replicate.never_fished(self._spare)[years]
-        self.sought[row], self.realised[row] = trajectory.removals[years], trajectory.realised[years]
-        self.exploitable[row] = replicate.exploitable(years.start, years.stop)
-        whales, density = replicate.pressure.depredation, trajectory.exploitable
+    def add(self, row: int, replicate: Replicate, limits: Floats) -> None:
+        trajectory, fishery = replicate.trajectory, replicate.fishery
+        self.ssb0[row], self.strength_factor[row] = replicate.ssb0, replicate.strength_factor
+        self.redraws[row], self.agreed[row], self.limits[row] = replicate.redraws, replicate.agreed, limits
+        self.ssb[row], self.unfished[row] = trajectory.ssb, replicate.never_fished(self._spare)
+        self.recruits[row] = replicate.recruits_by_group
+        self.landed[row], self.iuu[row], self.depredation[row] = replicate.catches
+        self.sought[row], self.realised[row] = trajectory.removals, trajectory.realised
+        self.density[row], self.whales[row] = trajectory.exploitable, replicate.pressure.depredation
         if fishery.areas:
-            whales, density = whales + fishery.local_depredation, density / fishery.coverage
-        self.catch_rates[row] = (density / (1 + whales)).take(self.from_today, axis=0)
-        last, self._last = self._last, replicate
-        same = last and last.population is replicate.population and last.fishery is replicate.fishery
-        self.at_msy[:, row] = self.at_msy[:, row - 1] if same else self._reference_points(replicate)
+            self.exploitable[row, self.future] = replicate.exploitable(self.future.start, self.future.stop)
+            self.density[row] /= fishery.coverage
+            self.whales[row] += fishery.local_depredation
+        self.at_msy.append(self.at_msy[-1] if fishery is self._last else self._reference_points(replicate))
+        self._last = fishery
 
     def _reference_points(self, replicate: Replicate) -> Floats:
         """SSB/SSB0 and the exploitation rate at MSY, (2, year), each with that year's biology and selectivity."""
@@ -101,31 +77,45 @@ class Projections(Paths):
         strength = replicate.mean_strength * replicate.fishery.year_classes.mean
         per_limit = replicate.fishery.fishing.expected.removals_per_limit
         removal_shares = per_limit / np.maximum(per_limit.sum(axis=1, keepdims=True), TINY)
-        fleets = population.row[:, [*range(self.fleets), *population.removing, MATURITY]]
-        epoch, first_years = runs(*(part[self.years] for part in (population.epoch, fleets, strength, removal_shares)))
+        fleets = population.row[:, [*range(len(self.shares)), *population.removing, MATURITY]]
+        epoch, first_years = runs(*(part[self.future] for part in (population.epoch, fleets, strength, removal_shares)))
         points = [
             maximum_yield(population, unit * [1.0, strength[year]], year, self.shares, per_limit[year])
-            for year in (self.years.start + first_years).tolist()
+            for year in (self.future.start + first_years).tolist()
         ]
         return np.maximum([[best.ssb for best in points], [best.rate for best in points]], TINY)[:, epoch]
 
-    def columns(self) -> dict[str, np.ndarray]:
-        columns = super().columns()
-        del columns["strength_factor"]
-        biomass = (self.exploitable * self.shares).sum(axis=-1)
-        rate = (columns["catch"] + columns["iuu"] + columns["depredation"]) / np.maximum(biomass, TINY)
-        catch_rate = (self.catch_rates * self.shares).sum(axis=-1)
-        stock = {name: columns.pop(name) for name in ("ssb", "depletion", "recruits")}
-        return stock | {"catch_limit": self.limits} | columns | {
-            "shortfall": (self.sought * (1 - self.realised)).sum(axis=-1),
+    def history(self) -> dict[str, np.ndarray]:
+        """The columns, each (replicate, year)."""
+        constants = {"strength_factor": self.strength_factor, "redraws": self.redraws}
+        by_year = {name: np.repeat(values[:, None], self.past.stop, axis=1) for name, values in constants.items()}
+        return self._stock(self.past) | self._removals(self.past) | by_year
+
+    def projection(self) -> dict[str, np.ndarray]:
+        """The columns, each (replicate, year)."""
+        years, today = self.future, max(self.future.start - 1, 0)
+        stock, removals, at_msy = self._stock(years), self._removals(years), np.array(self.at_msy)
+        biomass = (self.exploitable[:, years] * self.shares).sum(axis=-1)
+        rate = (removals["catch"] + removals["iuu"] + removals["depredation"]) / np.maximum(biomass, TINY)
+        catch_rate = (self.density / (1 + self.whales) * self.shares).sum(axis=-1)
+        return stock | {"catch_limit": self.limits[:, years]} | removals | {
+            "shortfall": (self.sought[:, years] * (1 - self.realised[:, years])).sum(axis=-1),
             "exploitable_biomass": biomass,
             "exploitation_rate": rate,
-            "unfished_ssb": self.unfished,
-            "ssb_over_msy": stock["depletion"] / self.at_msy[0],
-            "rate_over_msy": rate / self.at_msy[1],
-            "catch_rate": catch_rate[:, 1:] / np.maximum(catch_rate[:, :1], TINY),
-            "agreed": self.agreed,
+            "unfished_ssb": self.unfished[:, years],
+            "ssb_over_msy": stock["depletion"] / at_msy[:, 0],
+            "rate_over_msy": rate / at_msy[:, 1],
+            "catch_rate": catch_rate[:, years] / np.maximum(catch_rate[:, [today]], TINY),
+            "agreed": self.agreed[:, years],
         }  # fmt: skip
+
+    def _stock(self, years: slice) -> dict[str, np.ndarray]:
+        ssb = self.ssb[:, years]
+        return {"ssb": ssb, "depletion": ssb / self.ssb0[:, None], "recruits": self.recruits[:, years].sum(axis=-1)}
+
+    def _removals(self, years: slice) -> dict[str, np.ndarray]:
+        kinds = {"catch": self.landed, "iuu": self.iuu, "depredation": self.depredation}
+        return {name: tonnes[:, years].sum(axis=-1) for name, tonnes in kinds.items()}
 
 
 class Areas:

@@ -1,6 +1,7 @@
 """Work that is done a block of replicates at a time, on any worker. Replicates count from 1."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -10,13 +11,16 @@ import pyarrow as pa
 from harvest_rules.knowledge import Situation
 from mse.estimators.perfect import perfect_estimate
 from mse.evaluation import result_tables
-from mse.evaluation.loop import Assessor, Manager, ProcedureFailure
+from mse.evaluation.loop import Assessor, Decision, Manager, ProcedureFailure
 from operating_models.conditioning import OperatingModel
+from operating_models.replicate import Replicate
 from operating_models.sampling.observer import Observer
+from operating_models.support.compiled import Floats
 from operating_models.support.streams import Streams
 
 Tables = dict[str, pa.Table]
 PILOT_DECISIONS = 2
+AT_A_TIME = 8
 
 
 class Work(Protocol):
@@ -26,8 +30,8 @@ class Work(Protocol):
 
     def block(self, replicates: range) -> Tables: ...
 
-    def pilot(self) -> float:
-        """Do a small part of one replicate, which compiles what it needs, and return what share that was."""
+    def pilot(self, whole: bool = False) -> float:
+        """Do one replicate or a small part of it, which compiles what it needs, and return what share that was."""
 
 
 @dataclass(frozen=True)
@@ -48,32 +52,33 @@ class ProcedureWork(ModelWork):
 
     def block(self, replicates: range) -> Tables:
         fishery, names = self.model.fishery, (*self.names, self.manager.procedure.estimator or "")
-        past = result_tables.Paths(len(replicates), slice(0, fishery.timeline.history), len(fishery.fleets))
-        futures, redraws, rows = result_tables.Projections(len(replicates), fishery), [], []
+        paths, rows = result_tables.Paths(len(replicates), fishery), []
         areas = result_tables.Areas(len(replicates), fishery, fishery.timeline.length)
-        for row, replicate in enumerate(replicates):
-            truth = self.model.replicate(Streams(self.seed, replicate))
-            limits, decisions = self.manager.manage(truth)
-            past.add(row, truth)
-            futures.add_projection(row, truth, limits)
+        for row, (truth, (limits, decisions)) in enumerate(self._managed(replicates)):
+            paths.add(row, truth, limits)
             areas.add(row, truth)
-            redraws.append(truth.redraws)
-            rows += result_tables.assessment_rows(names, replicate, decisions)
+            if decisions:
+                rows += result_tables.assessment_rows(names, replicates[row], decisions)
         years, model = fishery.timeline.years, {"operating_model": self.model_name}
         case = model | {"procedure": self.procedure_name}
-        history = past.columns() | {"redraws": np.repeat(np.array(redraws, np.int64), fishery.timeline.history)}
         return {
-            "history": result_tables.yearly_table(model, replicates, years[past.years], history),
+            "history": result_tables.yearly_table(model, replicates, years[paths.past], paths.history()),
             "assessments": result_tables.table_of(rows, result_tables.ASSESSMENTS),
-            "trajectories": result_tables.yearly_table(case, replicates, years[futures.years], futures.columns()),
+            "trajectories": result_tables.yearly_table(case, replicates, years[paths.future], paths.projection()),
             "areas": areas.table(case, replicates),
         }
 
-    def pilot(self) -> float:
-        years = PILOT_DECISIONS * self.manager.procedure.interval
+    def _managed(self, replicates: range) -> Iterator[tuple[Replicate, tuple[Floats, list[Decision]]]]:
+        """Each step is done for a few replicates before the next, which keeps its code in the processor's cache."""
+        for first in range(0, len(replicates), AT_A_TIME):
+            truths = [self.model.replicate(Streams(self.seed, each)) for each in replicates[first : first + AT_A_TIME]]
+            yield from zip(truths, list(map(self.manager.manage, truths)), strict=True)
+
+    def pilot(self, whole: bool = False) -> float:
+        years = self.model.fishery.timeline.future if whole else PILOT_DECISIONS * self.manager.procedure.interval
         replicate = self.model.replicate(Streams(self.seed, 1))
         limits, _ = self.manager.manage(replicate, years)
-        result_tables.Projections(1, self.model.fishery).add_projection(0, replicate, limits)
+        result_tables.Paths(1, self.model.fishery).add(0, replicate, limits)
         return min(years / self.model.fishery.timeline.future, 1.0)
 
 
@@ -108,7 +113,7 @@ class SimtestWork(ModelWork):
             "fits": result_tables.table_of([row for replicate in replicates for row in self._rows(replicate)], FITS)
         }
 
-    def pilot(self) -> float:
+    def pilot(self, whole: bool = False) -> float:
         self._rows(1)
         return 1.0
 

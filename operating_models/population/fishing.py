@@ -52,6 +52,7 @@ class Fishing:
     shares: Floats  # (fleet)
     iuu_known: Floats  # (year, fleet)
     expected: Pressure
+    always_agreed: np.ndarray  # (year)
 
     def draw(self, streams: Streams, attempt: int) -> tuple[Pressure, np.ndarray]:
         """One replicate's pressure, and whether each year has an agreed limit."""
@@ -66,7 +67,7 @@ class Fishing:
                 pressure = pressure._replace(iuu_tonnes=pressure.iuu_tonnes.copy())
                 pressure.iuu_tonnes[history:, index] += active * by_year(episodes.tonnes, years[history:])
         errors = self.implementation
-        agreed = np.ones(len(years), dtype=bool)
+        agreed = self.always_agreed
         if errors.sigma or errors.no_agreement_probability or errors.no_agreement_years:
             agreed = streams.generator("agreement").random(len(years)) >= errors.no_agreement_probability
             agreed &= ~np.isin(years, errors.no_agreement_years)
@@ -94,7 +95,8 @@ def lay_out(
         depredation=by_fleet(fleets, "even_depredation", timeline),
         tag_deaths_per_tonne=np.outer(tag_deaths_per_tonne, np.ones(len(fleets))),
     )
-    return Fishing(fleets, implementation, timeline, shares, by_fleet(fleets, "iuu_known", timeline), expected)
+    iuu_known, always_agreed = by_fleet(fleets, "iuu_known", timeline), np.ones(timeline.length, dtype=bool)
+    return Fishing(fleets, implementation, timeline, shares, iuu_known, expected, always_agreed)
 
 
 @kernel

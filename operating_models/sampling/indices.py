@@ -6,7 +6,7 @@ from operating_models.fishery import Fishery
 from operating_models.observations import IndexSeries
 from operating_models.replicate import Replicate
 from operating_models.support.compiled import Floats
-from operating_models.support.quantities import by_year, central
+from operating_models.support.quantities import by_year
 from operating_models.support.streams import autocorrelate
 
 
@@ -15,20 +15,22 @@ class IndexSampler:
 
     def __init__(self, replicate: Replicate, assumptions: Fishery, name: str, afresh: bool = False) -> None:
         fishery, timeline = replicate.fishery, replicate.fishery.timeline
+        years = timeline.length
         index, design, real = fishery.indices[name], fishery.index_designs[name], fishery.records.indices.get(name)
-        self.lag, self.power = index.lag, central(index.abundance_power)
+        self.lag, self.power = index.lag, design.power
         self.replicate, self.view = replicate, fishery.views.indices[name]
-        # CPUE follows the density where its fleet fishes, and a survey counts what it covers.
-        coverage = np.ones(timeline.length) if index.is_survey else fishery.coverage[:, fishery.fleet_of(index)]
         depredation = replicate.pressure.depredation
         as_expected = depredation is fishery.fishing.expected.depredation
-        per_q = design.trend / (design.whale_factor if as_expected else fishery.whale_factor(name, depredation))
-        if self.power != 1:  # A hyperstable index equals a proportional one at the unfished abundance.
-            per_q = per_q * (replicate.unfished(self.view, 0) / coverage[0]) ** (1 - self.power)
-        if fishery.areas:
-            per_q = per_q / np.where(coverage > 1e-200, coverage, np.nan) ** self.power
+        per_q = design.per_q if as_expected else design.trend / fishery.whale_factor(name, depredation)
+        if self.power != 1 or fishery.areas:
+            # CPUE follows the density where its fleet fishes, and a survey counts what it covers.
+            coverage = np.ones(years) if index.is_survey else fishery.coverage[:, fishery.fleet_of(index)]
+            if self.power != 1:  # A hyperstable index equals a proportional one at the unfished abundance.
+                per_q = per_q * (replicate.unfished(self.view, 0) / coverage[0]) ** (1 - self.power)
+            if fishery.areas:
+                per_q = per_q / np.where(coverage > 1e-200, coverage, np.nan) ** self.power
 
-        self.se = np.zeros(timeline.length)
+        self.se = np.zeros(years)
         q, sigma = (design.q, design.sigma) if real is None else self._calibrate(real, per_q, design.sigma)
         assert q is not None and sigma is not None, "The scenario reader checks for both."
         own = fishery.sampling.index(name)
@@ -38,8 +40,8 @@ class IndexSampler:
                 sigma,
                 np.hypot(self.se, by_year(own.sigma, timeline.years)),
             )
-        normals = replicate.streams.generator(f"index/{name}").standard_normal(timeline.length)
-        correction = assumptions.index_designs[name].whale_factor[: timeline.length]
+        normals = replicate.streams.generator(f"index/{name}").standard_normal(years)
+        correction = assumptions.index_designs[name].whale_factor[:years]
         self.factor = np.exp(sigma * autocorrelate(normals, index.autocorrelation)) * per_q * correction
         planned = design.planned
         if index.missing_probability or own.missing_probability:

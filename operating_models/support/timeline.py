@@ -15,7 +15,7 @@ class Timeline:
     history: int  # The number of years before the projection.
     future: int
 
-    @property
+    @cached_property
     def length(self) -> int:
         return self.history + self.future
 

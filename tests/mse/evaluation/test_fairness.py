@@ -139,10 +139,10 @@ def test_the_compiled_loop_agrees_with_the_general_one(scenario, monkeypatch, pr
         procedures={"p": procedure},
         simulation={"years": 20},
     )
-    used, follow = [], loop.follow_index
-    monkeypatch.setattr(loop, "follow_index", lambda *arguments: used.append(follow(*arguments)) or used[-1])
+    used, follow = [], loop.IndexLoop.follow
+    monkeypatch.setattr(loop.IndexLoop, "follow", lambda *arguments: used.append(follow(*arguments)) or used[-1])
     compiled = mse.replay(loaded, "p").trajectories
-    monkeypatch.setattr(loop, "follow_index", lambda *arguments: False)
+    monkeypatch.setattr(loop.IndexLoop, "follow", lambda *arguments: False)
     pd.testing.assert_frame_equal(compiled, mse.replay(loaded, "p").trajectories, rtol=1e-10)
     assert used == [True]
 
