@@ -35,6 +35,7 @@ test-lowest:
 bench: $(INSTALLED)
 	$(BIN)/python -m benchmarks.against
 	$(BIN)/python -m benchmarks.loop
+	$(BIN)/python -m benchmarks.report
 	$(BIN)/python -m benchmarks.hauls
 
 # The manual as a site. A warning, such as a broken link, is an error.

@@ -43,12 +43,17 @@ class Version:
         return (self.seconds(workload, many) - self.seconds(workload, few)) / (many - few) / YEARS * 1e3
 
 
-def main(commit=FIRST_RELEASE):
+def unpacked(commit, folder):
     archive = subprocess.run(["git", "archive", commit], cwd=ROOT, check=True, stdout=subprocess.PIPE).stdout
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder, filter="data")
+    return folder
+
+
+def main(commit=FIRST_RELEASE):
     with tempfile.TemporaryDirectory() as scratch:
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(Path(scratch, "then"), filter="data")
-        versions = Version(Path(scratch, "then"), Path(scratch, "old")), Version(ROOT, Path(scratch, "new"))
+        earlier = unpacked(commit, Path(scratch, "then"))
+        versions = Version(earlier, Path(scratch, "old")), Version(ROOT, Path(scratch, "new"))
         shared = {name: workload for name, workload in WORKLOADS.items() if not workload.operating_model}
         print(f"{'':20}{commit:>12}{'now':>12}{'speed':>8}")
         then, now = (sum(version.seconds(workload, 1) for workload in shared.values()) for version in versions)
