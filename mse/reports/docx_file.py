@@ -5,14 +5,15 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
+from html import escape
 from itertools import pairwise
 from typing import Any
 
 import docx
 from docx.enum.style import WD_STYLE_TYPE
 from docx.enum.text import WD_ALIGN_PARAGRAPH
-from docx.oxml import OxmlElement
-from docx.oxml.ns import qn
+from docx.oxml import OxmlElement, parse_xml
+from docx.oxml.ns import nsdecls, qn
 from docx.shared import Inches, Mm, Pt, RGBColor
 
 from mse.reports.document import (
@@ -35,7 +36,9 @@ from mse.reports.style import wrap
 
 TEXT_WIDTH_MM = 170
 LETTER_MM, MARGINS_MM = 1.5, 2.4
+BOLD_LETTER_MM = 1.8  # Enough for the wider font that stands in where there is no Arial.
 NAVY, INK, GREY = "14395B", "1F2933", "55606B"
+_BREAKS = {"\t": "<w:tab/>", "\n": "<w:br/>", "\r": "<w:br/>"}
 
 # Size in points, colour, bold, and points of space before and after.
 STYLES = {
@@ -135,36 +138,39 @@ class _Writer:
         rows[0] = [replace(cell, note=_broken(cell.note, width)) for cell, width in zip(rows[0], widths, strict=True)]
         for column, width in zip(grid.columns, widths, strict=True):
             column.width = Mm(width)
-        for number, cells in enumerate(rows):
-            row = grid.add_row()
-            properties = row._tr.get_or_add_trPr()
-            _add(properties, "cantSplit")
-            if number == 0:
-                _add(properties, "tblHeader")
-            # A short table stays on one page, and a long one keeps its header with its first row.
-            keep = number == 0 or number + 1 < len(rows) <= 16
-            for position, (cell, target) in enumerate(zip(cells, row.cells, strict=True)):
-                align = "Left" if position < table.text_columns else table.align.capitalize()
-                _fill(target, cell, self.style_ids[f"Table {align}"], header=number == 0, keep=keep)
+        aligns = ["Left"] * table.text_columns + [table.align.capitalize()] * len(widths)
+        columns = [(Mm(w).twips, self.style_ids[f"Table {align}"]) for w, align in zip(widths, aligns, strict=False)]
+        # A short table stays on one page, and a long one keeps its header with its first row.
+        lines = (
+            _row(cells, columns, header=number == 0, keep=number == 0 or number + 1 < len(rows) <= 16)
+            for number, cells in enumerate(rows)
+        )
+        grid._tbl.extend(parse_xml(f"<w:tbl {nsdecls('w')}>{''.join(lines)}</w:tbl>"))
         self.paragraph("Table End")
 
 
-def _fill(target: Any, cell: Cell, style_id: str, *, header: bool, keep: bool) -> None:
-    paragraph = target.paragraphs[0]
-    paragraph._p.style = style_id
-    if keep:
-        _add(paragraph._p.pPr, "keepNext")
-    if cell.swatch:
-        paragraph.add_run("■\u00a0").font.color.rgb = RGBColor.from_string(cell.swatch[1:])
-    run = paragraph.add_run(printable(cell.text))
-    if header:
-        run.bold = True
-    if cell.note:
-        paragraph.add_run(f"\n{printable(cell.note)}").font.color.rgb = RGBColor.from_string(GREY)
-    if shade := "#EEF1F4" if header else cell.tone and SHADES[cell.tone]:
-        _add(target._tc.get_or_add_tcPr(), "shd", val="clear", fill=shade[1:])
-    if header:
-        _add(target._tc.tcPr, "vAlign", val="bottom")
+def _row(cells: Sequence[Cell], columns: Sequence[tuple[int, str]], *, header: bool, keep: bool) -> str:
+    """As XML, since python-docx takes a millisecond for each cell. Each column has a width and a style."""
+    xml = f"<w:tr><w:trPr><w:cantSplit/>{'<w:tblHeader/>' * header}</w:trPr>"
+    for cell, (twips, style_id) in zip(cells, columns, strict=True):
+        xml += f'<w:tc><w:tcPr><w:tcW w:type="dxa" w:w="{twips}"/>'
+        if shade := "#EEF1F4" if header else cell.tone and SHADES[cell.tone]:
+            xml += f'<w:shd w:val="clear" w:fill="{shade[1:]}"/>'
+        xml += '<w:vAlign w:val="bottom"/>' * header
+        xml += f'</w:tcPr><w:p><w:pPr><w:pStyle w:val="{style_id}"/>{"<w:keepNext/>" * keep}</w:pPr>'
+        if cell.swatch:
+            xml += _run("■\u00a0", f'<w:color w:val="{cell.swatch[1:]}"/>')
+        xml += _run(cell.text, "<w:b/>" * header)
+        if cell.note:
+            xml += _run(f"\n{cell.note}", f'<w:color w:val="{GREY}"/>')
+        xml += "</w:p></w:tc>"
+    return xml + "</w:tr>"
+
+
+def _run(text: str, look: str) -> str:
+    pieces = filter(None, re.split(r"([\t\n\r])", escape(printable(text))))
+    content = "".join(_BREAKS.get(piece) or f'<w:t xml:space="preserve">{piece}</w:t>' for piece in pieces)
+    return f"<w:r>{look and f'<w:rPr>{look}</w:rPr>'}{content}</w:r>"
 
 
 def _broken(text: str, width: float) -> str:
@@ -176,14 +182,15 @@ def _broken(text: str, width: float) -> str:
 def _column_widths(rows: list[list[Cell]], text_columns: int) -> list[float]:
     """Millimetres: enough for each column's longest word, and what is left to the columns with most to say."""
 
-    def needed(cells: Sequence[Cell], breaks: str, longest: int) -> float:
+    def needed(cells: Sequence[Cell], breaks: str, longest: int, letter: float = LETTER_MM) -> float:
         pieces = ((piece, cell) for cell in cells for piece in re.split(breaks, f"{cell.text}\n{cell.note}"))
         letters = max((min(len(piece), longest) + 2 * bool(cell.swatch) for piece, cell in pieces), default=0)
-        return MARGINS_MM + LETTER_MM * letters
+        return MARGINS_MM + letter * letters
 
     least, most = [], []
     for position, (header, *body) in enumerate(zip(*rows, strict=True)):
-        words = max(needed([header], "[ _\n]", 12) + 1, needed(body, "[ \n]", 26))
+        heading = needed([replace(header, note="")], "[ _\n]", 12, BOLD_LETTER_MM)
+        words = max(heading, needed([header], "[ _\n]", 12) + 1, needed(body, "[ \n]", 26))
         least.append(max(words, needed(body, "\n", 20)) if position < text_columns else words)
         most.append(max(least[-1], needed(body, "\n", 90), needed([header], "\n", 20)))
     spare, wanted = TEXT_WIDTH_MM - sum(least), sum(most) - sum(least)
