@@ -77,14 +77,18 @@ def fans(futures: Sequence[Future], past: Past | None, column: str) -> Figure:
     figure, axes = style.panels([f.title for f in futures], "Year", "SSB/SSB0" if is_status else "Catch (t)")
     for panel, future in zip(axes, futures, strict=True):
         years, fan = future.years, future.fans[column]
+        parts = [(years, fan, future.colour)]
         if past:
             before = past.fans[column]
-            _fan(panel, past.years, before, style.GREY)
             years = np.append(past.years[-1], years)
             joined = zip((before.quantiles, before.singles), (fan.quantiles, fan.singles), strict=True)
             fan = Fan(*(np.hstack([old[:, -1:], new]) for old, new in joined))
-        _fan(panel, years, fan, future.colour)
-        panel.plot(years, fan.singles.T, color=style.INK, linewidth=0.35, alpha=0.7, zorder=1.5)
+            parts = [(past.years, before, style.GREY), (years, fan, future.colour)]
+        _fans(panel, parts)
+        # One broken line costs a third of three whole ones.
+        singles = np.column_stack([fan.singles, np.full(len(fan.singles), np.nan)])
+        x = np.tile(np.append(years, np.nan), len(singles))
+        panel.add_line(Line2D(x, singles.ravel(), color=style.INK, linewidth=0.35, alpha=0.7, zorder=1.5))
         if is_status:
             panel.axhline(TARGET, color=style.INK, linewidth=0.6, linestyle="--")
             panel.axhline(LIMIT, color=style.INK, linewidth=0.8, linestyle=":")
@@ -96,17 +100,22 @@ def fans(futures: Sequence[Future], past: Past | None, column: str) -> Figure:
     return figure
 
 
-def _bands(panel: Axes, x: np.ndarray, edges: Iterable[tuple[np.ndarray, np.ndarray]], colours: list) -> None:
-    """As `fill_between` for each pair of edges, in a fraction of its time."""
-    outlines = [np.column_stack([np.r_[x, x[::-1]], np.r_[lower, upper[::-1]]]) for lower, upper in edges]
+def _bands(panel: Axes, edges: Iterable[tuple[np.ndarray, np.ndarray, np.ndarray]], colours: list) -> None:
+    """As `fill_between` for each x, lower edge and upper edge, in a fraction of its time."""
+    outlines = [np.column_stack([np.append(x, x[::-1]), np.append(lower, upper[::-1])]) for x, lower, upper in edges]
     panel.add_collection(PolyCollection(outlines, facecolors=colours, linewidths=0), autolim=False)
     panel.update_datalim(np.vstack(outlines))
 
 
-def _fan(panel: Axes, years: np.ndarray, fan: Fan, colour: str) -> None:
-    lowest, low, middle, high, highest = fan.quantiles
-    _bands(panel, years, [(lowest, highest), (low, high)], [to_rgba(colour, 0.2), to_rgba(colour, 0.3)])
-    panel.plot(years, middle, color=colour, linewidth=1.5, marker="o" if len(years) == 1 else "")
+def _fans(panel: Axes, parts: Sequence[tuple[np.ndarray, Fan, str]]) -> None:
+    """Each part has its years and colour."""
+    edges, shades = [], []
+    for years, fan, colour in parts:
+        lowest, low, middle, high, highest = fan.quantiles
+        edges += [(years, lowest, highest), (years, low, high)]
+        shades += [to_rgba(colour, 0.2), to_rgba(colour, 0.3)]
+        panel.add_line(Line2D(years, middle, color=colour, linewidth=1.5, marker="o" if len(years) == 1 else ""))
+    _bands(panel, edges, shades)
 
 
 def year_axis(panel: Axes, first: float, last: float) -> None:
@@ -119,11 +128,14 @@ def removals(futures: Sequence[Future], past: Past | None) -> Figure:
     figure, axes = style.panels([f.title for f in futures], "Year", "Removals (t)", legend=True)
     landed, whales, iuu = "#9AA3AD", "#EEDD88", style.INK
     for panel, future in zip(axes, futures, strict=True):
+        edges, colours = [], []
         for course, colour in ((past, landed), (future, future.colour)):
             if course:
-                edges = np.repeat(course.years, 2) + np.tile([-0.5, 0.5], len(course.years))
+                x = np.repeat(course.years, 2) + np.tile([-0.5, 0.5], len(course.years))
                 tops = np.repeat(course.removals, 2, axis=1).cumsum(axis=0)
-                _bands(panel, edges, pairwise([0 * edges, *tops]), [colour, whales, iuu])
+                edges += [(x, lower, upper) for lower, upper in pairwise([0 * x, *tops])]
+                colours += [colour, whales, iuu]
+        _bands(panel, edges, colours)
     axes[0].set_ylim(0, max(style.fit_scales(axes)[1], 1))
     year_axis(axes[0], (past or futures[0]).years[0] - 0.5, futures[0].years[-1] + 0.5)
     style.y_grid(axes)

@@ -2,27 +2,28 @@
 
 import contextlib
 import functools
-import io
 import math
 import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextvars import ContextVar
+from dataclasses import dataclass, field
 from typing import Any, ParamSpec
 
 import matplotlib.style
-import PIL.Image
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import MaxNLocator
 
+from mse.reports.canvas import Canvas, Lettering
 from mse.reports.document import Image, Picture, printable
+from mse.reports.png import to_png
 
 WIDTH = 6.7
 """Inches between the margins of an A4 page."""
@@ -67,7 +68,15 @@ _SETTINGS: dict[str, Any] = {
 }
 
 Arguments = ParamSpec("Arguments")
-_used_panels: ContextVar[dict[tuple, tuple[Figure, list[Axes]]]] = ContextVar("used_panels")
+
+
+@dataclass
+class _Reused:
+    panels: dict[tuple, tuple[Figure, list[Axes]]] = field(default_factory=dict)
+    lettering: Lettering = field(default_factory=Lettering)
+
+
+_reused: ContextVar[_Reused] = ContextVar("reused")
 
 
 @functools.cache
@@ -121,13 +130,10 @@ def plot(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Image]:
 
 def _render(figure: Figure) -> Picture:
     assert isinstance(figure, HouseFigure)
-    canvas = FigureCanvasAgg(figure)
+    if not isinstance(canvas := figure.canvas, Canvas):
+        canvas = Canvas(figure, _reused.get(_Reused()).lettering)
     canvas.draw()
-    pixels = PIL.Image.frombytes("RGBA", canvas.get_width_height(), bytes(canvas.buffer_rgba())).convert("RGB")
-    png = io.BytesIO()
-    # A palette makes the file a third of the size, and this method keeps every colour close.
-    pixels.quantize(method=PIL.Image.Quantize.MAXCOVERAGE).save(png, "PNG", dpi=(DPI, DPI))
-    return Picture(png.getvalue(), figure.get_figwidth(), figure.missing)
+    return Picture(to_png(np.asarray(canvas.buffer_rgba()), DPI), figure.get_figwidth(), figure.missing)
 
 
 def colour(position: int) -> str:
@@ -164,17 +170,17 @@ def numbered_legend(figure: Figure, handles: Sequence[Artist], titles: Iterable[
 
 @contextlib.contextmanager
 def reusing_panels() -> Iterator[None]:
-    """For figures that are each rendered before the next is begun. Making their axes is most of their cost."""
-    token = _used_panels.set({})
+    """For figures that are each rendered before the next is begun. Their axes and text are most of their cost."""
+    token = _reused.set(_Reused())
     try:
         yield
     finally:
-        _used_panels.reset(token)
+        _reused.reset(token)
 
 
 def panels(titles: Sequence[str], x_label: str, y_label: str, *, legend: int = 0) -> tuple[Figure, list[Axes]]:
     """A grid of titled panels on common scales, with room above for a `legend` of so many rows."""
-    used, key = _used_panels.get({}), (*titles, x_label, y_label, legend)
+    used, key = _reused.get(_Reused()).panels, (*titles, x_label, y_label, legend)
     if key not in used:
         used[key] = _new_panels(titles, x_label, y_label, legend)
     figure, axes = used[key]
