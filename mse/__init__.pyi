@@ -14,7 +14,6 @@ from mse.evaluation.advising import advise as advise
 from mse.evaluation.replaying import pseudo_data as pseudo_data
 from mse.evaluation.replaying import replay as replay
 from mse.evaluation.results import Results as Results
-from mse.evaluation.running import report as report
 from mse.evaluation.running import run as run
 from mse.evaluation.running import simtest as simtest
 from mse.evaluation.tuning import tune as tune
@@ -22,6 +21,7 @@ from mse.hauls.ages import catch_at_age as catch_at_age
 from mse.hauls.depletion import deplete as deplete
 from mse.hauls.recruits import recruit_index as recruit_index
 from mse.hauls.standardisation import standardise as standardise
+from mse.reports.build import report as report
 from mse.scenario.bundled import init as init
 from mse.scenario.loader import load_scenario as load_scenario
 from mse.scenario.scenario import Scenario as Scenario

@@ -18,9 +18,8 @@ from mse.scenario.loader import ScenarioLike, contents_of
 from mse.scenario.plugins import PluginEstimator, PluginRule
 from mse.scenario.scenario import Contents
 from mse.scenario.snapshot import snapshot
-from mse.storage.run_folder import Names, RunFolder, locked
+from mse.storage.run_folder import Names, RunFolder
 from mse.storage.run_json import FailureEntry, Kind, Run
-from mse.storage.stored_run import read_run
 
 ROUNDS = 3  # Of simulating what is missing. One is enough, unless files go while the run lasts.
 
@@ -71,15 +70,6 @@ def simtest(
     asked = _asked(contents, "simtest", operating_models, tested, replicates, seed)
     folder = Path(out or Path("runs") / f"{contents.name}-simtest")
     return _fill(folder, contents, asked, Runner(workers, scheduler, progress), report, overwrite)
-
-
-def report(folder: str | Path) -> Path:
-    """Rebuild the summaries and the report from a run folder alone. Returns the path of report.html."""
-    from mse.reports.build import build_report
-
-    read_run(Path(folder))  # A folder that is refused gets no lock file.
-    with locked(Path(folder)):
-        return build_report(Path(folder))
 
 
 def _asked(

@@ -19,9 +19,17 @@ from mse.reports.publish import report_files
 from mse.reports.rule_shapes import rule_shapes
 from mse.reports.simtest import simtest_blocks
 from mse.storage import derived
+from mse.storage.run_folder import locked
 from mse.storage.stored_run import StoredRun, read_run
 
 CHAPTERS = (comparison, data_worth, rule_shapes, grid_results, futures)
+
+
+def report(folder: str | Path) -> Path:
+    """Rebuild the summaries and the report from a run folder alone. Returns the path of report.html."""
+    read_run(Path(folder))  # A folder that is refused gets no lock file.
+    with locked(Path(folder)):
+        return build_report(Path(folder))
 
 
 def build_report(folder: Path) -> Path:
