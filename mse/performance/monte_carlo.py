@@ -8,8 +8,10 @@ A reducer takes `outcomes[operating model, replicate, ...]` and `weights[operati
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
+from itertools import repeat
 
 import numpy as np
 
@@ -119,9 +121,22 @@ def median(outcomes: np.ndarray, weights: np.ndarray) -> MonteCarloValue:
 
 def compare(first: MonteCarloValue, second: MonteCarloValue) -> Difference:
     """`first` less `second`, from the same replicates."""
+    return _difference(first, second, _variance(first.influence - second.influence))
+
+
+def compare_all(values: Sequence[MonteCarloValue]) -> list[Difference]:
+    """Each less each earlier one, in the order of `itertools.combinations`."""
+    influences, found = np.stack([value.influence for value in values]), []
+    for at, earlier in enumerate(values[:-1]):
+        squares = np.square(influences[at + 1 :] - earlier.influence).sum(axis=1)
+        variances = squares / (influences.shape[1] - 1 or math.nan)
+        found += map(_difference, values[at + 1 :], repeat(earlier), variances.tolist())
+    return found
+
+
+def _difference(first: MonteCarloValue, second: MonteCarloValue, variance: float) -> Difference:
     count = first.influence.size
     gap = first.value - second.value
-    variance = _variance(first.influence - second.influence)
     if abs(gap) <= 1e-12 * abs(first.value):
         gap = 0.0
     # Few replicates change sides between similar procedures, so the variance alone claims too much. Allow one more.

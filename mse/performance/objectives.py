@@ -27,6 +27,10 @@ CCAMLR_CRITERIA = (
 )
 
 
+Rows = pd.DataFrame | np.recarray
+"""Rows of objectives.csv. A few are far quicker to read as records."""
+
+
 class Verdict(Enum):
     MET = "met"
     NARROWLY_MET = "met, within error"
@@ -84,22 +88,28 @@ def judge(objective: ObjectiveEntry, estimate: MonteCarloValue) -> tuple:
     return objective.name, objective.metric, *bounds, *statistic, met, clear, objective.tolerance, on_target
 
 
-def misses(judged: pd.DataFrame) -> pd.DataFrame:
+def misses(judged: Rows) -> Rows:
     """Those of these rows of objectives.csv that are neither met nor on target."""
-    return judged[~judged["met"] & ~judged["on_target"] & judged["value"].notna()]
+    return judged[_is_missed(judged)]
 
 
-def verdict(judged: pd.DataFrame) -> Verdict:
+def _is_missed(judged: Rows) -> np.ndarray:
+    met, on_target, value = (np.asarray(judged[name]) for name in ("met", "on_target", "value"))
+    return ~met & ~on_target & ~np.isnan(value)
+
+
+def verdict(judged: Rows) -> Verdict:
     """The verdict on all of these rows of objectives.csv together. On target, the side of the bound plays no part."""
-    if len(missed := misses(judged)):
+    clear, on_target = np.asarray(judged["clear"]), np.asarray(judged["on_target"])
+    if (missed := _is_missed(judged)).any():
         # A miss is in doubt while its interval reaches the values that would be on target.
-        shortfall = np.fmax(missed["at_least"] - missed["upper"], missed["lower"] - missed["at_most"])
-        certain = missed["clear"] & (shortfall > missed["tolerance"])
+        shortfall = np.fmax(judged["at_least"] - judged["upper"], judged["lower"] - judged["at_most"])
+        certain = missed & clear & (shortfall > judged["tolerance"])
         return Verdict.MISSED if certain.any() else Verdict.NARROWLY_MISSED
-    if judged["value"].isna().any():
+    if np.isnan(judged["value"]).any():
         return Verdict.UNKNOWN
-    certain = (judged["clear"] | judged["on_target"]).all()
-    if judged["on_target"].any():
+    certain = (clear | on_target).all()
+    if on_target.any():
         return Verdict.ON_TARGET if certain else Verdict.NARROWLY_ON_TARGET
     return Verdict.MET if certain else Verdict.NARROWLY_MET
 

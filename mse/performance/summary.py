@@ -13,7 +13,7 @@ import pandas as pd
 from mse.performance import estimation, in_loop, objectives
 from mse.performance.display import show_statistic
 from mse.performance.grid import grid_tables
-from mse.performance.monte_carlo import Difference, MonteCarloValue, compare, missing
+from mse.performance.monte_carlo import Difference, MonteCarloValue, compare_all, missing
 from mse.performance.statistics import LOWEST_AREA, METRICS, Metric, lowest_area_status
 from mse.storage import derived
 from mse.storage.run_json import REFERENCE_SET, Run, Weights
@@ -119,10 +119,12 @@ def _tabulate(rows: dict[str, list], run: Run, model: str, estimates: dict[str, 
         for objective in objectives.criteria(run):
             estimate = found.get(objective.metric) or missing(run.replicates)
             rows["objectives"].append((model, procedure, *objectives.judge(objective, estimate)))
-    for versus, procedure in combinations(estimates, 2):
-        for name, estimate in estimates[procedure].items():
-            difference = compare(estimate, estimates[versus][name])
-            rows["differences"].append((model, procedure, versus, name, *vars(difference).values()))
+    names = next(iter(estimates.values()), {})
+    differences = {name: compare_all([found[name] for found in estimates.values()]) for name in names}
+    for pair, (versus, procedure) in enumerate(combinations(estimates, 2)):
+        rows["differences"] += [
+            (model, procedure, versus, name, *vars(each[pair]).values()) for name, each in differences.items()
+        ]
 
 
 def _tabulate_assessments(rows: dict[str, list], results: StoredRun, model: str, procedure: str) -> None:

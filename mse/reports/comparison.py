@@ -51,7 +51,7 @@ def objectives_tables(found: Findings, model: str, name: str, where: str) -> lis
     criteria = found.criteria
 
     def cell(procedure: str, position: int) -> Cell:
-        mark, tone = MARKS[verdict(found.judged[model, procedure].iloc[[position]])]
+        mark, tone = MARKS[verdict(found.judged[model, procedure][[position]])]
         text = found.text_with_error(procedure, criteria[position].metric, model)
         return Cell(f"{text} {mark}" if tone else text, tone)
 

@@ -61,7 +61,9 @@ class Findings:
 
         rows = (*self.tables.summary.to_numpy(), *self.tables.reference_set.to_numpy())
         self._values = {(model, procedure, metric): (value, se) for model, procedure, metric, value, se in rows}
-        self.judged = dict(iter(self.tables.objectives.groupby(["operating_model", "procedure"])))
+        judged = self.tables.objectives.to_records(index=False)
+        cases = self.tables.objectives.groupby(["operating_model", "procedure"]).indices
+        self.judged = {case: judged[rows] for case, rows in cases.items()}
         differences = self.tables.differences
         on_basis = differences[differences["operating_model"] == self.basis].to_numpy()
         self._differences = {tuple(row[1:4]): Difference(*row[4:]) for row in on_basis}

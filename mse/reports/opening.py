@@ -250,7 +250,7 @@ def _break(found: Findings, names: tuple[str, ...], models: list[str]) -> Text:
     cases = sorted(product(names, models), key=lambda case: found.value(case[0], STATUS, case[1]))
 
     def evidence(name: str, model: str) -> str:
-        missed = misses(found.judged[model, name])["metric"].unique()[:2]
+        missed = list(dict.fromkeys(misses(found.judged[model, name])["metric"]))[:2]
         return listing(f"the {lower_first(METRICS[m].label)} is {found.text(name, m, model)}" for m in missed)
 
     name, model = cases[0]

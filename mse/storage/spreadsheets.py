@@ -31,7 +31,11 @@ def to_csv(frame: pd.DataFrame, *, may_be_numbers: Iterable[str] = ()) -> bytes:
 
     safe = frame.copy(deep=False)
     for column in frame.select_dtypes(exclude=["number", "bool"]):
-        safe[column] = frame[column].map(unless_number if column in may_be_numbers else as_text)
+        cells = frame[column]
+        if cells.dtype != "str" or any(map(_FORMULA.match, cells.dropna().unique())):
+            safe[column] = cells.map(unless_number if column in may_be_numbers else as_text)
+    # Python prints the same digits as NumPy, in a third of the time.
+    safe = safe.astype(dict.fromkeys(frame.select_dtypes("float64"), object))
     return safe.rename(columns=as_text).to_csv(index=False, lineterminator="\n").encode("utf-8")
 
 

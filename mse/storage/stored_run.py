@@ -89,7 +89,7 @@ class StoredTable:
 
     def _batches(self, key: tuple[str, ...], columns: Sequence[str]) -> Iterator[pa.RecordBatch]:
         for block in self._index.get(key, []):
-            with _reading(block.path), pq.ParquetFile(block.path) as source:
+            with _reading(block.path), pq.ParquetFile(block.path, pre_buffer=False) as source:
                 wanted = [*columns, *self._keys] if block.mixed else columns
                 for batch in source.iter_batches(columns=wanted, use_threads=False):
                     for name, value in zip(self._keys, key, strict=True) if block.mixed else ():
