@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from itertools import repeat
+from typing import NamedTuple
 
 import numpy as np
 
@@ -54,8 +55,7 @@ class MonteCarloValue:
         return max((centre - reach) / (1 + pull), 0.0), min((centre + reach) / (1 + pull), 1.0)
 
 
-@dataclass(frozen=True)
-class Difference:
+class Difference(NamedTuple):
     """One statistic less another, paired by replicate."""
 
     difference: float
@@ -81,15 +81,15 @@ def mean(outcomes: np.ndarray, weights: np.ndarray) -> MonteCarloValue:
     pooled = _pool(outcomes, weights)
     if pooled.min() == pooled.max():  # Keeps rounding out of a constant and its error.
         return MonteCarloValue(float(pooled[0]), np.zeros_like(pooled))
-    value = float(pooled.mean())
+    value = float(pooled.sum() / pooled.size)
     return MonteCarloValue(value, pooled - value)
 
 
 def probability(events: np.ndarray, weights: np.ndarray) -> MonteCarloValue:
     """The share of `events[operating model, replicate]`, or of `events[operating model, replicate, year]`."""
-    events = np.atleast_3d(events)
-    share = mean(events.mean(axis=2), weights)
-    return MonteCarloValue(min(share.value, 1.0), share.influence, step=1 / events.shape[2], is_share=True)
+    years = events.shape[2] if events.ndim == 3 else 1
+    share = mean(events.mean(axis=2) if events.ndim == 3 else events, weights)
+    return MonteCarloValue(min(share.value, 1.0), share.influence, step=1 / years, is_share=True)
 
 
 def worst_year_probability(events: np.ndarray, weights: np.ndarray) -> MonteCarloValue:
@@ -101,16 +101,18 @@ def worst_year_probability(events: np.ndarray, weights: np.ndarray) -> MonteCarl
 def median(outcomes: np.ndarray, weights: np.ndarray) -> MonteCarloValue:
     """The median of the weighted mixture of operating models, with Woodruff's error."""
     count = outcomes.shape[1]
-    order = np.argsort(outcomes, axis=None, kind="stable" if len(weights) > 1 else None)
-    ranked = outcomes.ravel()[order]
-    mass = weights[order // count]
-    positions = (np.cumsum(mass) - mass / 2) / count
+    if len(weights) == 1:
+        ranked, mass = np.sort(outcomes[0]), weights.repeat(count)
+    else:
+        order = np.argsort(outcomes, axis=None, kind="stable")
+        ranked, mass = outcomes.ravel()[order], weights[order // count]
+    positions = (mass.cumsum() - mass / 2) / count
     value = float(np.interp(0.5, positions, ranked))
 
     # Outcomes tied with the median go to the side that splits the replicates more evenly.
     sides = _pool(outcomes > value, weights), _pool(outcomes >= value, weights)
-    above = min(sides, key=lambda side: abs(side.mean() - 0.5))
-    above = above - above.mean()
+    above, share = min(((side, side.sum() / count) for side in sides), key=lambda side: abs(side[1] - 0.5))
+    above = above - share
     if count < 2:
         return MonteCarloValue(value, above)
     reach = min(max(NORMAL_95 * math.sqrt(_variance(above) / count), 1 / count), 0.5 - 0.5 / count)
@@ -126,7 +128,8 @@ def compare(first: MonteCarloValue, second: MonteCarloValue) -> Difference:
 
 def compare_all(values: Sequence[MonteCarloValue]) -> list[Difference]:
     """Each less each earlier one, in the order of `itertools.combinations`."""
-    influences, found = np.stack([value.influence for value in values]), []
+    influences = np.stack([value.influence for value in values])
+    found: list[Difference] = []
     for at, earlier in enumerate(values[:-1]):
         squares = np.square(influences[at + 1 :] - earlier.influence).sum(axis=1)
         variances = squares / (influences.shape[1] - 1 or math.nan)
@@ -152,7 +155,7 @@ def _difference(first: MonteCarloValue, second: MonteCarloValue, variance: float
 
 
 def _pool(outcomes: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    return (weights[:, None] * outcomes).sum(axis=0)
+    return weights[0] * outcomes[0] if len(weights) == 1 else (weights[:, None] * outcomes).sum(axis=0)
 
 
 def _variance(centred: np.ndarray) -> float:

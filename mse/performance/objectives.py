@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from enum import Enum
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -27,7 +28,7 @@ CCAMLR_CRITERIA = (
 )
 
 
-Rows = pd.DataFrame | np.recarray
+Rows: TypeAlias = pd.DataFrame | np.recarray
 """Rows of objectives.csv. A few are far quicker to read as records."""
 
 

@@ -4,7 +4,7 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from itertools import combinations
 from pathlib import Path
 
@@ -25,7 +25,7 @@ _COLUMNS = {
     "summary": (*_KEYS, "metric", "value", "se"),
     "reference_set": (*_KEYS, "metric", "value", "se"),
     "objectives": (*_KEYS, *objectives.COLUMNS),
-    "differences": (*_KEYS, "versus", "metric", *(field.name for field in fields(Difference))),
+    "differences": (*_KEYS, "versus", "metric", *Difference._fields),
     "estimation_errors": (*_KEYS, "estimator", "quantity", "year", *estimation.COLUMNS),
     "failed_fits": (*_KEYS, "reason", "count"),
 }
@@ -122,15 +122,15 @@ def _tabulate(rows: dict[str, list], run: Run, model: str, estimates: dict[str, 
     names = next(iter(estimates.values()), {})
     differences = {name: compare_all([found[name] for found in estimates.values()]) for name in names}
     for pair, (versus, procedure) in enumerate(combinations(estimates, 2)):
-        rows["differences"] += [
-            (model, procedure, versus, name, *vars(each[pair]).values()) for name, each in differences.items()
-        ]
+        rows["differences"] += [(model, procedure, versus, name, *each[pair]) for name, each in differences.items()]
 
 
 def _tabulate_assessments(rows: dict[str, list], results: StoredRun, model: str, procedure: str) -> None:
     key = model, procedure
     assessments = results.assessments.read(key, in_loop.COLUMNS)
     rows["summary"] += [(*key, *count) for count in in_loop.counts(assessments, results.run.replicates)]
+    if assessments.empty:
+        return
     rows["failed_fits"] += [(*key, *reason) for reason in in_loop.reasons(assessments)]
     rows["estimation_errors"] += [
         {"operating_model": model, "procedure": procedure, **row} for row in in_loop.errors_through_time(assessments)

@@ -100,7 +100,7 @@ class StoredTable:
         """The rows that have this value of the keys."""
         tables = [pa.Table.from_batches([batch]) for batch in self._batches(key, columns)]
         if not tables:
-            return pd.DataFrame(columns=list(columns))
+            return pd.DataFrame(np.empty((0, len(columns)), object), columns=list(columns))
         table = pa.concat_tables(tables, promote_options="permissive")
         del tables
         return table.to_pandas(use_threads=False, split_blocks=True, self_destruct=True)

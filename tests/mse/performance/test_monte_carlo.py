@@ -1,12 +1,13 @@
 """The errors are held to the scatter of repeated experiments, and to textbook results."""
 
 import math
+from itertools import combinations
 
 import numpy as np
 import pytest
 from scipy import stats
 
-from mse.performance.monte_carlo import compare, mean, median, probability, worst_year_probability
+from mse.performance.monte_carlo import compare, compare_all, mean, median, probability, worst_year_probability
 
 ONE = np.ones(1)
 WEIGHTS = np.array([0.7, 0.3])
@@ -88,3 +89,10 @@ def test_no_number_of_replicates_parts_identical_procedures():
     gap = compare(estimate, estimate)
     assert (gap.difference, gap.distinct) == (0, False)
     assert math.isnan(gap.replicates_needed)
+
+
+@pytest.mark.parametrize("replicates", [1, 200])
+def test_all_pairs_at_once_are_each_pair_in_turn(replicates):
+    values = [median(outcomes, ONE) for outcomes in np.random.default_rng(1).normal(size=(4, 1, replicates))]
+    expected = [compare(later, earlier) for earlier, later in combinations(values, 2)]
+    np.testing.assert_array_equal(compare_all(values), expected)
