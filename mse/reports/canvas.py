@@ -1,10 +1,12 @@
-"""A canvas that sets each piece of text once. A long report repeats its titles and ticks hundreds of times."""
+"""A canvas that does not draw the same thing twice. A long report repeats its titles and ticks hundreds of times."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.backend_bases import GraphicsContextBase
 from matplotlib.backends.backend_agg import FigureCanvasAgg, RendererAgg
 from matplotlib.figure import Figure
@@ -25,6 +27,23 @@ class Canvas(FigureCanvasAgg):
         super().__init__(figure)
         self._lettering = lettering or Lettering()
         self._stamper: _Stamper | None = None
+        self._backdrop: tuple[object, Any] | None = None  # What it showed, and its pixels.
+
+    def draw_over(self, backdrop: Sequence[Artist], shows: object) -> None:
+        """As `draw`. The `backdrop` lies under all else, and is drawn again only if what it `shows` has changed."""
+        renderer = self.get_renderer()
+        if self._backdrop and self._backdrop[0] == shows:
+            renderer.restore_region(self._backdrop[1])
+        else:
+            renderer.clear()
+            for artist in backdrop:
+                artist.draw(renderer)
+            self._backdrop = shows, renderer.copy_from_bbox(renderer.bbox)
+        for artist in backdrop:
+            artist.set_visible(False)
+        self.figure.draw(renderer)
+        for artist in backdrop:
+            artist.set_visible(True)
 
     def get_renderer(self) -> RendererAgg:
         wanted, stamper = (*self.get_width_height(physical=True), self.figure.dpi), self._stamper
@@ -49,14 +68,15 @@ class _Stamper(RendererAgg):
         ismath: Any = False, mtext: Any = None,
     ) -> None:  # fmt: skip
         """At the nearest whole pixel. `y` counts downwards."""
-        stamps, key = self._lettering.stamps, (s, prop.copy(), ismath, self.dpi, angle, gc.get_rgb())
+        colour = gc.get_rgb()[: 3 if gc.get_forced_alpha() else 4]  # `draw_image` applies a forced one.
+        stamps, key = self._lettering.stamps, (s, prop.copy(), ismath, self.dpi, angle, colour)
         if key not in stamps:
-            stamps[key] = self._stamp(gc, s, prop, angle, ismath)
+            stamps[key] = self._stamp(colour, s, prop, angle, ismath)
         pixels, right, up = stamps[key]
         self.draw_image(gc, round(x) + right, self.height - round(y) + up, pixels)
 
     def _stamp(
-        self, gc: GraphicsContextBase, s: str, prop: FontProperties, angle: float, ismath: Any
+        self, colour: Any, s: str, prop: FontProperties, angle: float, ismath: Any
     ) -> tuple[np.ndarray, int, int]:
         width, height, _ = self.get_text_width_height_descent(s, prop, ismath)
         margin = math.ceil(height + self.points_to_pixels(prop.get_size_in_points()))
@@ -64,7 +84,7 @@ class _Stamper(RendererAgg):
         x, y = margin - min(across, 0), margin - min(up, 0)
         sheet = RendererAgg(abs(across) + 2 * margin, abs(up) + 2 * margin, self.dpi)
         ink = sheet.new_gc()
-        ink.set_foreground(gc.get_rgb(), isRGBA=True)
+        ink.set_foreground(colour)
         sheet.draw_text(ink, x, sheet.height - y, s, prop, angle, ismath)
         pixels = np.asarray(sheet.buffer_rgba())[::-1]
         rows, columns = np.nonzero(pixels[..., 3])

@@ -6,6 +6,7 @@ All strings are text, never markup, so users' names need no escaping here.
 import math
 import re
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal
@@ -49,9 +50,13 @@ class Bullets:
 
 @dataclass(frozen=True)
 class Picture:
-    png: bytes
+    compressed: Future[bytes]
     width: float  # In inches.
     missing: frozenset[str]  # The characters that no font had.
+
+    @property
+    def png(self) -> bytes:
+        return self.compressed.result()
 
 
 @dataclass(frozen=True)

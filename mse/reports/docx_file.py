@@ -73,6 +73,7 @@ class _Writer:
         self.style_ids = {name: self.file.styles[name].style_id for name in STYLES}
         self.labels = document.labels()
         self.references = {block.name: label for block, label in self.labels.items()}
+        self.rows: list[tuple[Any, str]] = []
         self.paragraph("Title", document.title)
         self.paragraph("Subtitle", document.subtitle)
         for block, following in pairwise([*flatten(document.blocks), None]):
@@ -89,6 +90,8 @@ class _Writer:
                     self.figure(block)
                 case ReportTable():
                     self.table(block)
+        for table, rows in self.rows:  # Last, since python-docx searches the whole document for each picture.
+            table.extend(parse_xml(f"<w:tbl {nsdecls('w')}>{rows}</w:tbl>"))
 
     def paragraph(self, style: str, text: Text = ()) -> Any:
         paragraph = self.file.add_paragraph()
@@ -145,7 +148,7 @@ class _Writer:
             _row(cells, columns, header=number == 0, keep=number == 0 or number + 1 < len(rows) <= 16)
             for number, cells in enumerate(rows)
         )
-        grid._tbl.extend(parse_xml(f"<w:tbl {nsdecls('w')}>{''.join(lines)}</w:tbl>"))
+        self.rows.append((grid._tbl, "".join(lines)))
         self.paragraph("Table End")
 
 

@@ -8,7 +8,7 @@ import PIL.Image
 PALETTE_SIZE = 256
 
 
-def to_png(rgba: np.ndarray, dpi: int) -> bytes:
+def with_palette(rgba: np.ndarray) -> PIL.Image.Image:
     """`rgba` is [row, column, channel], and opaque."""
     pixels = rgba.view("<u4").ravel()
     # A figure is mostly long runs of one colour, so the work is done on those.
@@ -19,6 +19,10 @@ def to_png(rgba: np.ndarray, dpi: int) -> bytes:
     chosen, nearest = _palette(rgb, np.bincount(colour_of_run, lengths))
     image = PIL.Image.fromarray(np.repeat(nearest[colour_of_run], lengths).reshape(rgba.shape[:2]))
     image.putpalette(rgb[chosen].tobytes())
+    return image
+
+
+def to_png(image: PIL.Image.Image, dpi: int) -> bytes:
     content = io.BytesIO()
     image.save(content, "PNG", dpi=(dpi, dpi))
     return content.getvalue()

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
+from numpy.typing import ArrayLike
 
 from mse.performance.statistics import LIMIT, TARGET
 from mse.reports import style
@@ -40,7 +41,8 @@ class Fan:
 
     @classmethod
     def of(cls, values: np.ndarray) -> "Fan":
-        return cls(np.quantile(values, [0.05, 0.25, 0.5, 0.75, 0.95], axis=0), values[:SINGLE_FUTURES].copy())
+        ranked = np.sort(values, axis=0)  # NumPy finds quantiles faster in what is sorted.
+        return cls(np.quantile(ranked, [0.05, 0.25, 0.5, 0.75, 0.95], axis=0), values[:SINGLE_FUTURES].copy())
 
 
 @dataclass(frozen=True)
@@ -88,16 +90,23 @@ def fans(futures: Sequence[Future], past: Past | None, column: str) -> Figure:
         # One broken line costs a third of three whole ones.
         singles = np.column_stack([fan.singles, np.full(len(fan.singles), np.nan)])
         x = np.tile(np.append(years, np.nan), len(singles))
-        panel.add_line(Line2D(x, singles.ravel(), color=style.INK, linewidth=0.35, alpha=0.7, zorder=1.5))
+        _line(panel, x, singles.ravel(), color=style.INK, linewidth=0.35, alpha=0.7, zorder=1.5)
+        panel.update_datalim([(years[0], fan.singles.min()), (years[-1], fan.singles.max())])
         if is_status:
-            panel.axhline(TARGET, color=style.INK, linewidth=0.6, linestyle="--")
-            panel.axhline(LIMIT, color=style.INK, linewidth=0.8, linestyle=":")
+            across = {"color": style.INK, "transform": panel.get_yaxis_transform()}
+            _line(panel, [0, 1], [TARGET] * 2, linewidth=0.6, linestyle="--", **across)
+            _line(panel, [0, 1], [LIMIT] * 2, linewidth=0.8, linestyle=":", **across)
     axes[0].set_ylim(0, max(style.fit_scales(axes)[1], 1))
     year_axis(axes[0], (past or futures[0]).years[0], futures[0].years[-1])
     if not is_status:
         style.y_grid(axes)
     axes[0].yaxis.set_major_formatter(PercentFormatter(1, 0) if is_status else StrMethodFormatter("{x:,g}"))
     return figure
+
+
+def _line(panel: Axes, x: ArrayLike, y: ArrayLike, **look: Any) -> None:
+    """As `plot` in half its time, but with no say in the scales."""
+    panel.add_artist(Line2D(x, y, **look))
 
 
 def _bands(panel: Axes, edges: Iterable[tuple[np.ndarray, np.ndarray, np.ndarray]], colours: list) -> None:
@@ -114,7 +123,7 @@ def _fans(panel: Axes, parts: Sequence[tuple[np.ndarray, Fan, str]]) -> None:
         lowest, low, middle, high, highest = fan.quantiles
         edges += [(years, lowest, highest), (years, low, high)]
         shades += [to_rgba(colour, 0.2), to_rgba(colour, 0.3)]
-        panel.add_line(Line2D(years, middle, color=colour, linewidth=1.5, marker="o" if len(years) == 1 else ""))
+        _line(panel, years, middle, color=colour, linewidth=1.5, marker="o" if len(years) == 1 else "")
     _bands(panel, edges, shades)
 
 
@@ -157,10 +166,11 @@ def kobe(futures: Sequence[Future]) -> Figure:
         shaded = PolyCollection(squares, facecolors=list(zones.values()), edgecolors=style.GREY, linewidths=0.4)
         panel.add_collection(shaded, autolim=False)
         final, track = np.minimum(future.kobe_final, corner), np.minimum(future.kobe_track, corner)
-        panel.plot(*final.T, "o", color=future.colour, markersize=2.6, markeredgewidth=0, alpha=0.75, clip_on=False)
-        panel.plot(*track.T, color=style.INK, linewidth=0.9, clip_on=False)
-        for end, face in ((track[0], "white"), (track[-1], style.INK)):
-            panel.plot(*end, "o", color=style.INK, markerfacecolor=face, markersize=3.8, clip_on=False)
+        dots: dict[str, Any] = {"marker": "o", "linestyle": "", "clip_on": False}
+        _line(panel, *final.T, color=future.colour, markersize=2.6, markeredgewidth=0, alpha=0.75, **dots)
+        _line(panel, *track.T, color=style.INK, linewidth=0.9, clip_on=False)
+        for end, face in ((track[:1], "white"), (track[-1:], style.INK)):
+            _line(panel, *end.T, color=style.INK, markerfacecolor=face, markersize=3.8, **dots)
     axes[0].set(xlim=(0, corner[0]), ylim=(0, corner[1]))
     return figure
 

@@ -6,6 +6,7 @@ import math
 import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any, ParamSpec
@@ -23,7 +24,7 @@ from matplotlib.ticker import MaxNLocator
 
 from mse.reports.canvas import Canvas, Lettering
 from mse.reports.document import Image, Picture, printable
-from mse.reports.png import to_png
+from mse.reports.png import to_png, with_palette
 
 WIDTH = 6.7
 """Inches between the margins of an A4 page."""
@@ -89,7 +90,9 @@ def _house_settings() -> dict[str, Any]:
 def _house_style() -> Iterator[set[str]]:
     """Gathers the characters that no font has, of which Matplotlib would warn at every use."""
     missing: set[str] = set()
-    with matplotlib.style.context(["default", _house_settings()]), warnings.catch_warnings(record=True) as caught:
+    # Setting the style takes a while, and `reusing_panels` has done so.
+    style = contextlib.nullcontext() if _reused.get(None) else matplotlib.style.context(["default", _house_settings()])
+    with style, warnings.catch_warnings(record=True) as caught:
         warnings.filterwarnings("always", "Glyph ")
         yield missing
     for warning in caught:
@@ -103,6 +106,7 @@ class HouseFigure(Figure):
     """It keeps the house style wherever it is drawn, and a notebook shows it with or without pyplot."""
 
     missing: frozenset[str] = frozenset()
+    backdrop: Sequence[Artist] = ()  # Of `panels`: what stays the same for as long as their x axis does.
 
     def draw(self, renderer: RendererBase) -> None:
         with _house_style() as missing:
@@ -132,8 +136,18 @@ def _render(figure: Figure) -> Picture:
     assert isinstance(figure, HouseFigure)
     if not isinstance(canvas := figure.canvas, Canvas):
         canvas = Canvas(figure, _reused.get(_Reused()).lettering)
-    canvas.draw()
-    return Picture(to_png(np.asarray(canvas.buffer_rgba()), DPI), figure.get_figwidth(), figure.missing)
+    with _house_style() as missing:
+        if _reused.get(None) and figure.backdrop:
+            axis = figure.axes[0].xaxis
+            ticks = axis.get_majorticklocs().tolist()
+            labels = axis.get_major_formatter().format_ticks(ticks)
+            canvas.draw_over(figure.backdrop, shows=(figure.axes[0].get_xlim(), ticks, labels))
+        else:
+            canvas.draw()
+    compressor = ThreadPoolExecutor(1)  # It works while the next figure is drawn, and then ends.
+    png = compressor.submit(to_png, with_palette(np.asarray(canvas.buffer_rgba())), DPI)
+    compressor.shutdown(wait=False)
+    return Picture(png, figure.get_figwidth(), figure.missing | missing)
 
 
 def colour(position: int) -> str:
@@ -171,11 +185,12 @@ def numbered_legend(figure: Figure, handles: Sequence[Artist], titles: Iterable[
 @contextlib.contextmanager
 def reusing_panels() -> Iterator[None]:
     """For figures that are each rendered before the next is begun. Their axes and text are most of their cost."""
-    token = _reused.set(_Reused())
-    try:
-        yield
-    finally:
-        _reused.reset(token)
+    with _house_style():
+        token = _reused.set(_Reused())
+        try:
+            yield
+        finally:
+            _reused.reset(token)
 
 
 def panels(titles: Sequence[str], x_label: str, y_label: str, *, legend: int = 0) -> tuple[Figure, list[Axes]]:
@@ -215,11 +230,13 @@ def _new_panels(titles: Sequence[str], x_label: str, y_label: str, legend: int) 
         hspace=(title_room + 0.05) / panel_height,
     )
     axes: list[Axes] = []
+    headings = []
     for position, title in enumerate(wrapped):
         first = axes[0] if axes else None
         panel = figure.add_subplot(grid[divmod(position, columns)], sharex=first, sharey=first)
-        panel.set_title(title, y=1.0)
+        headings.append(panel.set_title(title, y=1.0))
         panel.set_autoscale_on(False)
+        panel.patch.set_visible(False)  # White on white.
         for axis, is_outer in ((panel.xaxis, position + columns >= count), (panel.yaxis, position % columns == 0)):
             axis.set_visible(is_outer)
             axis.set_label_coords(0, 0)  # It has no label, so there is no need to find a place for one.
@@ -228,6 +245,7 @@ def _new_panels(titles: Sequence[str], x_label: str, y_label: str, legend: int) 
     axes[0].yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     figure.supxlabel(x_label, x=(left + WIDTH - right) / 2 / WIDTH, y=0.04 / height, size=8)
     figure.supylabel(y_label, x=0.03 / WIDTH, y=(bottom + height - top) / 2 / height, size=8)
+    figure.backdrop = [figure.patch, *figure.texts, *headings, *(panel.xaxis for panel in axes[-columns:])]
     return figure, axes
 
 

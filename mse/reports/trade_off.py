@@ -23,6 +23,7 @@ def trade_off(found: Findings) -> Figure:
     handles = [Line2D([], [], linestyle="", **_marker(found, name)) for name in found.procedures]
     style.numbered_legend(figure, handles, found.titles.values())
     figure.draw_without_rendering()  # Numbers are placed by where the markers fall on the page.
+    figure.set_layout_engine("none")
     for panel, places in zip(axes, points, strict=True):
         _number(panel, places)
     return figure
