@@ -68,7 +68,7 @@ class _Stamper(RendererAgg):
         ismath: Any = False, mtext: Any = None,
     ) -> None:  # fmt: skip
         """At the nearest whole pixel. `y` counts downwards."""
-        colour = gc.get_rgb()[: 3 if gc.get_forced_alpha() else 4]  # `draw_image` applies a forced one.
+        colour = gc.get_rgb()
         stamps, key = self._lettering.stamps, (s, prop.copy(), ismath, self.dpi, angle, colour)
         if key not in stamps:
             stamps[key] = self._stamp(colour, s, prop, angle, ismath)
