@@ -19,7 +19,6 @@ from mse.estimators.production.settings import ProductionSettings
 from operating_models.fishery import Fishery
 from operating_models.observations import Observations
 from operating_models.support.compiled import Floats
-from operating_models.support.quantities import central
 
 _K_R_AND_LAST = np.array([K, R, -1])
 _SIZES = np.geomspace(0.2, 200, 60)  # Of K, over the largest removals, among which a search starts.
@@ -130,7 +129,7 @@ class ProductionFitter:
             log_index=log_index,
             variance=np.maximum(variance + settings.fixed_sigma**2, SMALLEST_SD**2),
             present=present,
-            power=np.array([central(self.assumptions.indices[name].abundance_power) for name in names]),
+            power=np.array([self.assumptions.index_designs[name].power for name in names]),
             priors=self.parameters.priors,
             shape=self.shape,
             sigma_shape=settings.priors.process_variance.shape,
