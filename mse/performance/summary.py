@@ -4,7 +4,7 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from itertools import combinations
 from pathlib import Path
 
@@ -13,7 +13,7 @@ import pandas as pd
 from mse.performance import estimation, in_loop, objectives
 from mse.performance.display import show_statistic
 from mse.performance.grid import grid_tables
-from mse.performance.monte_carlo import Difference, MonteCarloValue, compare, missing
+from mse.performance.monte_carlo import Difference, MonteCarloValue, compare_all, missing
 from mse.performance.statistics import LOWEST_AREA, METRICS, Metric, lowest_area_status
 from mse.storage import derived
 from mse.storage.run_json import REFERENCE_SET, Run, Weights
@@ -25,7 +25,7 @@ _COLUMNS = {
     "summary": (*_KEYS, "metric", "value", "se"),
     "reference_set": (*_KEYS, "metric", "value", "se"),
     "objectives": (*_KEYS, *objectives.COLUMNS),
-    "differences": (*_KEYS, "versus", "metric", *(field.name for field in fields(Difference))),
+    "differences": (*_KEYS, "versus", "metric", *Difference._fields),
     "estimation_errors": (*_KEYS, "estimator", "quantity", "year", *estimation.COLUMNS),
     "failed_fits": (*_KEYS, "reason", "count"),
 }
@@ -119,16 +119,18 @@ def _tabulate(rows: dict[str, list], run: Run, model: str, estimates: dict[str, 
         for objective in objectives.criteria(run):
             estimate = found.get(objective.metric) or missing(run.replicates)
             rows["objectives"].append((model, procedure, *objectives.judge(objective, estimate)))
-    for versus, procedure in combinations(estimates, 2):
-        for name, estimate in estimates[procedure].items():
-            difference = compare(estimate, estimates[versus][name])
-            rows["differences"].append((model, procedure, versus, name, *vars(difference).values()))
+    names = next(iter(estimates.values()), {})
+    differences = {name: compare_all([found[name] for found in estimates.values()]) for name in names}
+    for pair, (versus, procedure) in enumerate(combinations(estimates, 2)):
+        rows["differences"] += [(model, procedure, versus, name, *each[pair]) for name, each in differences.items()]
 
 
 def _tabulate_assessments(rows: dict[str, list], results: StoredRun, model: str, procedure: str) -> None:
     key = model, procedure
     assessments = results.assessments.read(key, in_loop.COLUMNS)
     rows["summary"] += [(*key, *count) for count in in_loop.counts(assessments, results.run.replicates)]
+    if assessments.empty:
+        return
     rows["failed_fits"] += [(*key, *reason) for reason in in_loop.reasons(assessments)]
     rows["estimation_errors"] += [
         {"operating_model": model, "procedure": procedure, **row} for row in in_loop.errors_through_time(assessments)

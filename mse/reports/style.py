@@ -2,27 +2,29 @@
 
 import contextlib
 import functools
-import io
 import math
 import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextvars import ContextVar
+from dataclasses import dataclass, field
 from typing import Any, ParamSpec
 
 import matplotlib.style
-import PIL.Image
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import MaxNLocator
 
+from mse.reports.canvas import Canvas, Lettering
 from mse.reports.document import Image, Picture, printable
+from mse.reports.png import to_png, with_palette
 
 WIDTH = 6.7
 """Inches between the margins of an A4 page."""
@@ -67,7 +69,15 @@ _SETTINGS: dict[str, Any] = {
 }
 
 Arguments = ParamSpec("Arguments")
-_used_panels: ContextVar[dict[tuple, tuple[Figure, list[Axes]]]] = ContextVar("used_panels")
+
+
+@dataclass
+class _Reused:
+    panels: dict[tuple, tuple[Figure, list[Axes]]] = field(default_factory=dict)
+    lettering: Lettering = field(default_factory=Lettering)
+
+
+_reused: ContextVar[_Reused] = ContextVar("reused")
 
 
 @functools.cache
@@ -80,7 +90,9 @@ def _house_settings() -> dict[str, Any]:
 def _house_style() -> Iterator[set[str]]:
     """Gathers the characters that no font has, of which Matplotlib would warn at every use."""
     missing: set[str] = set()
-    with matplotlib.style.context(["default", _house_settings()]), warnings.catch_warnings(record=True) as caught:
+    # Setting the style takes a while, and `reusing_panels` has done so.
+    style = contextlib.nullcontext() if _reused.get(None) else matplotlib.style.context(["default", _house_settings()])
+    with style, warnings.catch_warnings(record=True) as caught:
         warnings.filterwarnings("always", "Glyph ")
         yield missing
     for warning in caught:
@@ -94,6 +106,7 @@ class HouseFigure(Figure):
     """It keeps the house style wherever it is drawn, and a notebook shows it with or without pyplot."""
 
     missing: frozenset[str] = frozenset()
+    backdrop: Sequence[Artist] = ()  # Of `panels`: what stays the same for as long as their x axis does.
 
     def draw(self, renderer: RendererBase) -> None:
         with _house_style() as missing:
@@ -121,13 +134,20 @@ def plot(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Image]:
 
 def _render(figure: Figure) -> Picture:
     assert isinstance(figure, HouseFigure)
-    canvas = FigureCanvasAgg(figure)
-    canvas.draw()
-    pixels = PIL.Image.frombytes("RGBA", canvas.get_width_height(), bytes(canvas.buffer_rgba())).convert("RGB")
-    png = io.BytesIO()
-    # A palette makes the file a third of the size, and this method keeps every colour close.
-    pixels.quantize(method=PIL.Image.Quantize.MAXCOVERAGE).save(png, "PNG", dpi=(DPI, DPI))
-    return Picture(png.getvalue(), figure.get_figwidth(), figure.missing)
+    if not isinstance(canvas := figure.canvas, Canvas):
+        canvas = Canvas(figure, _reused.get(_Reused()).lettering)
+    with _house_style() as missing:
+        if _reused.get(None) and figure.backdrop:
+            axis = figure.axes[0].xaxis
+            ticks = axis.get_majorticklocs().tolist()
+            labels = axis.get_major_formatter().format_ticks(ticks)
+            canvas.draw_over(figure.backdrop, shows=(figure.axes[0].get_xlim(), ticks, labels))
+        else:
+            canvas.draw()
+    compressor = ThreadPoolExecutor(1)  # It works while the next figure is drawn, and then ends.
+    png = compressor.submit(to_png, with_palette(np.asarray(canvas.buffer_rgba())), DPI)
+    compressor.shutdown(wait=False)
+    return Picture(png, figure.get_figwidth(), figure.missing | missing)
 
 
 def colour(position: int) -> str:
@@ -164,17 +184,18 @@ def numbered_legend(figure: Figure, handles: Sequence[Artist], titles: Iterable[
 
 @contextlib.contextmanager
 def reusing_panels() -> Iterator[None]:
-    """For figures that are each rendered before the next is begun. Making their axes is most of their cost."""
-    token = _used_panels.set({})
-    try:
-        yield
-    finally:
-        _used_panels.reset(token)
+    """For figures that are each rendered before the next is begun. Their axes and text are most of their cost."""
+    with _house_style():
+        token = _reused.set(_Reused())
+        try:
+            yield
+        finally:
+            _reused.reset(token)
 
 
 def panels(titles: Sequence[str], x_label: str, y_label: str, *, legend: int = 0) -> tuple[Figure, list[Axes]]:
     """A grid of titled panels on common scales, with room above for a `legend` of so many rows."""
-    used, key = _used_panels.get({}), (*titles, x_label, y_label, legend)
+    used, key = _reused.get(_Reused()).panels, (*titles, x_label, y_label, legend)
     if key not in used:
         used[key] = _new_panels(titles, x_label, y_label, legend)
     figure, axes = used[key]
@@ -209,11 +230,13 @@ def _new_panels(titles: Sequence[str], x_label: str, y_label: str, legend: int) 
         hspace=(title_room + 0.05) / panel_height,
     )
     axes: list[Axes] = []
+    headings = []
     for position, title in enumerate(wrapped):
         first = axes[0] if axes else None
         panel = figure.add_subplot(grid[divmod(position, columns)], sharex=first, sharey=first)
-        panel.set_title(title, y=1.0)
+        headings.append(panel.set_title(title, y=1.0))
         panel.set_autoscale_on(False)
+        panel.patch.set_visible(False)  # White on white.
         for axis, is_outer in ((panel.xaxis, position + columns >= count), (panel.yaxis, position % columns == 0)):
             axis.set_visible(is_outer)
             axis.set_label_coords(0, 0)  # It has no label, so there is no need to find a place for one.
@@ -222,6 +245,7 @@ def _new_panels(titles: Sequence[str], x_label: str, y_label: str, legend: int) 
     axes[0].yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     figure.supxlabel(x_label, x=(left + WIDTH - right) / 2 / WIDTH, y=0.04 / height, size=8)
     figure.supylabel(y_label, x=0.03 / WIDTH, y=(bottom + height - top) / 2 / height, size=8)
+    figure.backdrop = [figure.patch, *figure.texts, *headings, *(panel.xaxis for panel in axes[-columns:])]
     return figure, axes
 
 
