@@ -111,7 +111,7 @@ class _Start:
     def __init__(self, fishery: Fishery, fit: FittedStart | None) -> None:
         self.known_strengths = _known_strengths(fishery, fit)
         if fit and fit.values:
-            fishery = replace(fishery, fitted=fit.values)
+            fishery = fishery.with_fitted(fit.values)
         if fit and not fit.has_stock_recruit_curve:
             stock = fishery.age_structured
             fishery = replace(fishery, stock=replace(stock, recruitment=replace(stock.recruitment, steepness=1.0)))

@@ -107,6 +107,13 @@ class Fishery:
     def with_sampling(self, sampling: Sampling | None) -> "Fishery":
         return replace(self, sampling=sampling) if sampling else self
 
+    def with_fitted(self, fitted: Fitted) -> "Fishery":
+        """Every replicate has its own, so tables that are already built, and that the fit leaves alone, are kept."""
+        fishery = replace(self, fitted=fitted)
+        if "biology" in vars(self) and not self.fitted.curves and self.fitted.is_of_curves and fitted.is_of_curves:
+            vars(fishery).update(calendar=self.calendar, views=self.views, biology=self.biology.with_curves(fitted))
+        return fishery
+
     def with_future(self, years: int) -> "Fishery":
         return replace(self, timeline=self.timeline.with_future(years))
 

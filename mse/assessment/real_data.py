@@ -1,5 +1,6 @@
 """An estimator's fit to a case's own tables, and operating models that start from one."""
 
+import os
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -29,7 +30,8 @@ def fit_aspm(contents: Contents, case: Case, name: str, seed: int) -> AspmFit:
     assert isinstance(aspm, AspmSettings)
     fitter = AspmFitter(aspm, assumptions)
     try:
-        fit = fitter.fit(assumptions.real_observations(), Streams(seed, 0).generator("fit"), starts=aspm.starts)
+        observations, generator = assumptions.real_observations(), Streams(seed, 0).generator("fit")
+        fit = fitter.fit(observations, generator, starts=aspm.starts, cores=os.cpu_count() or 1)
     except NoData as error:
         contents.refuse([f"{case.key}estimators.{name}: {error}. {NO_TABLES}"])
     assembled = fit.assembled

@@ -29,6 +29,8 @@ def refuse(problems: Iterable[str]) -> None:
 
 def rows_where(table: Table, wrong: pd.Series | np.ndarray, column: str, message: str) -> Iterator[str]:
     """A message for each wrong row, in which `{name}` stands for that row's cell."""
+    if not wrong.any():
+        return
     rows = table.frame[np.asarray(wrong)]
     for row, cells in zip(rows.index, rows.to_dict("records"), strict=True):
         yield f"{table.at(row, column)}: {message.format(**cells)}"

@@ -24,6 +24,10 @@ class Fitted:
     length_cv: Mapping[str, float] = field(default_factory=dict)  # By sex.
     years_apart: tuple[int, ...] = ()  # Each gets rate tables of its own, so that its M can be estimated.
 
+    @property
+    def is_of_curves(self) -> bool:
+        return self.mortality is None and not self.length_cv and not self.years_apart
+
 
 @dataclass(frozen=True)
 class Gear:
@@ -113,7 +117,7 @@ class GearTables:
         row, first_years = runs(*changing)
         return row, [
             [
-                self._piece(gear, sex, year, each[in_force[year]] if each else None)
+                self.piece(gear, sex, year, each[in_force[year]] if each else None)
                 for sex, (each, in_force) in enumerate(blocks)
             ]
             for year in first_years.tolist()
@@ -133,7 +137,7 @@ class GearTables:
             )
         return blocks, np.searchsorted([curve.from_year or 0 for curve in curves[1:]], self.years, side="right")
 
-    def _piece(self, gear: Gear, sex: int, year: int, block: Block | None) -> Piece:
+    def piece(self, gear: Gear, sex: int, year: int, block: Block | None) -> Piece:
         calendar, name, grid = self.calendar, self.sexes[sex], None
         selects = calendar.present(gear.step) * (gear.sexes is None or name in gear.sexes)
         selects[0] *= not gear.skips_recruits

@@ -77,9 +77,9 @@ class _Plan(NamedTuple):
 class _Depletion(NamedTuple):
     """SSB/SSB0."""
 
-    by_year: Floats  # (batch, year)
     final: Floats  # (batch)
     lowest: Floats
+    by_year: Floats  # (batch, year), or with no batches if it is not wanted
 
 
 class Projection:
@@ -93,19 +93,20 @@ class Projection:
         trajectory = new_trajectory(starts.past_ssb.shape[1] + years, cells, len(fleets), LANES, forgets=True)
         tables = Tables(*[zeros(t.shape[1:]) if is_lanes(t.dtype) else t[0] for t in ensemble.tables])
         drawn = Tables(*[t.reshape(len(t), t.size // len(t))[: len(t) * is_lanes(t.dtype)] for t in ensemble.tables])
-        self._depletion = _Depletion(*carved([(batches, years), (batches,), (batches,)], LANES)[1])
+        self._depletion = _Depletion(*carved([(batches,), (batches,), (0, years)], LANES)[1])
         population, flat = ensemble.population._replace(**tables._asdict()), Tables(*[t.ravel() for t in tables])
-        self._arrays = population, flat, drawn, starts, plan, trajectory, self._depletion
+        self._arrays = population, flat, drawn, starts, plan, trajectory
 
     def depletion(self, level: float, as_rate: bool = False) -> Floats:
         """SSB/SSB0, (draw, year), under a constant limit in tonnes, or as a rate of the exploitable biomass."""
-        _project(*self._arrays, float(level), as_rate, 0)
-        return unpacked(self._depletion.by_year, self._draws).copy()
+        by_year = zeros((len(self._depletion.final), self._depletion.by_year.shape[1]))
+        _project(*self._arrays, self._depletion._replace(by_year=by_year), float(level), as_rate, 0)
+        return unpacked(by_year, self._draws)
 
     def final_and_lowest(self, level: float, as_rate: bool, first: int) -> tuple[Floats, Floats]:
         """Each draw's SSB/SSB0 in the last year, and its lowest from year `first` on."""
-        _project(*self._arrays, float(level), as_rate, first)
-        _, final, lowest = self._depletion
+        _project(*self._arrays, self._depletion, float(level), as_rate, first)
+        final, lowest, _ = self._depletion
         return final.view(np.float64)[: self._draws].copy(), lowest.view(np.float64)[: self._draws].copy()
 
 
@@ -132,13 +133,13 @@ def _project(
         _copy(drawn.moving, batch, tables.moving)
         fixed = plan.fixed_removals[batch % len(plan.fixed_removals)]
         per_limit = plan.removals_per_limit[batch % len(plan.removals_per_limit)]
-        trajectory.unfished[SSB0] = starts.unfished[batch, SSB0]
+        trajectory.unfished[SSB0] = ssb0 = starts.unfished[batch, SSB0]
         trajectory.unfished[R0] = starts.unfished[batch, R0]
         for year in range(first):
             trajectory.ssb[year] = starts.past_ssb[batch, year]
         for cell in range(starts.numbers.shape[1]):
             numbers_in(trajectory, first)[cell] = starts.numbers[batch, cell]
-        status = lowest = math.inf
+        ssb = lowest = math.inf
         for ahead in range(starts.strengths.shape[1]):
             year = first + ahead
             trajectory.strengths[year] = across(starts.strengths, batch, ahead)
@@ -147,9 +148,11 @@ def _project(
             for fleet in range(len(plan.shares)):
                 trajectory.removals[year, fleet] = fixed[ahead, fleet] + limit * per_limit[ahead, fleet]
             from_fishing(population, trajectory, year)
-            status = depletion.by_year[batch, ahead] = trajectory.ssb[year] / trajectory.unfished[SSB0]
-            lowest = min(lowest, status) if ahead > tested_from else status
-        depletion.final[batch], depletion.lowest[batch] = status, lowest
+            ssb = trajectory.ssb[year]
+            lowest = min(lowest, ssb) if ahead > tested_from else ssb
+            if len(depletion.by_year):
+                depletion.by_year[batch, ahead] = ssb / ssb0
+        depletion.final[batch], depletion.lowest[batch] = ssb / ssb0, lowest / ssb0
 
 
 @subroutine

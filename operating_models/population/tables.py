@@ -1,7 +1,7 @@
 """From a stock's settings to the rate tables that the year reads."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from operating_models.population.calendar import Calendar, Moment
 from operating_models.population.cells import Cells
 from operating_models.population.dynamics import MATURITY, Population, Trajectory, new_trajectory, run_from_unfished
-from operating_models.population.gears import Gear, GearTables, Piece, runs
+from operating_models.population.gears import Fitted, Gear, GearTables, Piece, runs
 from operating_models.specification.areas import Area
 from operating_models.support.bundles import bundle
 from operating_models.support.compiled import Floats, Integers
@@ -48,6 +48,18 @@ class Biology:
     def pieces_of(self, gear: int) -> list[tuple[int, Piece]]:
         """Each with its row."""
         return [(row, piece) for row in np.unique(self.population.row[:, gear]).tolist() for piece in self.pieces[row]]
+
+    def with_curves(self, fitted: Fitted) -> "Biology":
+        """As if built with a fit's values, where those are all of curves. It is several times as quick."""
+        tables, curves = replace(self.gear_tables, fitted=fitted), self.population.curves.copy()
+        pieces = [list(by_sex) for by_sex in self.pieces]
+        for number, gear in enumerate(self.gears):
+            for row, piece in self.pieces_of(number):
+                if piece.block and piece.block.key in fitted.curves:
+                    block = replace(piece.block, values=np.tile(fitted.curves[piece.block.key], (len(tables.years), 1)))
+                    pieces[row][piece.sex] = tables.piece(gear, piece.sex, piece.year, block)
+                    curves[row] = _by_cell(gear, pieces[row], self.cells)
+        return replace(self, population=self.population._replace(curves=curves), gear_tables=tables, pieces=pieces)
 
 
 def build_biology(
@@ -129,10 +141,13 @@ def _curves(tables: GearTables, gears: Sequence[Gear], cells: Cells) -> tuple[In
         own_row, own_pieces = tables.rows(gear)
         row[:, number] = len(pieces) + own_row
         pieces += own_pieces
-        for by_sex in own_pieces:
-            by_area = np.ones(len(cells.areas)) if gear.by_area is None else gear.by_area[by_sex[0].year]
-            curves.append(np.outer(by_area, [piece.at_age for piece in by_sex]).ravel())
+        curves += [_by_cell(gear, by_sex, cells) for by_sex in own_pieces]
     return row, pieces, np.array(curves)
+
+
+def _by_cell(gear: Gear, by_sex: Sequence[Piece], cells: Cells) -> Floats:
+    by_area = np.ones(len(cells.areas)) if gear.by_area is None else gear.by_area[by_sex[0].year]
+    return np.outer(by_area, [piece.at_age for piece in by_sex]).ravel()
 
 
 def _movement(tables: GearTables, areas: Mapping[str, Area], cells: Cells) -> tuple[Integers, Floats]:

@@ -38,16 +38,18 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, in_threads: bool = False) -> Function:
     """Compile on first use, and cache in a folder named for the source of everything that `function` can call.
 
-    Numba itself watches only the function's own file.
+    Numba itself watches only the function's own file. A kernel for use `in_threads` lets go of Python's lock.
     """
     settings = cast(Any, numba.config)
     usual = settings.CACHE_DIR
     settings.CACHE_DIR = str(_cache_folder(f"{_processor()}-{_source_digest(function.__module__)}"))
     try:
-        compiled = cast(Any, numba.njit(cache=True, pipeline_class=KernelCompiler, **_OPTIONS)(function))
+        compiled = cast(
+            Any, numba.njit(cache=True, nogil=in_threads, pipeline_class=KernelCompiler, **_OPTIONS)(function)
+        )
     finally:
         settings.CACHE_DIR = usual
     if not settings.DISABLE_JIT:

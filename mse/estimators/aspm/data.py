@@ -1,7 +1,7 @@
 """One fit's data, and the problem that they pose."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -127,6 +127,10 @@ class Assembled:
             keys = keys._replace(probabilities=keys.probabilities.copy())
         model, work = self._model(Blank.new(form, sizes, float)), self.shared.work.for_a_fit(form, sizes)
         return Problem(model, data, keys, self.layout.key_entries, True, fits, *work)
+
+    def apart(self) -> "Assembled":
+        """The same, with work space of its own."""
+        return replace(self, shared=Shared(self.shared.population, self.shared.keys))
 
     def proportions(self) -> Floats:
         """Those expected of every sample, (sample, class), as last evaluated."""

@@ -68,8 +68,9 @@ class AspmFitter:
         generator: np.random.Generator,
         previous: AspmFit | None = None,
         starts: int = 1,
+        cores: int = 1,
     ) -> AspmFit:
-        """From `previous` if that converges, and otherwise from the best of `starts` fresh ones."""
+        """From `previous` if that converges, and otherwise from the best of `starts` fresh ones. Chains may use `cores`."""
         scales = dict(previous.sample_scales) if previous else {}
         assembled = self.assembler.assemble(observations)
         if scales:
@@ -99,7 +100,7 @@ class AspmFitter:
             sample_scales=scales,
             settings=self.aspm,
         )
-        return self._sampled(fit, modes, generator) if self.aspm.method == "mcmc" and not reason else fit
+        return self._sampled(fit, modes, generator, cores) if self.aspm.method == "mcmc" and not reason else fit
 
     def _from_previous(self, assembled: Assembled, previous: AspmFit, scales: dict[str, float]) -> Optimum:
         parameters = assembled.parameters
@@ -159,12 +160,11 @@ class AspmFitter:
                 "age class. The cap, not the data, may be setting its size"
             )
 
-    def _sampled(self, fit: AspmFit, modes: list[Optimum], generator: np.random.Generator) -> AspmFit:
+    def _sampled(self, fit: AspmFit, modes: list[Optimum], generator: np.random.Generator, cores: int) -> AspmFit:
         near = [mode for mode in modes if mode.status == CONVERGED and abs(mode.value - fit.optimum.value) < RIVAL]
         near.sort(key=lambda mode: mode.value)
-        posterior = sample(
-            log_density, fit.assembled.problem, [fit.optimum, *near], fit.parameters.tilt, self.aspm, generator
-        )
+        problems = [fit.assembled.apart().problem for _ in range(min(cores, self.aspm.chains))]
+        posterior = sample(log_density, problems, [fit.optimum, *near], fit.parameters.tilt, self.aspm, generator)
         natural = fit.parameters.natural(posterior.draws)
         draws = {name: natural[..., index] for name, index in fit.parameters.index.items()}
         draws |= {name: np.exp(posterior.derived[..., index]) for index, name in enumerate(DERIVED)}

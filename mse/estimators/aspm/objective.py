@@ -5,6 +5,7 @@ through the predictions and the year. So the derivatives by cell are held for on
 """
 
 import math
+from functools import partial
 
 from mse.estimators.aspm.curves import build_keys, build_keys_reverse
 from mse.estimators.aspm.likelihoods import (
@@ -211,6 +212,6 @@ def gradients_in_lanes(points: Floats, since: Integers, problem: Problem, gradie
         objective(x, problem, gradients[batch], derived[batch])
 
 
-@kernel
+@partial(kernel, in_threads=True)
 def log_density(u: Floats, problem: Problem, space: Coordinates, gradient: Floats) -> float:
     return log_density_at(objective, u, problem, space, gradient)

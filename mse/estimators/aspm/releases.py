@@ -57,7 +57,7 @@ def find_ways(problem: Problem, year: int) -> None:
         rate = data.landed[year, fleet] / max(trajectory.exploitable[year, fleet], TINY)
         curve, landed = population.curves[population.row[year, fleet]], selection[data.way[fleet]]
         is_first, ways = data.way[fleet] == ways, max(ways, data.way[fleet] + 1)
-        for cell in independent(len(curve)):
+        for cell in independent(len(curve) if is_first or data.landed[year, fleet] else 0):
             landed[cell] = rate * curve[cell] if is_first else landed[cell] + rate * curve[cell]
     for way in range(len(data.gear) if trajectory.is_capped[year] else 0):
         for cell in range(selection.shape[1] if data.gear[way] == LANDED else 0):
@@ -83,7 +83,7 @@ def find_ways_reverse(problem: Problem, year: int) -> None:
         exploitable, d_landed = max(trajectory.exploitable[year, fleet], TINY), d_selection[data.way[fleet]]
         curve, d_curve = population.curves[population.row[year, fleet]], d.curves[population.row[year, fleet]]
         rate, d_rate = data.landed[year, fleet] / exploitable, 0.0
-        for cell in independent(len(curve)):
+        for cell in independent(len(curve) if data.landed[year, fleet] else 0):
             d_rate += d_landed[cell] * curve[cell]
             d_curve[cell] += d_landed[cell] * rate
         d.exploitable[fleet] -= d_rate * rate / exploitable

@@ -3,9 +3,11 @@
 The sampler moves in coordinates that the curvature at the mode makes nearly round, and that have no bounds.
 """
 
+import contextlib
 import math
 import time
 import warnings
+from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, NamedTuple
@@ -73,20 +75,43 @@ class Posterior:
 
 
 def sample(
-    log_density: Callable[..., float], problem: Any, modes: Sequence[Optimum], tilt: Floats, options: Sampled,
+    log_density: Callable[..., float], problems: Sequence[Any], modes: Sequence[Optimum], tilt: Floats, options: Sampled,
     generator: np.random.Generator, scale: tuple[int, int] | None = None,
 ) -> Posterior:  # fmt: skip
     """`log_density` is a model's compiled call of `log_density_at`. Chains start far around each of `modes` in turn.
 
+    As many chains run at once as there are `problems`, which are alike but share no work space. The draws are the same.
     `scale` is the index of the log SD of some random effects, and the index from which parameters are those effects.
     """
+    began, starts, running, traces = time.process_time(), distinct(modes), deque[Any](), []
+    try:
+        for chain, seed in enumerate(generator.integers(2**31, size=options.chains).tolist()):
+            if len(running) == len(problems):
+                traces.append(running[0].wait())
+                running.popleft()
+            space, problem = _coordinates(modes[0], tilt, scale), problems[chain % len(problems)]
+            running.append(_begin_chain(log_density, problem, space, starts[chain % len(starts)].x, options, seed))
+        while running:
+            traces.append(running[0].wait())
+            running.popleft()
+    finally:
+        for unfinished in running:
+            with contextlib.suppress(Exception):  # One that failed has already stopped.
+                unfinished.cancel()
+    states, parameters = np.concatenate([trace.posterior["state"].to_numpy() for trace in traces]), len(modes[0].x)
+    divergences = sum(int(trace.sample_stats["diverging"].sum()) for trace in traces)
+    return Posterior(states[..., :parameters], states[..., parameters:], divergences, time.process_time() - began)
+
+
+def _begin_chain(
+    log_density: Callable[..., float], problem: Any, space: Coordinates, start: Floats, options: Sampled, seed: int
+) -> Any:
+    """It runs in a thread of nutpie's."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)  # ArviZ announces its next version.
         import nutpie
 
-    began = time.process_time()
-    space = _coordinates(modes[0], tilt, scale)
-    size, width = space.root.shape[1], len(space.x) + len(space.derived)
+    size, width, centre = space.root.shape[1], len(space.x) + len(space.derived), _position(space, start)
 
     def density(u: Floats) -> tuple[float, Floats]:
         gradient = np.empty(size)
@@ -96,22 +121,15 @@ def sample(
         density(u)
         return {"state": np.concatenate([space.x, space.derived])}
 
-    around = iter(np.tile([_position(space, mode.x) for mode in distinct(modes)], (1000 * options.chains, 1)))
     model = nutpie.compiled_pyfunc.from_pyfunc(
         size, lambda: density, lambda *_: expand, [np.dtype("float64")], [(width,)], ["state"],
-        make_initial_point_fn=lambda seed: next(around) + START_SPREAD * np.random.default_rng(seed).normal(size=size),
+        make_initial_point_fn=lambda seed: centre + START_SPREAD * np.random.default_rng(seed).normal(size=size),
     )  # fmt: skip
-    # One core: the chains share the work space, and take their starts in order.
-    trace = nutpie.sample(
-        model, draws=options.draws, tune=options.warmup, chains=options.chains, cores=1, save_warmup=False,
-        seed=int(generator.integers(2**31)), target_accept=options.target_acceptance, progress_bar=False,
+    density(centre)  # Any compiling is done here, where Ctrl-C can stop it.
+    return nutpie.sample(
+        model, draws=options.draws, tune=options.warmup, chains=1, cores=1, save_warmup=False, seed=seed,
+        target_accept=options.target_acceptance, progress_bar=False, blocking=False,
     )  # fmt: skip
-    states = trace.posterior["state"].to_numpy()
-    if states.shape[:2] != (options.chains, options.draws) or np.isnan(states[:, -1, 0]).any():
-        raise KeyboardInterrupt  # nutpie swallows it, and returns the draws so far.
-    divergences = int(trace.sample_stats["diverging"].sum())
-    parameters = len(space.x)
-    return Posterior(states[..., :parameters], states[..., parameters:], divergences, time.process_time() - began)
 
 
 def distinct(modes: Sequence[Optimum]) -> list[Optimum]:

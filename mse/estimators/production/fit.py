@@ -188,7 +188,7 @@ class ProductionFitter:
         tilt = np.concatenate([self.parameters.tilt, np.zeros(len(search.x) - SIGMA)])
         others = [mode for mode in modes if mode.status == CONVERGED and mode.value < fit.optimum.value + 5]
         posterior = sample(
-            density.log_density, fit.problem, [replace(fit.optimum, search=search), *others], tilt, self.settings,
+            density.log_density, [fit.problem], [replace(fit.optimum, search=search), *others], tilt, self.settings,
             generator, scale=(SIGMA, fit.first_state),
         )  # fmt: skip
         chains = examine(fit.reported(posterior.draws), posterior.divergences)

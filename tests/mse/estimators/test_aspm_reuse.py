@@ -28,7 +28,7 @@ def derivatives(assembled):
 
 @pytest.mark.parametrize("tags", ["age", "length"])
 def test_a_larger_work_space_full_of_junk_gives_the_same_derivatives(scenario, tags):
-    loaded = everything(scenario, SEASONS["annex"], 1, tags, estimate=["ssb0", "recruitment", "selectivity"])
+    loaded = everything(scenario, SEASONS["annex"], 1, tags, estimate=["ssb0", "recruitment", "selectivity"], priors={})
     (assumptions, _, data), settings = observed(loaded), loaded._contents.base_case.estimators["fit"]
     years = len(data.years) - 4
     fewer = replace(data.without_data_from(years), years=data.years[:years], catch=data.catch.until(years))
@@ -47,7 +47,7 @@ def test_a_larger_work_space_full_of_junk_gives_the_same_derivatives(scenario, t
 
 
 def test_a_first_fit_is_kept_only_for_the_very_same_data(scenario):
-    loaded = scenario(estimators=aspm())
+    loaded = scenario(indices={"cpue": {"fleet": "longline", "q": 1e-5, "sigma": 0.05}}, estimators=aspm())
     (assumptions, _, data), settings = observed(loaded), loaded._contents.base_case.estimators["fit"]
     (name, index), fitter = next(iter(data.indices.items())), settings.prepare(assumptions)
     steeper = replace(data, indices={name: IndexSeries(index.values * 0.99 ** np.arange(len(index.values)), index.se)})

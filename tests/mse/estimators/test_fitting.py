@@ -78,12 +78,12 @@ def test_the_samplers_density_carries_the_jacobian_of_its_coordinates():
     assert sampler._position(space, parameters(u)) == pytest.approx(u)
 
 
-def sample(objective, modes, tilt, **options):
+def sample(objective, modes, tilt, at_once=1, **options):
     def log_density(*arguments):
         return sampler.log_density_at.py_func(objective, *arguments)
 
     options = sampler.Sampled(type="test", warmup=150, **options)
-    return sampler.sample(log_density, None, modes, np.array([tilt]), options, np.random.default_rng(1))
+    return sampler.sample(log_density, [None] * at_once, modes, np.array([tilt]), options, np.random.default_rng(1))
 
 
 def test_draws_follow_a_density_given_on_the_natural_scale_within_bounds():
