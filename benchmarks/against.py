@@ -1,21 +1,27 @@
-"""The loop's speed as a ratio to that of an earlier commit: python -m benchmarks.against [COMMIT]
+"""The loop's speed as a ratio to that of an earlier commit: python -m benchmarks.against [COMMIT [WORKLOAD ...]]
 
-Timings on a shared machine drift, so the two take turns, and each figure is the median over the turns. A cost is the
-difference in CPU time between runs of few and of many replicates on one worker.
+Timings on a shared machine drift from one second to the next, so the two versions take turns of a tenth of a second,
+each stopped while the other runs. A cost is the difference in CPU time between runs of few and of many replicates on
+one worker, which each version repeats for as long as the other does.
 """
 
 import io
+import itertools
 import os
+import select
+import signal
 import statistics
 import subprocess
 import sys
 import tarfile
 import tempfile
+import time
 from pathlib import Path
 
 from benchmarks.cases import WORKLOADS, YEARS
 
-ROOT, FIRST_RELEASE, TURNS = Path(__file__).parent.parent, "a357d59", 5
+ROOT, FIRST_RELEASE = Path(__file__).parent.parent, "a357d59"
+TURN_SECONDS, PAIRS = 0.1, 3
 # It is run by both versions, so it keeps to the public API.
 TIMER = """
 import sys, tempfile, time, mse
@@ -31,16 +37,43 @@ for line in sys.stdin:
 class Version:
     def __init__(self, source, cache):
         environment = os.environ | {"PYTHONPATH": str(source), "MSE_CACHE_DIR": str(cache)}
-        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "bufsize": 0}
         self.process = subprocess.Popen([sys.executable, "-c", TIMER], cwd=source, env=environment, **pipes)
 
-    def seconds(self, workload, replicates):
-        print(workload.scenario, workload.procedure, replicates, sep="|", file=self.process.stdin, flush=True)
-        return float(self.process.stdout.readline())
+    def begin(self, runs):
+        """Each is a workload and a number of replicates."""
+        self.runs, self.seconds, self.is_busy = iter(runs), [], False
 
-    def milliseconds_a_year(self, workload):
-        few, many = workload.few, workload.few + (workload.many - workload.few) // 3
-        return (self.seconds(workload, many) - self.seconds(workload, few)) / (many - few) / YEARS * 1e3
+    def take_a_turn(self, may_start):
+        self.process.send_signal(signal.SIGCONT)
+        end = time.monotonic() + TURN_SECONDS
+        while (left := end - time.monotonic()) > 0:
+            if not self.is_busy:
+                if not (may_start and (run := next(self.runs, None))):
+                    break
+                self.process.stdin.write(f"{run[0].scenario}|{run[0].procedure}|{run[1]}\n".encode())
+                self.is_busy = True
+            if select.select([self.process.stdout], [], [], left)[0]:
+                self.seconds.append(float(self.process.stdout.readline()))
+                self.is_busy = False
+        self.process.send_signal(signal.SIGSTOP)
+
+
+def in_turns(versions, runs, enough):
+    """The CPU seconds of each version's `runs`, until both have done `enough`."""
+    for version in versions:
+        version.begin(runs())
+    while (wanted := any(len(each.seconds) < enough for each in versions)) or any(each.is_busy for each in versions):
+        for version in versions:
+            version.take_a_turn(may_start=wanted)
+    return [version.seconds for version in versions]
+
+
+def milliseconds_a_year(versions, workload):
+    few, many = workload.few, workload.many
+    timed = in_turns(versions, lambda: itertools.cycle([(workload, few), (workload, many)]), 2 * PAIRS)
+    differences = (statistics.mean(seconds[1::2]) - statistics.mean(seconds[::2]) for seconds in timed)
+    return [difference / (many - few) / YEARS * 1e3 for difference in differences]
 
 
 def unpacked(commit, folder):
@@ -50,21 +83,24 @@ def unpacked(commit, folder):
     return folder
 
 
-def main(commit=FIRST_RELEASE):
+def compare(versions, names):
+    workloads = {name: each for name, each in WORKLOADS.items() if name in names or not (names or each.operating_model)}
+    try:
+        then, now = map(sum, in_turns(versions, lambda: [(each, 1) for each in workloads.values()], len(workloads)))
+        print(f"{'first compilation':20}{then:10.0f} s{now:10.0f} s{then / now:8.2f}", flush=True)
+        for name, workload in workloads.items():
+            then, now = milliseconds_a_year(versions, workload)
+            print(f"{name:20}{then:9.3g} ms{now:9.3g} ms{then / now:8.2f}", flush=True)
+    finally:
+        for version in versions:
+            version.process.kill()
+
+
+def main(commit=FIRST_RELEASE, *names):
+    print(f"{'':20}{commit:>12}{'now':>12}{'speed':>8}")
     with tempfile.TemporaryDirectory() as scratch:
         earlier = unpacked(commit, Path(scratch, "then"))
-        versions = Version(earlier, Path(scratch, "old")), Version(ROOT, Path(scratch, "new"))
-        shared = {name: workload for name, workload in WORKLOADS.items() if not workload.operating_model}
-        print(f"{'':20}{commit:>12}{'now':>12}{'speed':>8}")
-        then, now = (sum(version.seconds(workload, 1) for workload in shared.values()) for version in versions)
-        print(f"{'first compilation':20}{then:10.0f} s{now:10.0f} s{then / now:8.2f}", flush=True)
-        for name, workload in shared.items():
-            turns = [[version.milliseconds_a_year(workload) for version in versions] for _ in range(TURNS)]
-            then, now = map(statistics.median, zip(*turns, strict=True))
-            ratio = statistics.median(before / after for before, after in turns)
-            print(f"{name:20}{then:9.3g} ms{now:9.3g} ms{ratio:8.2f}", flush=True)
-        for version in versions:
-            version.process.communicate()
+        compare([Version(earlier, Path(scratch, "old")), Version(ROOT, Path(scratch, "new"))], names)
 
 
 if __name__ == "__main__":

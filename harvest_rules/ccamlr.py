@@ -54,10 +54,10 @@ class Projecting(Criteria, Rule):
         before, (fixed, per_limit) = allotted(situation), planned(situation, self.horizon)
         generator = situation.generator()
         recruiter = self.recruiter(generator, self._mean_strength(situation), model.sigma, model.autocorrelation)
-        fixed, per_limit = np.concatenate([before, fixed]), np.concatenate([np.zeros_like(before), per_limit])
+        fixed, per_limit = np.concatenate([before, fixed]), np.concatenate([0 * before, per_limit])
         shares = assumptions_of(situation).fishing.shares
         ensemble = model.ensemble(
-            self.draws, len(fixed), np.flatnonzero(shares + fixed.sum(axis=0)), generator, recruiter
+            self.draws, len(fixed), (shares + fixed.sum(axis=0)).nonzero()[0], generator, recruiter
         )
         projection = Projection(ensemble, fixed[None], per_limit[None], shares)
         level = LimitSearch(self, projection, len(before), as_rate).greatest(guess)

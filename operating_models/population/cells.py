@@ -26,11 +26,6 @@ class Cells:
         """(..., sex, age) as (..., cell)."""
         return np.tile(by_sex.reshape(*by_sex.shape[:-2], -1), len(self.areas))
 
-    def over_areas(self, by_cell: np.ndarray) -> np.ndarray:
-        """(..., cell) summed to (..., sex, age)."""
-        split = self.split(by_cell)
-        return split[..., 0, :, :] if len(self.areas) == 1 else split.sum(axis=-3)
-
     def by_area(self, by_cell: Floats) -> Floats:
         """(..., cell) summed to (..., area)."""
         return self.split(by_cell).sum(axis=(-2, -1))

@@ -222,7 +222,7 @@ def beverton_holt(depletion: float, steepness: float) -> float:
 def recruit(population: Population, trajectory: Trajectory, year: int) -> None:
     """R = R0 × Beverton–Holt × the year's strength (A1.35), shared among the groups. Earlier years had SSB0."""
     parents = year - population.recruit_lag
-    depletion = trajectory.ssb[parents] / trajectory.unfished[SSB0] if parents >= 0 else 1.0
+    depletion = trajectory.ssb[parents] * (1 / trajectory.unfished[SSB0]) if parents >= 0 else 1.0
     expected = trajectory.unfished[R0] * beverton_holt(depletion, population.steepness[population.epoch[year]])
     for group in range(len(population.recruit_shares)):
         share = population.recruit_shares[group]

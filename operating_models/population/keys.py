@@ -53,16 +53,14 @@ class Key:
     row: Integers  # (year)
     pieces: tuple[LengthPiece, ...] = ()
 
-    def classify(self, at_age: Floats, year: int) -> Floats:
-        """Numbers (sex, age) as (sex, bin)."""
-        return np.vecdot(self.probabilities[self.row[year]], at_age[:, None])
-
     def by_cell(self, areas: int, by_sex: bool) -> Floats:
         """(row, cell, class). By sex, the classes are the females' bins and then the males'."""
         table = self.probabilities.transpose(0, 1, 3, 2)
         if by_sex:
             table = table[:, :, :, None] * np.eye(2)[:, None, :, None]
-        return np.tile(table.reshape(len(table), table.shape[1] * table.shape[2], -1), (1, areas, 1))
+        return np.ascontiguousarray(
+            np.tile(table.reshape(len(table), table.shape[1] * table.shape[2], -1), (1, areas, 1))
+        )
 
 
 def age_key(biology: Biology, gear: int, classes: Classes, cv: float = 0.0, misread: Floats | None = None) -> Key:

@@ -50,7 +50,7 @@ class Starts(NamedTuple):
     unfished: Floats  # (batch, 2)
     numbers: Floats  # (batch, cell)
     past_ssb: Floats  # (batch, recruit lag), the latest last
-    strengths: Floats  # (draw, year), of the years to come: plain floats
+    strengths: Floats  # (draw, year), in plain floats. The last are of the years to come.
 
 
 @dataclass(frozen=True)
@@ -88,8 +88,8 @@ class Projection:
     def __init__(self, ensemble: Ensemble, fixed_removals: Floats, removals_per_limit: Floats, shares: Floats) -> None:
         """Removals, (draw or 1, year, fleet), are `fixed_removals` + the limit × `removals_per_limit`."""
         fleets, starts = ensemble.fleets, ensemble.starts
-        (self._draws, years), (batches, cells) = starts.strengths.shape, starts.numbers.shape
-        plan = _Plan(packed(fixed_removals[..., fleets]), packed(removals_per_limit[..., fleets]), shares[fleets])
+        self._draws, years, (batches, cells) = len(starts.strengths), fixed_removals.shape[1], starts.numbers.shape
+        plan = _Plan(packed(fixed_removals.take(fleets, 2)), packed(removals_per_limit.take(fleets, 2)), shares[fleets])
         trajectory = new_trajectory(starts.past_ssb.shape[1] + years, cells, len(fleets), LANES, forgets=True)
         tables = Tables(*[zeros(t.shape[1:]) if is_lanes(t.dtype) else t[0] for t in ensemble.tables])
         drawn = Tables(*[t.reshape(len(t), t.size // len(t))[: len(t) * is_lanes(t.dtype)] for t in ensemble.tables])
@@ -124,7 +124,7 @@ def _project(
     tested_from: int,
 ) -> None:
     """`tables` are those of `population`, flat, and `drawn` has each batch's."""
-    first = population.recruit_lag
+    first, years = population.recruit_lag, plan.fixed_removals.shape[1]
     for batch in range(len(starts.numbers)):
         _copy(drawn.survival, batch, tables.survival)
         _copy(drawn.curves, batch, tables.curves)
@@ -140,9 +140,9 @@ def _project(
         for cell in range(starts.numbers.shape[1]):
             numbers_in(trajectory, first)[cell] = starts.numbers[batch, cell]
         ssb = lowest = math.inf
-        for ahead in range(starts.strengths.shape[1]):
+        for ahead in range(years):
             year = first + ahead
-            trajectory.strengths[year] = across(starts.strengths, batch, ahead)
+            trajectory.strengths[year] = across(starts.strengths, batch, starts.strengths.shape[1] - years + ahead)
             until_fishing(population, trajectory, year)
             limit = level * stock_biomass(population, trajectory, year, plan.shares) if as_rate else level
             for fleet in range(len(plan.shares)):

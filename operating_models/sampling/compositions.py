@@ -1,11 +1,15 @@
 """Age and length compositions."""
 
+import math
+
 import numpy as np
 
 from operating_models.observations import CompositionSeries
+from operating_models.population.dynamics import Population, Trajectory, share_alive
 from operating_models.replicate import Replicate
 from operating_models.specification.sampling import in_projection
-from operating_models.support.compiled import Floats
+from operating_models.support.compiled import Floats, Integers, kernel
+from operating_models.support.lowering import independent
 
 
 class CompositionSampler:
@@ -19,6 +23,7 @@ class CompositionSampler:
             fishery.views.compositions[name],
             fishery.composition_keys[name],
         )
+        self._shares = self.key.by_cell(len(fishery.biology.cells.areas), bool(self.settings.by_sex))
         of_catch = not (self.settings.index or self.settings.selectivity is not None)
         self.fleet = fishery.fleet_of(self.settings) if of_catch else None
         self.proportions = np.zeros((fishery.timeline.length, len(self.key.classes.edges)))
@@ -40,27 +45,58 @@ class CompositionSampler:
                 self.by_sex[:past] = real.by_sex
 
     def until(self, end: int) -> CompositionSeries:
-        for year in range(self.done, end):
-            self._sample(year)
-        self.done = max(self.done, end)
-        return CompositionSeries(self.proportions, self.sample_size, self.by_sex).until(end)
+        replicate, done = self.replicate, self.done
+        if end > done:
+            expected = np.zeros((end - done, self.proportions.shape[1] * (1 if self.by_sex is None else 2)))
+            _expect(
+                replicate.population, replicate.trajectory, *self.view[:2], self._shares, self.key.row, done, expected
+            )
+            for year, of_year in enumerate(expected, done):
+                self._sample(year, of_year)
+            self.done = end
+        by_sex = None if self.by_sex is None else self.by_sex[:end]
+        return CompositionSeries(self.proportions[:end], self.sample_size[:end], by_sex)
 
-    def _sample(self, year: int) -> None:
+    def _sample(self, year: int, expected: Floats) -> None:
         replicate, size = self.replicate, int(self.planned_size[year])
-        if not size or (self.fleet is not None and replicate.catches.landed[year, self.fleet] <= 0):
-            return
-        by_sex = self.key.classify(
-            replicate.fishery.biology.cells.over_areas(replicate.selected(self.view, year)), year
-        )
-        expected = by_sex.sum(axis=0) if self.by_sex is None else by_sex.ravel()
-        if expected.sum() <= 0:
+        is_fished = self.fleet is None or replicate.catches.landed[year, self.fleet] > 0
+        if not (size and is_fished and expected[0] >= 0):
             return
         generator = replicate.streams.generator(f"composition/{self.name}/{year}")
-        proportions = draw_counts(generator, size, expected / expected.sum(), self.settings.overdispersion) / size
+        proportions = draw_counts(generator, size, expected, self.settings.overdispersion) / size
         if self.by_sex is not None:
             self.by_sex[year] = proportions.reshape(2, -1)
             proportions = self.by_sex[year].sum(axis=0)
         self.proportions[year], self.sample_size[year] = proportions, size
+
+
+@kernel
+def _expect(
+    population: Population,
+    trajectory: Trajectory,
+    gear: int,
+    moment: int,
+    key: Floats,
+    rows: Integers,
+    first: int,
+    expected: Floats,
+) -> None:
+    """Proportions (year, class), through a `key` (row, cell, class). They are NaN where there are no fish to sample."""
+    for year in range(first, first + len(expected)):
+        survival, in_class = population.survival[population.epoch[year], moment], expected[year - first]
+        curve, shares, total = population.curves[population.row[year, gear]], key[rows[year]], 0.0
+        for cell in range(len(curve)):
+            fish = (
+                trajectory.numbers[year, cell]
+                * curve[cell]
+                * share_alive(survival, trajectory.exploitation[year], cell)
+            )
+            for each in independent(len(in_class)):
+                in_class[each] += shares[cell, each] * fish
+        for each in range(len(in_class)):
+            total += in_class[each]
+        for each in range(len(in_class)):
+            in_class[each] = min(in_class[each] / total, 1.0) if total > 0 else math.nan
 
 
 def draw_counts(generator: np.random.Generator, size: int, proportions: Floats, overdispersion: float) -> np.ndarray:

@@ -138,10 +138,10 @@ class Assembled:
         predict_all_proportions(self.problem, expected := np.zeros((samples, classes + 1)))
         return expected[:, :classes]
 
-    def in_lanes(self) -> Problem:
+    def in_lanes(self, scored: bool = False) -> Problem:
         """For eight gradients at once. It holds good only until the next call, by any fit."""
         blank, fits, work = self.shared.in_lanes.for_a_fit(*self._shapes)
-        return Problem(self._model(blank), self.data, self.shared.keys, None, False, fits, *work)
+        return Problem(self._model(blank), self.data, self.shared.keys, None, scored, fits, *work)
 
     def model_for_draws(self) -> Model:
         """Likewise, for eight histories."""

@@ -203,8 +203,7 @@ class Histories(NamedTuple):
     """What a projection needs of each batch of draws, and which of the tables it wants."""
 
     starts: Starts
-    unseen: Integers  # The years whose strengths are drawn afresh.
-    fresh: Floats  # (draw, those years and any more)
+    unseen: Integers  # The years whose strengths are drawn afresh. They come first among those of `starts`.
     first_epoch: int
     rows: Integers
     survival: Floats  # (batch, epoch, 3, 2, cell); with no batches if M is known
@@ -222,7 +221,7 @@ def run_draws(draws: Floats, x: Floats, model: Model, histories: Histories) -> N
         set_values(x, model.builders.unit, model.values)
         build_strengths(model.values, model.builders, trajectory.strengths)
         for number in range(len(histories.unseen)):
-            trajectory.strengths[histories.unseen[number]] = across(histories.fresh, batch, number)
+            trajectory.strengths[histories.unseen[number]] = across(starts.strengths, batch, number)
         run(model, 0, years)
         starts.unfished[batch, SSB0] = trajectory.unfished[SSB0]
         starts.unfished[batch, R0] = trajectory.unfished[R0]

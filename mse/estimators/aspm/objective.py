@@ -162,7 +162,7 @@ def _fit_recaptures(problem: Problem, year: int) -> float:
             continue
         at_large_reverse(problem, run_of_rows, number)
         weight, observed = data.rows[number].weight, data.recaptured[number]
-        expected = recaptures[number if scored else 0]
+        expected = recaptures[min(number, len(recaptures) - 1)]
         if weight > 0:
             predict_recaptures(problem, number, expected)
             if data.is_binomial:
@@ -198,8 +198,10 @@ def search_mpd(problem: Problem, search: Search) -> None:
 
 
 @kernel
-def gradients_in_lanes(points: Floats, since: Integers, problem: Problem, gradients: Floats, derived: Floats) -> None:
-    """At `points` (point, parameter). The rest are (batch, ...), and the last two in lanes.
+def gradients_in_lanes(
+    points: Floats, since: Integers, problem: Problem, values: Floats, gradients: Floats, derived: Floats
+) -> None:
+    """At `points` (point, parameter). The rest are (batch, ...), and the last three in lanes.
 
     A batch's points differ from all later ones only `since` a year, and its derivatives by what acts earlier are not
     wanted. So, with the last batch first, each runs only those years.
@@ -209,7 +211,7 @@ def gradients_in_lanes(points: Floats, since: Integers, problem: Problem, gradie
         for parameter in range(len(x)):
             x[parameter] = across(points, batch, parameter)
         skipped[UNCHANGED], skipped[UNWANTED] = since[batch] if batch + 1 < len(since) else 0, since[batch]
-        objective(x, problem, gradients[batch], derived[batch])
+        values[batch] = objective(x, problem, gradients[batch], derived[batch])
 
 
 @partial(kernel, in_threads=True)

@@ -89,7 +89,7 @@ class FitData(NamedTuple):
 
 @bundle
 class Fits(NamedTuple):
-    """What the last evaluation found. Where only the gradient is wanted, the tags' rows share one."""
+    """What the last evaluation found. In lanes, the tags' rows share one."""
 
     x: Floats  # (parameter)
     parts: Floats  # TAGS and the others, then each index, then each composition.

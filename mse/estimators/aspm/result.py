@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -25,8 +26,15 @@ ENDS = (0.025, 0.975)
 
 def unseen_year_classes(assembled: Assembled) -> np.ndarray:
     """Whether each year class is too recent for the data to show."""
-    layout, years = assembled.layout, assembled.years
-    return ~(layout.year_classes | assembled.indexed_years) & (np.arange(years) >= years - layout.aspm.recent_years)
+    unseen = ~(assembled.layout.year_classes | assembled.indexed_years)
+    unseen[: max(assembled.years - assembled.layout.aspm.recent_years, 0)] = False
+    return unseen
+
+
+def _seen_strengths(assembled: Assembled, points: Floats) -> Floats:
+    return assembled.layout.strengths(points, assembled.values)[
+        :, assembled.layout.year_classes | assembled.indexed_years
+    ]
 
 
 def start_at(assembled: Assembled, x: Floats, length: int) -> FittedStart:
@@ -137,9 +145,8 @@ class FittedStock(AgeStock):
     ) -> Ensemble:
         """Draws of the parameters, each with its own history, recent year classes and future."""
         assembled, layout, lag = self.fit.assembled, self.fit.assembled.layout, self.population.recruit_lag
-        points, recent = self.fit.draws(generator, draws), np.flatnonzero(unseen_year_classes(assembled))
-        seen = layout.year_classes | assembled.indexed_years
-        fresh = recruiter(draws, len(recent) + years, lambda: layout.strengths(points, assembled.values)[:, seen])
+        points, recent = self.fit.draws(generator, draws), unseen_year_classes(assembled).nonzero()[0]
+        fresh = recruiter(draws, len(recent) + years, partial(_seen_strengths, assembled, points))
 
         population, first_epoch, rows = assembled.shared.window(self.years - lag, self.years + years, fleets)
         batches, estimates = (
@@ -152,8 +159,8 @@ class FittedStock(AgeStock):
             (batches * estimates[1], *population.curves.shape),
         ]
         unfished, numbers, past_ssb, x, survival, curves = carved(shapes, LANES)[1]
-        starts = Starts(unfished, numbers, past_ssb, strengths=np.ascontiguousarray(fresh[:, len(recent) :]))
-        histories = Histories(starts, recent, fresh, first_epoch, rows, survival, curves)
+        starts = Starts(unfished, numbers, past_ssb, fresh)
+        histories = Histories(starts, recent, first_epoch, rows, survival, curves)
         run_draws(points, x, assembled.model_for_draws(), histories)
         drawn = {name: table for name in ("survival", "curves") if len(table := getattr(histories, name))}
         return Ensemble(population, fleets, Tables.shared(population)._replace(**drawn), starts)

@@ -41,11 +41,27 @@ def gradients(assembled: Assembled, points: Floats, since: Integers | None = Non
 
     Each point may differ from the later ones only `since` a year. Its derivatives by what acts earlier are then junk.
     """
-    since = np.zeros(len(points), np.int64) if since is None else since
-    since = since[::WIDTH].copy()
-    _, (found, derived) = carved([(len(since), points.shape[1]), (len(since), len(DERIVED))], LANES)
-    gradients_in_lanes(points, since, assembled.in_lanes(), found, derived)
+    _, found, derived = _in_lanes(assembled.in_lanes(), points, since)
     return unpacked(found, len(points)), unpacked(derived, len(points))
+
+
+def values_at(assembled: Assembled, points: Floats) -> Floats:
+    """The objective at each."""
+    if not _suits_lanes(assembled):
+        return np.array([evaluate(assembled, x) for x in points])
+    return unpacked(_in_lanes(assembled.in_lanes(scored=True), points, None)[0], len(points))
+
+
+def _suits_lanes(assembled: Assembled) -> bool:
+    """Keys in lanes would take eight times the memory of all else."""
+    return len(assembled.parameters.all) >= FEWEST_FOR_LANES and not len(assembled.layout.key_entries.rows)
+
+
+def _in_lanes(problem: Problem, points: Floats, since: Integers | None) -> list[Floats]:
+    since = np.zeros(-(-len(points) // WIDTH), np.int64) if since is None else since[::WIDTH].copy()
+    _, results = carved([(len(since),), (len(since), points.shape[1]), (len(since), len(DERIVED))], LANES)
+    gradients_in_lanes(points, since, problem, *results)
+    return results
 
 
 def mpd_from(
@@ -62,9 +78,7 @@ def mpd_from(
     lower, upper = assembled.parameters.lower.copy(), assembled.parameters.upper.copy()
     for parameter, value in (held or {}).items():
         lower[parameter] = upper[parameter] = value
-    # Keys in lanes would take eight times the memory of all else.
-    in_lanes = len(start) >= FEWEST_FOR_LANES and not len(assembled.layout.key_entries.rows)
-    faster = partial(gradients, assembled, since=assembled.layout.acts_from) if in_lanes else None
+    faster = partial(gradients, assembled, since=assembled.layout.acts_from) if _suits_lanes(assembled) else None
     return find_mpd(search_mpd, assembled.problem, start, (lower, upper), len(DERIVED), hessian, faster, measured)
 
 
@@ -76,13 +90,10 @@ def scattered_starts(assembled: Assembled, generator: np.random.Generator, count
     parameters = assembled.parameters
     grid = np.tile(parameters.start, (40, 1))
     grid[:, 0] = np.linspace(parameters.lower[0], parameters.upper[0], len(grid))
-    values, feasible, search = [], [], new_search(grid[0].copy(), parameters.lower, parameters.upper, len(DERIVED))
-    for x in grid:
-        search.x[:] = x
-        search_mpd(assembled.problem, search)
-        values.append(search.progress.item()[0])
-        feasible.append(not assembled.problem.model.trajectory.is_capped[: assembled.years].any())
-    starts = [grid[np.argmin(np.nan_to_num(values, nan=np.inf))]]
+    starts = [grid[np.argmin(np.nan_to_num(values_at(assembled, grid), nan=np.inf))]]
+    if count == 1:
+        return starts
+    feasible = [not predicted(assembled, x).model.trajectory.is_capped[: assembled.years].any() for x in grid]
     spread = np.where(parameters.priors[:, WORKING_PRECISION] > 0, 1.0, 0.3)
     for multiple in np.geomspace(10, 0.2, count - 1):
         starts.append(parameters.start + spread * generator.standard_normal(len(spread)))

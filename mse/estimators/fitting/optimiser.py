@@ -243,7 +243,7 @@ def _newton_step(search: Search) -> tuple[float, bool]:
         above = search.x[index] >= search.upper[index] and search.gradient[index] <= 0
         search.free[index] = 0.0 if below or above else 1.0
     shift, definite = 1e-5, True
-    while not _cholesky(hessian, search.free, factor):
+    while not _cholesky(hessian, search.free, factor, step):
         if shift > 1e12:
             return math.nan, False
         for index in range(size):
@@ -264,7 +264,7 @@ def _newton_step(search: Search) -> tuple[float, bool]:
 
 
 @subroutine
-def _cholesky(matrix: Floats, free: Floats, factor: Floats) -> bool:
+def _cholesky(matrix: Floats, free: Floats, factor: Floats, over_diagonal: Floats) -> bool:
     for row in range(len(matrix)):
         left = factor[row]
         for column in range(row + 1):
@@ -273,9 +273,10 @@ def _cholesky(matrix: Floats, free: Floats, factor: Floats) -> bool:
             for inner in range(column):
                 total -= left[inner] * right[inner]
             if column < row:
-                left[column] = total / right[column]
+                left[column] = total * over_diagonal[column]
             elif total > 1e-9:
                 left[row] = math.sqrt(total)
+                over_diagonal[row] = 1 / left[row]
             else:
                 return False
     return True

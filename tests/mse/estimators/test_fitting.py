@@ -95,7 +95,9 @@ def test_draws_follow_a_density_given_on_the_natural_scale_within_bounds():
 def test_a_second_optimum_gets_a_chain_however_few_searches_found_it():
     wells = as_objective(lambda x: 30 * (x[0] ** 2 - 1) ** 2, lambda x: 120 * x * (x**2 - 1))
     modes = [search(wells, [start], -np.inf, np.inf) for start in (0.8, 0.9, 1.1, 1.2, 1.3, -1.1)]
-    report = examine({"x": sample(wells, modes, 0.0, draws=200).draws[..., 0]}, 0)
+    draws = sample(wells, modes, 0.0, draws=200).draws
+    assert np.array_equal(sample(wells, modes, 0.0, at_once=3, draws=200).draws, draws)
+    report = examine({"x": draws[..., 0]}, 0)
     assert "chains disagree" in report.failure
     assert any("two modes, near -" in words for words in report.warnings)
 
