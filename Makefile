@@ -4,7 +4,7 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 LOWEST ?= .venv/lowest
 
-.PHONY: demo test checks kernels test-lowest bench manual docs constraints
+.PHONY: demo test checks kernels test-bounds test-lowest bench manual docs constraints
 
 demo: $(INSTALLED)
 	$(BIN)/mse run south-georgia --out runs/demo --overwrite --replicates 100 \
@@ -23,6 +23,9 @@ checks: manual
 
 kernels: $(INSTALLED)
 	$(BIN)/python -m tests.compile
+
+test-bounds:
+	NUMBA_BOUNDSCHECK=1 $(MAKE) test
 
 # The tests on the lowest version of each library that pyproject.toml allows. Those need the oldest Python too.
 test-lowest:

@@ -3,14 +3,13 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
 from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 
 from harvest_rules.knowledge import NoAdvice, Recruiter
-from harvest_rules.quantiles import quantile, secant_root
+from harvest_rules.quantiles import least_margin_and_root
 from harvest_rules.rule import index_problems
 from harvest_rules.survey_recruitment import RECENT_YEARS, implied_strengths, recent_mean
 from operating_models.fishery import Fishery
@@ -125,11 +124,13 @@ class LimitSearch:
         Each draw's outcome is a smooth function of the level, though their quantile is not. So the next level tried
         is where the quantile of the draws' own secants meets its bound, if that is between levels that pass and fail.
         """
-        passes, fails, level, before = -1.0, math.inf, guess, None
-        probabilities = self._probabilities[criteria]
+        passes, fails, level, before, rules = -1.0, math.inf, float(guess), math.nan, self.criteria
+        probabilities = np.array([rules.escapement_probability, rules.depletion_probability][criteria], np.float64)
+        then = now = self._margins(level)[criteria]
+        work, order = np.empty((2, now.shape[1])), np.arange(now.shape[1])[None].repeat(2, axis=0)
         for turn in range(1000):
-            now = level, self._margins(level)[criteria]
-            if min(map(quantile, now[1], probabilities)) >= 0:
+            margin, root = least_margin_and_root(before, level, then, now, probabilities, work, order)
+            if margin >= 0:
                 passes = level
             else:
                 fails = level
@@ -137,31 +138,22 @@ class LimitSearch:
                 return 0.0 if fails == 0 else math.inf
             if fails - passes <= TOLERANCE * passes:
                 return (passes + fails) / 2
-            root = (
-                min(map(partial(secant_root, before[0], level), before[1], now[1], probabilities))
-                if before
-                else math.nan
-            )
-            if before and max(passes, 0) <= root <= fails:
+            if max(passes, 0) <= root <= fails:
                 # A secant's error is about the product of its distances from the two levels that it goes through.
-                near, far = sorted(abs(root / each - 1) if each else 1.0 for each in (level, before[0]))
+                near, far = sorted(abs(root / each - 1) if each else 1.0 for each in (level, before))
                 if near < 20 * TOLERANCE and near * far < TOLERANCE / 2:
                     return root
             if not (max(passes, level / 100) < root < min(fails, 100 * level)) or turn % 8 == 7:
                 root = _next_level(passes, fails, turn)
-            level, before = root, now
+            level, before, then, now = root, level, now, self._margins(root)[criteria]
         raise AssertionError("Halving the gap every eighth turn ends the search long before this.")
 
-    @property
-    def _probabilities(self) -> tuple[float, ...]:
-        return self.criteria.escapement_probability, self.criteria.depletion_probability
-
-    def _margins(self, level: float) -> tuple[Floats, ...]:
-        """How far each draw is above the escapement level, and above the depletion level."""
+    def _margins(self, level: float) -> Floats:
+        """How far each draw is above the escapement level, and above the depletion level, (2, draw)."""
         criteria = self.criteria
         final, lowest = self.projection.final_and_lowest(level, self.as_rate, self.first)
         tested = lowest if criteria.depletion_test == "any_year" else final
-        return final - criteria.escapement_level, tested - criteria.depletion_level
+        return np.array([final - criteria.escapement_level, tested - criteria.depletion_level])
 
 
 def _next_level(passes: float, fails: float, turn: int) -> float:

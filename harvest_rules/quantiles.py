@@ -2,41 +2,48 @@
 
 import math
 
-import numpy as np
-
 from operating_models.support.compiled import Floats, Integers, kernel, subroutine
 
 
-def quantile(values: Floats, probability: float) -> float:
-    position = probability * (len(values) - 1)
-    rank, ordered = math.floor(position), np.sort(values)
-    return float(ordered[rank] + (position - rank) * (ordered[math.ceil(position)] - ordered[rank]))
-
-
-def secant_root(before: float, level: float, then: Floats, now: Floats, probability: float) -> float:
-    """Where a quantile of the lines through each draw's margins, `then` and `now`, is 0. Infinite if it never falls."""
-    slopes = (now - then) / (level - before)
-    return _root(float(level), now, slopes, float(probability), np.empty(len(now)), np.arange(len(now)))
-
-
 @kernel
-def _root(level: float, now: Floats, slopes: Floats, probability: float, margins: Floats, order: Integers) -> float:
-    """By Newton's method, along the line between the two draws that the quantile lies between."""
-    position, step = probability * (len(now) - 1), 0.0
+def least_margin_and_root(
+    before: float, level: float, then: Floats, now: Floats, probabilities: Floats, work: Floats, order: Integers
+) -> tuple[float, float]:
+    """Margins (criterion, draw) were `then` at the level `before`, and are these `now`.
+
+    Returns the least of the criteria's quantiles now; and the least level at which a quantile of the lines through each
+    draw's two margins is 0, which is infinite if none falls, and NaN with no level before. `work` is (2, draw), and
+    each row of `order` lists the draws.
+    """
+    least = root = math.inf
+    slopes, margins = work[0], work[1]
+    for criterion in range(len(probabilities)):
+        for draw in range(len(slopes)):
+            slopes[draw] = (now[criterion, draw] - then[criterion, draw]) / (level - before)
+        step, position = 0.0, probabilities[criterion] * (len(slopes) - 1)
+        margin, slope = _quantile(now[criterion], slopes, position, order[criterion])
+        least = min(least, margin)
+        for turn in range(0 if math.isnan(before) else 6):  # Newton's method.
+            if turn:
+                for draw in range(len(slopes)):
+                    margins[draw] = now[criterion, draw] + step * slopes[draw]
+                margin, slope = _quantile(margins, slopes, position, order[criterion])
+            step = step - margin / slope if slope < 0 else math.inf if margin >= 0 else -math.inf
+            if abs(step) > level or abs(margin / slope) < 1e-9 * level:
+                break
+        root = min(root, level + step)
+    return least, math.nan if math.isnan(before) else root
+
+
+@subroutine
+def _quantile(margins: Floats, slopes: Floats, position: float, order: Integers) -> tuple[float, float]:
+    """The margin, and its slope, between the two draws that lie either side of this rank."""
     rank = math.floor(position)
-    for _ in range(6):
-        for draw in range(len(now)):
-            margins[draw] = now[draw] + step * slopes[draw]
-        below, way = _ranked(margins, order, 0, rank), position - rank
-        above = _ranked(margins, order, rank + 1, rank + 1) if way else below
-        slope = slopes[below] + way * (slopes[above] - slopes[below])
-        margin = margins[below] + way * (margins[above] - margins[below])
-        if slope >= 0:
-            return math.inf if margin >= 0 else -math.inf
-        step -= margin / slope
-        if abs(margin / slope) < 1e-9 * level or abs(step) > level:
-            break
-    return level + step
+    below, way = _ranked(margins, order, 0, rank), position - rank
+    above = _ranked(margins, order, rank + 1, rank + 1) if way else below
+    return margins[below] + way * (margins[above] - margins[below]), slopes[below] + way * (
+        slopes[above] - slopes[below]
+    )
 
 
 @subroutine

@@ -59,7 +59,7 @@ class AgeAnalysis(Analysis[AspmFit]):
         """At a mode, a parameter that can be 0 has a symmetric interval, and one held at a bound has none."""
         table, fit = super().estimates, self.fit
         if not (fit.reason or fit.posterior):
-            errors = fit.optimum.standard_errors(np.eye(len(fit.x)))
+            errors = fit.optimum.covariance.standard_errors(np.eye(len(fit.x)))
             for parameter, x, error in zip(fit.parameters.all, fit.x, errors, strict=True):
                 if not error:
                     table.loc[parameter.name, ["lower", "upper"]] = np.nan
@@ -194,7 +194,7 @@ class AgeAnalysis(Analysis[AspmFit]):
             smallest = scattered_starts(fit.assembled, self.generator("profile"), 3)[-1][0]
             centre, ways = fit.parameters.start, [np.linspace(smallest, np.log(ssb0.upper), 5 * PROFILE_POINTS)]
         else:
-            centre, error = fit.optimum.x, fit.optimum.standard_errors(np.eye(len(fit.optimum.x))[:, :1])[0]
+            centre, error = fit.optimum.x, fit.optimum.covariance.standard_errors(np.eye(len(fit.optimum.x))[:, :1])[0]
             ways = [centre[0] + side * np.linspace(0, min(4 * error, 2.0), PROFILE_POINTS) for side in (-1, 1)]
         rows = {}
         for way in ways:

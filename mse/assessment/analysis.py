@@ -102,7 +102,9 @@ class Analysis(Generic[AFit]):
         else:
             # The delta method, on the log scale, so that no interval goes below 0.
             value, steps = flat(x), 1e-5 * np.eye(len(x))
-            errors = fit.optimum.standard_errors(np.array([flat(x + step) - flat(x - step) for step in steps]) / 2e-5)
+            errors = fit.optimum.covariance.standard_errors(
+                np.array([flat(x + step) - flat(x - step) for step in steps]) / 2e-5
+            )
             factor = np.exp(np.minimum(NORMAL_95 * errors / np.where(value > 0, value, np.inf), 700))
             table = np.array([value, value / factor, value * factor])
         return dict(zip(sizes, np.split(table, np.cumsum(list(sizes.values()))[:-1], axis=1), strict=True))

@@ -1,9 +1,9 @@
 """An estimator's fit to a case's own tables, and operating models that start from one."""
 
-import os
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import joblib
 import numpy as np
 
 from mse.errors import listing, suggest, warn
@@ -31,7 +31,9 @@ def fit_aspm(contents: Contents, case: Case, name: str, seed: int) -> AspmFit:
     fitter = AspmFitter(aspm, assumptions)
     try:
         observations, generator = assumptions.real_observations(), Streams(seed, 0).generator("fit")
-        fit = fitter.fit(observations, generator, starts=aspm.starts, cores=os.cpu_count() or 1)
+        fit = fitter.fit(
+            observations, generator, starts=aspm.starts, cores=joblib.cpu_count() if aspm.method == "mcmc" else 1
+        )
     except NoData as error:
         contents.refuse([f"{case.key}estimators.{name}: {error}. {NO_TABLES}"])
     assembled = fit.assembled

@@ -14,7 +14,6 @@ from mse.storage.spreadsheets import to_csv
 
 ESTIMATOR = "casal2"
 PROOF = "proof.html"
-MCMC_DRAWS = 8000
 _TABLE_REMARKS = {
     "priors": "Each prior's min and max are Casal2's bounds. That of `recruitment` also serves new year classes.",
     "bounds": "",
@@ -140,12 +139,9 @@ def _sources(model: Model) -> Iterator[str]:
 
 
 def _estimator(model: Model) -> Iterator[str]:
-    remarks = {
-        "recent_years": "In the loop, each year class joins the fit once it is this many years from the last.",
-        "draws": "For MCMC, from each of four chains. Selectivities with wide uniform priors need this many to mix.",
-    }
+    remarks = {"recent_years": "In the loop, each year class joins the fit once it is this many years from the last."}
     about = 'The same assessment as Casal2\'s. Add method = "mcmc" to sample its posterior.'
-    yield section(f"estimators.{ESTIMATOR}", model.estimator.settings | {"draws": MCMC_DRAWS}, about, remarks)
+    yield section(f"estimators.{ESTIMATOR}", model.estimator.settings, about, remarks)
     for key, table in model.estimator.tables.items():
         if table:
             yield section(f"estimators.{ESTIMATOR}.{key}", table, _TABLE_REMARKS[key])

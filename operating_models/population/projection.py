@@ -104,10 +104,10 @@ class Projection:
         return unpacked(by_year, self._draws)
 
     def final_and_lowest(self, level: float, as_rate: bool, first: int) -> tuple[Floats, Floats]:
-        """Each draw's SSB/SSB0 in the last year, and its lowest from year `first` on."""
+        """Each draw's SSB/SSB0 in the last year, and its lowest from year `first` on. The next call overwrites them."""
         _project(*self._arrays, self._depletion, float(level), as_rate, first)
         final, lowest, _ = self._depletion
-        return final.view(np.float64)[: self._draws].copy(), lowest.view(np.float64)[: self._draws].copy()
+        return final.view(np.float64)[: self._draws], lowest.view(np.float64)[: self._draws]
 
 
 @kernel

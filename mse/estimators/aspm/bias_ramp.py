@@ -18,7 +18,7 @@ NEWEST = 6  # Year classes of which the next data will tell much more.
 def prior_means(assembled: Assembled, optimum: Optimum, year_classes: Integers) -> Floats:
     """For these parameters, from the Hessian at `optimum`."""
     sigma_squared = 1 / assembled.data.penalties.priors[year_classes, WORKING_PRECISION]
-    return np.minimum(optimum.variances[year_classes] - sigma_squared, 0.0) / 2
+    return np.minimum(optimum.covariance.variances[year_classes] - sigma_squared, 0.0) / 2
 
 
 def carried_over(previous: Floats, count: int) -> Floats:
@@ -35,8 +35,7 @@ def carried_over(previous: Floats, count: int) -> Floats:
 def effect(assembled: Assembled, optimum: Optimum, year_classes: Integers, means: Floats) -> float:
     """The most that a refit with these prior means would move SSB0, SSB or status, as a share, by the Hessian."""
     pull = (means - current(assembled, year_classes)) * assembled.data.penalties.priors[year_classes, WORKING_PRECISION]
-    root = optimum.root_covariance
-    return float(np.abs(pull @ root[year_classes] @ root.T @ optimum.search.jacobian).max())
+    return max(map(abs, (optimum.covariance.with_derived.take(year_classes, axis=1) @ pull).tolist()))
 
 
 def current(assembled: Assembled, year_classes: Integers) -> Floats:

@@ -3,6 +3,7 @@
 import pickle
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -15,11 +16,10 @@ from mse.estimators.aspm.result import AspmFit
 from mse.estimators.aspm.search import mpd_from, predicted, scattered_starts
 from mse.estimators.aspm.settings import AspmSettings
 from mse.estimators.estimator import failed
-from mse.estimators.fitting.chains import examine
 from mse.estimators.fitting.fit import NoData, at_bounds
 from mse.estimators.fitting.optimiser import CONVERGED, REASONS, Optimum, best_of, carried_over
 from mse.estimators.fitting.parameters import WORKING_PRECISION, prior_penalty
-from mse.estimators.fitting.sampler import sample
+from mse.estimators.fitting.sampler import Posterior, sample, until_mixed
 from operating_models.conditioning import MAX_SHORTFALL, shortfall_shares
 from operating_models.fishery import Fishery
 from operating_models.observations import Observations
@@ -70,7 +70,7 @@ class AspmFitter:
         starts: int = 1,
         cores: int = 1,
     ) -> AspmFit:
-        """From `previous` if that converges, and otherwise from the best of `starts` fresh ones. Chains may use `cores`."""
+        """From `previous` if that converges, or else from the best of `starts` fresh ones. MCMC uses `cores`."""
         scales = dict(previous.sample_scales) if previous else {}
         assembled = self.assembler.assemble(observations)
         if scales:
@@ -164,11 +164,14 @@ class AspmFitter:
         near = [mode for mode in modes if mode.status == CONVERGED and abs(mode.value - fit.optimum.value) < RIVAL]
         near.sort(key=lambda mode: mode.value)
         problems = [fit.assembled.apart().problem for _ in range(min(cores, self.aspm.chains))]
-        posterior = sample(log_density, problems, [fit.optimum, *near], fit.parameters.tilt, self.aspm, generator)
-        natural = fit.parameters.natural(posterior.draws)
-        draws = {name: natural[..., index] for name, index in fit.parameters.index.items()}
-        draws |= {name: np.exp(posterior.derived[..., index]) for index, name in enumerate(DERIVED)}
-        chains = examine(draws, posterior.divergences)
+
+        def reported(posterior: Posterior) -> dict[str, Floats]:
+            natural = fit.parameters.natural(posterior.draws)
+            draws = {name: natural[..., index] for name, index in fit.parameters.index.items()}
+            return draws | {name: np.exp(posterior.derived[..., index]) for index, name in enumerate(DERIVED)}
+
+        run = partial(sample, log_density, problems, [fit.optimum, *near], fit.parameters.tilt, generator=generator)
+        posterior, chains = until_mixed(run, reported, self.aspm)
         return replace(fit, posterior=posterior, chains=chains, reason=chains.failure, warnings=chains.warnings)
 
 
@@ -179,7 +182,7 @@ def _fault(assembled: Assembled, best: Optimum, fresh: bool) -> str:
         return "the likelihood keeps improving as SSB0 grows to its upper bound, so the data do not determine SSB0"
     if best.x[0] <= parameters.lower[0]:
         return "SSB0 is at its lower bound"
-    if fresh or best.status != CONVERGED or best.derived_errors[0] > WIDE:
+    if fresh or best.status != CONVERGED or best.covariance.derived_errors[0] > WIDE:
         largest = mpd_from(assembled, best.x, held={0: parameters.upper[0]})
         drop = _without_ssb0_prior(assembled, largest) - _without_ssb0_prior(assembled, best)
         if drop < PROFILE_DROP:

@@ -80,7 +80,7 @@ class AspmFit(Fit):
             return super().draws(generator, count)
         # A lognormal's mean is above its median, so draws about the mode's log strengths would add fish on average.
         centre, strengths = self.optimum.x.copy(), self.assembled.layout.strength_parameters
-        centre[strengths] -= self.optimum.variances[strengths] / 2
+        centre[strengths] -= self.optimum.covariance.variances[strengths] / 2
         return self.optimum.draws(generator, count, centre)
 
     def draws_disagree(self, generator: np.random.Generator) -> Iterator[str]:

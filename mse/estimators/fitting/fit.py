@@ -68,7 +68,7 @@ class Fit:
             intervals = list(zip(lower, upper, strict=True))
         else:
             values = np.exp(self.optimum.search.derived).tolist()
-            errors = self.optimum.derived_errors.tolist()
+            errors = self.optimum.covariance.derived_errors.tolist()
             intervals = list(map(log_interval, values, errors))
         named = dict(zip(names, values, strict=True))
         return Estimate(**named, intervals=dict(zip(names, intervals, strict=True)), model=model)

@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mse.estimators.fitting.covariance import Covariance, covariance_of
 from operating_models.support.bundles import bundle
-from operating_models.support.compiled import Floats, kernel, record_type, subroutine, template
-from operating_models.support.dice import standard_normals
+from operating_models.support.compiled import Floats, record_type, subroutine, template
 from operating_models.support.lowering import independent
 
 CONVERGED, NOT_POSITIVE_DEFINITE, STALLED, WANTS_HESSIAN = range(4)
@@ -62,44 +62,13 @@ class Optimum:
     def x(self) -> Floats:
         return self.search.x
 
-    def standard_errors(self, jacobian: Floats) -> Floats:
-        """Of quantities with these derivatives, (parameter, quantity). Parameters at a bound count as known."""
-        scaled = jacobian.T @ self.root_covariance
-        return np.sqrt(np.vecdot(scaled, scaled))
-
     @cached_property
-    def derived_errors(self) -> Floats:
-        """The standard errors of the objective's derived quantities."""
-        return self.standard_errors(self.search.jacobian)
-
-    @cached_property
-    def root_covariance(self) -> Floats:
-        """R with RR' the inverse Hessian; upper triangular."""
-        return _triangular_inverse()(self.search.factor.T)[0] * self.search.free[:, None]
-
-    @cached_property
-    def variances(self) -> Floats:
-        return np.vecdot(self.root_covariance, self.root_covariance)
+    def covariance(self) -> Covariance:
+        return covariance_of(self.search.factor, self.search.free, self.search.jacobian)
 
     def draws(self, generator: np.random.Generator, count: int, centre: Floats) -> Floats:
         """From the normal approximation, (draw, parameter), kept within the bounds."""
-        draws = standard_normals(generator, (count, len(self.x))) @ self.root_covariance.T
-        _centre(draws, centre, self.search.lower, self.search.upper)
-        return draws
-
-
-@cache
-def _triangular_inverse() -> Callable[[Floats], tuple[Floats, int]]:
-    from scipy.linalg.lapack import dtrtri
-
-    return dtrtri
-
-
-@kernel
-def _centre(draws: Floats, centre: Floats, lower: Floats, upper: Floats) -> None:
-    for draw in range(len(draws)):
-        for index in independent(len(centre)):
-            draws[draw, index] = min(max(centre[index] + draws[draw, index], lower[index]), upper[index])
+        return self.covariance.draws(generator, count, centre, (self.search.lower, self.search.upper))
 
 
 def find_mpd(

@@ -8,19 +8,22 @@ import math
 import time
 import warnings
 from collections import deque
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
 from mse.estimators.estimator import Estimator
+from mse.estimators.fitting.chains import WARNING_R_HAT, ChainReport, examine
 from mse.estimators.fitting.optimiser import Optimum
 from operating_models.support.bundles import bundle
 from operating_models.support.compiled import Floats, subroutine, template
 from operating_models.support.settings import Count, Probability, settings
 
+USUAL_DRAWS, MORE_DRAWS = 1500, 10_000
+HOPELESS_R_HAT = 1.2  # Such chains are in different modes, where more draws would leave them.
 START_SPREAD = 2.0  # In posterior standard deviations.
 
 
@@ -32,8 +35,8 @@ class Sampled(Estimator):
     """The maximum of the posterior density (MPD), or MCMC."""
     chains: Annotated[Count, Field(ge=2, le=64)] = 4
     """For MCMC: the number of chains."""
-    draws: Annotated[Count, Field(ge=50, le=100_000)] = 1500
-    """For MCMC: the draws kept from each."""
+    draws: Annotated[Count, Field(ge=50, le=100_000)] | None = None
+    """For MCMC: the draws kept from each. By default 1,500; or 10,000 if those leave an R-hat from 1.01 to 1.2."""
     warmup: Annotated[Count, Field(ge=50, le=100_000)] = 400
     """For MCMC: the draws that tune each."""
     target_acceptance: Probability = 0.85
@@ -75,8 +78,8 @@ class Posterior:
 
 
 def sample(
-    log_density: Callable[..., float], problems: Sequence[Any], modes: Sequence[Optimum], tilt: Floats, options: Sampled,
-    generator: np.random.Generator, scale: tuple[int, int] | None = None,
+    log_density: Callable[..., float], problems: Sequence[Any], modes: Sequence[Optimum], tilt: Floats,
+    options: Sampled, generator: np.random.Generator, scale: tuple[int, int] | None = None,
 ) -> Posterior:  # fmt: skip
     """`log_density` is a model's compiled call of `log_density_at`. Chains start far around each of `modes` in turn.
 
@@ -103,6 +106,19 @@ def sample(
     return Posterior(states[..., :parameters], states[..., parameters:], divergences, time.process_time() - began)
 
 
+def until_mixed(
+    run: Callable[[Sampled], Posterior], reported: Callable[[Posterior], Mapping[str, Floats]], options: Sampled
+) -> tuple[Posterior, ChainReport]:
+    """Unless the user has set the number of draws, chains that nearly agree are run again, for longer."""
+    posterior = run(options)
+    chains = examine(reported(posterior), posterior.divergences)
+    if options.draws is None and WARNING_R_HAT < max(chains.r_hat.values()) < HOPELESS_R_HAT:
+        longer = run(replace(options, draws=MORE_DRAWS))
+        posterior = replace(longer, cpu_seconds=posterior.cpu_seconds + longer.cpu_seconds)
+        chains = examine(reported(posterior), posterior.divergences)
+    return posterior, chains
+
+
 def _begin_chain(
     log_density: Callable[..., float], problem: Any, space: Coordinates, start: Floats, options: Sampled, seed: int
 ) -> Any:
@@ -127,7 +143,7 @@ def _begin_chain(
     )  # fmt: skip
     density(centre)  # Any compiling is done here, where Ctrl-C can stop it.
     return nutpie.sample(
-        model, draws=options.draws, tune=options.warmup, chains=1, cores=1, save_warmup=False, seed=seed,
+        model, draws=options.draws or USUAL_DRAWS, tune=options.warmup, chains=1, cores=1, save_warmup=False, seed=seed,
         target_accept=options.target_acceptance, progress_bar=False, blocking=False,
     )  # fmt: skip
 

@@ -38,8 +38,12 @@ def test_the_optimum_and_its_errors_match_scipy(upper):
     assert found.x == pytest.approx(expected, abs=1e-3)
     free = expected < upper
     covariance = np.linalg.inv(optimize.rosen_hess(expected)[np.ix_(free, free)])
-    assert found.standard_errors(found.search.jacobian) == pytest.approx([covariance.sum() ** 0.5], rel=0.01)
-    assert (found.root_covariance @ found.root_covariance.T)[np.ix_(free, free)] == pytest.approx(covariance, rel=0.01)
+    assert found.covariance.standard_errors(found.search.jacobian) == pytest.approx([covariance.sum() ** 0.5], rel=0.01)
+    root, variances, with_derived, derived_errors = found.covariance
+    assert (root.T @ root)[np.ix_(free, free)] == pytest.approx(covariance, rel=0.01)
+    assert variances[free] == pytest.approx(covariance.diagonal(), rel=0.01) and not variances[~free].any()
+    assert with_derived[0, free] == pytest.approx(covariance.sum(axis=0), rel=0.01)
+    assert derived_errors == pytest.approx([covariance.sum() ** 0.5], rel=0.01)
 
 
 @pytest.mark.parametrize(
@@ -125,3 +129,19 @@ def test_bad_chains_warn(draws, divergences, warning, fails):
 def test_good_chains_do_not_warn_even_if_skewed():
     report = examine({"normal": NORMAL, "skewed": np.exp(NORMAL), "flat": stats.norm.cdf(NORMAL)}, 0)
     assert (report.warnings, report.failure) == ((), "")
+
+
+@pytest.mark.parametrize(
+    ("apart", "draws", "runs"), [(0, None, [None]), (0.5, None, [None, 10_000]), (0.5, 1500, [1500]), (5, None, [None])]
+)
+def test_chains_that_nearly_agree_are_run_for_longer_unless_the_draws_are_set(apart, draws, runs):
+    asked = []
+
+    def run(options):
+        asked.append(options.draws)
+        values = np.random.default_rng(1).normal([[0], [0], [0], [apart]], 1, (4, options.draws or 1500))
+        return sampler.Posterior(values[..., None], values[..., None], 0, 1.0)
+
+    options = sampler.Sampled(type="aspm", method="mcmc", draws=draws)
+    posterior, _ = sampler.until_mixed(run, lambda posterior: {"x": posterior.draws[..., 0]}, options)
+    assert asked == runs and posterior.cpu_seconds == len(runs) and posterior.draws.shape[1] == (runs[-1] or 1500)
