@@ -108,9 +108,9 @@ class Fishery:
         return replace(self, sampling=sampling) if sampling else self
 
     def with_fitted(self, fitted: Fitted) -> "Fishery":
-        """Every replicate has its own, so tables that are already built, and that the fit leaves alone, are kept."""
+        """Every replicate has its own, so the tables that the fit leaves alone are built only once."""
         fishery = replace(self, fitted=fitted)
-        if "biology" in vars(self) and not self.fitted.curves and self.fitted.is_of_curves and fitted.is_of_curves:
+        if not self.fitted.curves and self.fitted.is_of_curves and fitted.is_of_curves:
             vars(fishery).update(calendar=self.calendar, views=self.views, biology=self.biology.with_curves(fitted))
         return fishery
 

@@ -1,6 +1,7 @@
 """The closed loop: observe, estimate, apply the rule, fish."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
@@ -121,37 +122,65 @@ class Manager:
         landed = replicate.pressure.landed_per_limit * self.plan.landed_per_limit[: replicate.fishery.timeline.length]
         return replace(replicate, pressure=replicate.pressure._replace(landed_per_limit=landed))
 
-    def manage(self, replicate: Replicate, years: int | None = None) -> tuple[Floats, list[Decision]]:
-        """Fish `replicate` through its projection, or its first `years`. Returns the limits (year) and decisions."""
-        replicate, timeline = self.under_its_limits(replicate), replicate.fishery.timeline
+    def manage(self, replicates: Sequence[Replicate], years: int | None = None) -> list[tuple[Floats, list[Decision]]]:
+        """Fish each replicate through its projection, or its first `years`. Returns its limits (year) and decisions.
+
+        Each step is taken for all before the next, which keeps its code in the processor's cache.
+        """
+        timeline, interval = replicates[0].fishery.timeline, self.procedure.interval
         end = timeline.history + min(years, timeline.future) if years else timeline.length
-        limits = np.zeros(timeline.length)
-        if self._index_loop and self._index_loop.follow(replicate, limits, timeline.history, end):
-            return limits, []
-        procedure, assessor, plan = self.procedure, self.assessor, self.plan
-        streams, interval, lag = replicate.streams, procedure.interval, procedure.lag
-        observer, decisions, estimate, limit = (
-            Observer(replicate, self.assumptions, self.sources),
-            [],
-            None,
-            self.initial_limit,
-        )
-        for first in range(timeline.history, end, interval):
-            year, observations = timeline.first_year + first, observer.observe(first, lag)
-            try:
-                if assessor:
-                    estimate = assessor.estimate(replicate, observations, estimate)
-                advice, reason = self.advise(Situation(year, limit, observations, estimate, plan, limits, streams))
-            except Exception as error:
-                raise ProcedureFailure(streams.replicate, year, f"{type(error).__name__}: {error}") from error
-            if assessor or reason:
-                truth = assessor.truth(replicate, observations) if assessor else None
-                decisions.append(
-                    Decision(year, year - lag, estimate and replace(estimate, model=None), truth, advice, reason)
-                )
-            proposed = self.limit_after(advice, limit)
-            stop = min(first + interval, end)
-            for index in range(first, stop):
-                limits[index] = limit = proposed if replicate.agreed[index] else limit
-            replicate.fish(limits, first, stop)
-        return limits, decisions
+        results: list[tuple[Floats, list[Decision]]] = [(np.zeros(timeline.length), []) for _ in replicates]
+        stocks = [
+            _Managed(self, replicate, limits, decisions)
+            for replicate, (limits, decisions) in zip(map(self.under_its_limits, replicates), results, strict=True)
+            if not (self._index_loop and self._index_loop.follow(replicate, limits, timeline.history, end))
+        ]
+        for first in range(timeline.history, end, interval) if stocks else ():
+            for step in (_Managed.observe, _Managed.assess, _Managed.advise):
+                for stock in stocks:
+                    step(stock, first)
+            for stock in stocks:
+                stock.fish(first, min(first + interval, end))
+        return results
+
+
+class _Managed:
+    """One replicate under a procedure. Each step is for the limit that starts in year `first` of the timeline."""
+
+    def __init__(self, manager: Manager, replicate: Replicate, limits: Floats, decisions: list[Decision]) -> None:
+        self.manager, self.replicate, self.limits, self.decisions = manager, replicate, limits, decisions
+        self.observer, self.limit = Observer(replicate, manager.assumptions, manager.sources), manager.initial_limit
+        self.first_year = replicate.fishery.timeline.first_year
+        self.estimate: Estimate | None = None
+
+    def observe(self, first: int) -> None:
+        self.observations = self.observer.observe(first, self.manager.procedure.lag)
+
+    def assess(self, first: int) -> None:
+        try:
+            if self.manager.assessor:
+                self.estimate = self.manager.assessor.estimate(self.replicate, self.observations, self.estimate)
+        except Exception as error:
+            raise self._failure(first, error) from error
+
+    def advise(self, first: int) -> None:
+        manager, year, estimate, streams = self.manager, self.first_year + first, self.estimate, self.replicate.streams
+        situation = Situation(year, self.limit, self.observations, estimate, manager.plan, self.limits, streams)
+        try:
+            self.advice, reason = manager.advise(situation)
+        except Exception as error:
+            raise self._failure(first, error) from error
+        if manager.assessor or reason:
+            truth = manager.assessor.truth(self.replicate, self.observations) if manager.assessor else None
+            reported = estimate and replace(estimate, model=None)
+            self.decisions.append(Decision(year, year - manager.procedure.lag, reported, truth, self.advice, reason))
+
+    def fish(self, first: int, end: int) -> None:
+        proposed = self.manager.limit_after(self.advice, self.limit)
+        for year in range(first, end):
+            self.limits[year] = self.limit = proposed if self.replicate.agreed[year] else self.limit
+        self.replicate.fish(self.limits, first, end)
+
+    def _failure(self, first: int, error: Exception) -> ProcedureFailure:
+        replicate, year = self.replicate.streams.replicate, self.first_year + first
+        return ProcedureFailure(replicate, year, f"{type(error).__name__}: {error}")

@@ -83,7 +83,7 @@ def pseudo_data(
     except UnsupportedHistory as error:
         raise InputError(f"{contents.path}: operating_models.{name}: {error}") from None
     if manager:
-        manager.manage(simulated)
+        manager.manage([simulated])
         end = simulated.fishery.timeline.length
     observations, trajectory = Observer(simulated, assumptions, SOURCES).observe(end, 1), simulated.trajectory
     truth = {

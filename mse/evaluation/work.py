@@ -69,15 +69,15 @@ class ProcedureWork(ModelWork):
         }
 
     def _managed(self, replicates: range) -> Iterator[tuple[Replicate, tuple[Floats, list[Decision]]]]:
-        """Each step is done for a few replicates before the next, which keeps its code in the processor's cache."""
+        """A few at a time, which is faster than one by one."""
         for first in range(0, len(replicates), AT_A_TIME):
             truths = [self.model.replicate(Streams(self.seed, each)) for each in replicates[first : first + AT_A_TIME]]
-            yield from zip(truths, list(map(self.manager.manage, truths)), strict=True)
+            yield from zip(truths, self.manager.manage(truths), strict=True)
 
     def pilot(self, whole: bool = False) -> float:
         years = self.model.fishery.timeline.future if whole else PILOT_DECISIONS * self.manager.procedure.interval
         replicate = self.model.replicate(Streams(self.seed, 1))
-        limits, _ = self.manager.manage(replicate, years)
+        ((limits, _),) = self.manager.manage([replicate], years)
         result_tables.Paths(1, self.model.fishery).add(0, replicate, limits)
         return min(years / self.model.fishery.timeline.future, 1.0)
 

@@ -69,6 +69,15 @@ def hot_subroutine(function: Function) -> Function:
     return subroutine(function)
 
 
+def for_the_same_types(called: Function) -> Function:
+    """A kernel that has just been called, without Numba's search for the code that suits each call's arguments.
+
+    Nothing checks them, so give it only the same ones, or arrays just like them.
+    """
+    compiled = list(getattr(called, "overloads", {}).values())
+    return cast(Function, compiled[0].entry_point) if len(compiled) == 1 else called
+
+
 def record_type(**fields: type) -> np.dtype:
     """For a table with a row for each thing, whose fields a kernel reads by name."""
     return np.dtype(list(fields.items()), align=True)

@@ -1,11 +1,14 @@
 """Curves, weights, schedules and distributions, as a scenario states them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import mse
+from operating_models.population.gears import Fitted
 from operating_models.specification.curves import DoubleNormal, KnifeEdge, Logistic, curve_at
 from tests.fishery import CPUE
 from tests.operating_models.plain import AGES, LENGTH, PAST_CATCH, WEIGHT, logistic, small_stock
@@ -158,3 +161,17 @@ def test_each_fleets_msy_is_its_own_greatest_lasting_removals(scenario):
         below, best, above = (small_stock([curve]).project(np.ones(400), rates=np.full((400, 1), r)) for r in rates)
         assert below.removed[-1] < best.removed[-1] > above.removed[-1]
         assert_allclose(fleets.loc[name, ["msy", "ssb_at_msy"]], [best.removed[-1, 0], best.ssb[-1]], rtol=1e-5)
+
+
+def test_a_fits_curves_put_into_built_tables_give_the_tables_built_with_them(scenario):
+    by_length = {"type": "logistic", "by": "length", "a50": 70.0, "delta": 5.0}
+    blocks = [{"type": "logistic", "a50": 7.0, "delta": 0.8}, by_length | {"from_year": 2008}]
+    fishery = scenario(fleets={"longline": {"selectivity": blocks}})._contents.base_case.fishery
+    fitted = Fitted(curves={"fleets.longline.1": np.array([85.0, 3.0, 0.0, np.inf, 0.0, 0.0, 1.0])})
+    quick, built = fishery.with_fitted(fitted).biology, replace(fishery, fitted=fitted).biology
+    assert not np.array_equal(built.population.curves, fishery.biology.population.curves)
+    for ours, theirs in zip(quick.population, built.population, strict=True):
+        assert_array_equal(ours, theirs)
+    for ours, theirs in zip(quick.pieces_of(0), built.pieces_of(0), strict=True):
+        assert_array_equal(ours[1].block.values, theirs[1].block.values)
+    assert_array_equal(quick.pieces_of(0)[1][1].grid.points, built.pieces_of(0)[1][1].grid.points)

@@ -170,8 +170,8 @@ class AspmFitter:
             draws = {name: natural[..., index] for name, index in fit.parameters.index.items()}
             return draws | {name: np.exp(posterior.derived[..., index]) for index, name in enumerate(DERIVED)}
 
-        run = partial(sample, log_density, problems, [fit.optimum, *near], fit.parameters.tilt, generator=generator)
-        posterior, chains = until_mixed(run, reported, self.aspm)
+        run = partial(sample, log_density, problems, [fit.optimum, *near], fit.parameters.tilt, self.aspm, generator)
+        posterior, chains = until_mixed(run, reported)
         return replace(fit, posterior=posterior, chains=chains, reason=chains.failure, warnings=chains.warnings)
 
 

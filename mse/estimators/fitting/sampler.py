@@ -18,12 +18,12 @@ from pydantic import Field
 from mse.estimators.estimator import Estimator
 from mse.estimators.fitting.chains import WARNING_R_HAT, ChainReport, examine
 from mse.estimators.fitting.optimiser import Optimum
+from mse.estimators.fitting.warp import KNOTS, knots_and_scores, warp
 from operating_models.support.bundles import bundle
-from operating_models.support.compiled import Floats, subroutine, template
+from operating_models.support.compiled import Floats, for_the_same_types, subroutine, template
 from operating_models.support.settings import Count, Probability, settings
 
-USUAL_DRAWS, MORE_DRAWS = 1500, 10_000
-HOPELESS_R_HAT = 1.2  # Such chains are in different modes, where more draws would leave them.
+HOPELESS_R_HAT = 1.2  # Such chains are stuck in different modes, and say nothing of the share of each.
 START_SPREAD = 2.0  # In posterior standard deviations.
 
 
@@ -35,8 +35,8 @@ class Sampled(Estimator):
     """The maximum of the posterior density (MPD), or MCMC."""
     chains: Annotated[Count, Field(ge=2, le=64)] = 4
     """For MCMC: the number of chains."""
-    draws: Annotated[Count, Field(ge=50, le=100_000)] | None = None
-    """For MCMC: the draws kept from each. By default 1,500; or 10,000 if those leave an R-hat from 1.01 to 1.2."""
+    draws: Annotated[Count, Field(ge=50, le=100_000)] = 1500
+    """For MCMC: the draws kept from each."""
     warmup: Annotated[Count, Field(ge=50, le=100_000)] = 400
     """For MCMC: the draws that tune each."""
     target_acceptance: Probability = 0.85
@@ -45,10 +45,11 @@ class Sampled(Estimator):
 
 @bundle
 class Coordinates(NamedTuple):
-    """x = bounded(centre + root × u), where u from `first_scaled` on is first multiplied by exp(power × u[0])."""
+    """x = bounded(warp(centre + root × u)), where u from `first_scaled` on is first multiplied by exp(power × u[0])."""
 
     centre: Floats
     root: Floats  # (parameter, u)
+    knots: Floats  # (parameter, knot), or with no parameters for no warp
     lower: Floats
     width: Floats  # 0 where there are no bounds.
     tilt: Floats
@@ -58,6 +59,8 @@ class Coordinates(NamedTuple):
     scaled: Floats
     x: Floats
     share: Floats
+    slope: Floats  # Of the warp.
+    bend: Floats
     gradient: Floats
     derived: Floats
 
@@ -80,11 +83,13 @@ class Posterior:
 def sample(
     log_density: Callable[..., float], problems: Sequence[Any], modes: Sequence[Optimum], tilt: Floats,
     options: Sampled, generator: np.random.Generator, scale: tuple[int, int] | None = None,
+    earlier: Posterior | None = None,
 ) -> Posterior:  # fmt: skip
     """`log_density` is a model's compiled call of `log_density_at`. Chains start far around each of `modes` in turn.
 
     As many chains run at once as there are `problems`, which are alike but share no work space. The draws are the same.
     `scale` is the index of the log SD of some random effects, and the index from which parameters are those effects.
+    Without such effects, `earlier` draws can give the chains better coordinates.
     """
     began, starts, running, traces = time.process_time(), distinct(modes), deque[Any](), []
     try:
@@ -93,7 +98,10 @@ def sample(
                 traces.append(running[0].wait())
                 running.popleft()
             space, problem = _coordinates(modes[0], tilt, scale), problems[chain % len(problems)]
-            running.append(_begin_chain(log_density, problem, space, starts[chain % len(starts)].x, options, seed))
+            centre = _position(space, starts[chain % len(starts)].x)
+            if earlier:
+                space, centre = _warped(space, earlier.flat), 0 * centre
+            running.append(_begin_chain(log_density, problem, space, centre, options, seed))
         while running:
             traces.append(running[0].wait())
             running.popleft()
@@ -107,31 +115,33 @@ def sample(
 
 
 def until_mixed(
-    run: Callable[[Sampled], Posterior], reported: Callable[[Posterior], Mapping[str, Floats]], options: Sampled
+    run: Callable[..., Posterior], reported: Callable[[Posterior], Mapping[str, Floats]]
 ) -> tuple[Posterior, ChainReport]:
-    """Unless the user has set the number of draws, chains that nearly agree are run again, for longer."""
-    posterior = run(options)
-    chains = examine(reported(posterior), posterior.divergences)
-    if options.draws is None and WARNING_R_HAT < max(chains.r_hat.values()) < HOPELESS_R_HAT:
-        longer = run(replace(options, draws=MORE_DRAWS))
-        posterior = replace(longer, cpu_seconds=posterior.cpu_seconds + longer.cpu_seconds)
-        chains = examine(reported(posterior), posterior.divergences)
-    return posterior, chains
+    """Chains that nearly agree on what is `reported` are `run` again, with their draws as the `earlier` ones."""
+    first = run()
+    chains = examine(reported(first), first.divergences)
+    if not WARNING_R_HAT < max(chains.r_hat.values()) < HOPELESS_R_HAT:
+        return first, chains
+    second = run(earlier=first)
+    chains = examine(reported(second), second.divergences)
+    return replace(second, cpu_seconds=first.cpu_seconds + second.cpu_seconds), chains
 
 
 def _begin_chain(
-    log_density: Callable[..., float], problem: Any, space: Coordinates, start: Floats, options: Sampled, seed: int
+    log_density: Callable[..., float], problem: Any, space: Coordinates, centre: Floats, options: Sampled, seed: int
 ) -> Any:
     """It runs in a thread of nutpie's."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)  # ArviZ announces its next version.
         import nutpie
 
-    size, width, centre = space.root.shape[1], len(space.x) + len(space.derived), _position(space, start)
+    size, width = space.root.shape[1], len(space.x) + len(space.derived)
+    log_density(centre, problem, space, np.empty(size))  # Any compiling is done here, where Ctrl-C can stop it.
+    log_density = for_the_same_types(log_density)
 
     def density(u: Floats) -> tuple[float, Floats]:
         gradient = np.empty(size)
-        return log_density(np.array(u), problem, space, gradient), gradient
+        return log_density(np.array(u, np.float64), problem, space, gradient), gradient
 
     def expand(u: Floats) -> dict[str, Floats]:
         density(u)
@@ -141,9 +151,8 @@ def _begin_chain(
         size, lambda: density, lambda *_: expand, [np.dtype("float64")], [(width,)], ["state"],
         make_initial_point_fn=lambda seed: centre + START_SPREAD * np.random.default_rng(seed).normal(size=size),
     )  # fmt: skip
-    density(centre)  # Any compiling is done here, where Ctrl-C can stop it.
     return nutpie.sample(
-        model, draws=options.draws or USUAL_DRAWS, tune=options.warmup, chains=1, cores=1, save_warmup=False, seed=seed,
+        model, draws=options.draws, tune=options.warmup, chains=1, cores=1, save_warmup=False, seed=seed,
         target_accept=options.target_acceptance, progress_bar=False, blocking=False,
     )  # fmt: skip
 
@@ -178,10 +187,11 @@ def _coordinates(mode: Optimum, tilt: Floats, scale: tuple[int, int] | None) -> 
     centre = np.where(width > 0, np.log(share / (1 - share)), mode.x)
     first_scaled = int((varies < scale[1]).sum()) if scale else len(varies)
     power = float(root[scale[0], 0] * slope[scale[0]]) if scale else 0.0
-    x, shares, gradient = np.zeros((3, len(centre)))
+    x, shares, slopes, bends, gradient = np.zeros((5, len(centre)))
     return Coordinates(
         centre=centre,
         root=root,
+        knots=np.zeros((0, KNOTS)),
         lower=lower,
         width=width,
         tilt=tilt,
@@ -190,15 +200,30 @@ def _coordinates(mode: Optimum, tilt: Floats, scale: tuple[int, int] | None) -> 
         scaled=np.zeros(len(varies)),
         x=x,
         share=shares,
+        slope=slopes,
+        bend=bends,
         gradient=gradient,
         derived=np.zeros(len(search.derived)),
     )
 
 
+def _warped(space: Coordinates, draws: Floats) -> Coordinates:
+    """In which these draws (draw, parameter) are about standard normal."""
+    knots, scores = knots_and_scores(_unbounded(space, draws, 1e-12))
+    varies, root = space.root.any(axis=1), np.zeros(space.root.shape)
+    knots[~varies] += np.linspace(-1, 1, KNOTS)
+    correlation = np.atleast_2d(np.corrcoef(scores[:, varies].T))
+    root[varies] = np.linalg.cholesky(correlation + 1e-4 * np.eye(len(correlation)))
+    return space._replace(centre=np.zeros(len(root)), root=root, knots=knots)
+
+
+def _unbounded(space: Coordinates, x: Floats, margin: float) -> Floats:
+    share = np.clip((x - space.lower) / np.maximum(space.width, 1e-300), margin, 1 - margin)
+    return np.where(space.width > 0, np.log(share / (1 - share)), x)
+
+
 def _position(space: Coordinates, x: Floats) -> Floats:
-    share = np.clip((x - space.lower) / np.maximum(space.width, 1e-300), 1e-3, 1 - 1e-3)
-    unbounded = np.where(space.width > 0, np.log(share / (1 - share)), x)
-    u = np.linalg.lstsq(space.root, unbounded - space.centre, rcond=None)[0].astype(np.float64)
+    u = np.linalg.lstsq(space.root, _unbounded(space, x, 1e-3) - space.centre, rcond=None)[0].astype(np.float64)
     u[space.first_scaled :] *= math.exp(-space.power * u[0])
     return u
 
@@ -224,6 +249,9 @@ def _to_parameters(u: Floats, space: Coordinates) -> float:
         total = space.centre[row]
         for column in range(len(u)):
             total += space.root[row, column] * space.scaled[column]
+        if len(space.knots):
+            total, space.slope[row], space.bend[row] = warp(space.knots[row], total)
+            log_jacobian += math.log(space.slope[row])
         if space.width[row] > 0:
             tail = math.exp(-abs(total))
             space.share[row] = (1.0 if total > 0 else tail) / (1 + tail)
@@ -243,6 +271,8 @@ def _to_parameters_reverse(u: Floats, space: Coordinates, gradient: Floats) -> N
         if space.width[row] > 0:
             share = space.share[row]
             d_total = d_total * space.width[row] * share * (1 - share) + 1 - 2 * share
+        if len(space.knots):
+            d_total = d_total * space.slope[row] + space.bend[row] / space.slope[row]
         for column in range(len(u)):
             gradient[column] += space.root[row, column] * d_total
     scale = math.exp(space.power * u[0])

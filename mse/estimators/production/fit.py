@@ -2,17 +2,17 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
 from harvest_rules.knowledge import Estimate
 from mse.estimators.estimator import failed
+from mse.estimators.fitting.chains import examine
 from mse.estimators.fitting.fit import Fit, NoData, at_bounds
 from mse.estimators.fitting.indices import SMALLEST_SD, index_arrays
 from mse.estimators.fitting.optimiser import CONVERGED, REASONS, Optimum, best_of, find_mpd
 from mse.estimators.fitting.parameters import Parameters
-from mse.estimators.fitting.sampler import sample, until_mixed
+from mse.estimators.fitting.sampler import sample
 from mse.estimators.production import density
 from mse.estimators.production.density import DERIVED, FIRST_TAU, SIGMA, K, ProductionProblem, R
 from mse.estimators.production.settings import ProductionSettings
@@ -188,6 +188,6 @@ class ProductionFitter:
         tilt = np.concatenate([self.parameters.tilt, np.zeros(len(search.x) - SIGMA)])
         others = [mode for mode in modes if mode.status == CONVERGED and mode.value < fit.optimum.value + 5]
         starts, scale = [replace(fit.optimum, search=search), *others], (SIGMA, fit.first_state)
-        run = partial(sample, density.log_density, [fit.problem], starts, tilt, generator=generator, scale=scale)
-        posterior, chains = until_mixed(run, lambda posterior: fit.reported(posterior.draws), self.settings)
+        posterior = sample(density.log_density, [fit.problem], starts, tilt, self.settings, generator, scale)
+        chains = examine(fit.reported(posterior.draws), posterior.divergences)
         return replace(fit, posterior=posterior, chains=chains, reason=chains.failure, warnings=chains.warnings)

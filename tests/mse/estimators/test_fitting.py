@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 from mse.estimators.fitting import optimiser, sampler
 from mse.estimators.fitting.chains import examine
@@ -59,10 +59,13 @@ def test_what_is_no_minimum_does_not_converge(objective):
     assert search(objective, [1, 0], -5, 5).status != optimiser.CONVERGED
 
 
-def test_the_samplers_density_carries_the_jacobian_of_its_coordinates():
+@pytest.mark.parametrize("is_warped", [False, True])
+def test_the_samplers_density_carries_the_jacobian_of_its_coordinates(is_warped):
     mode = search(ROSENBROCK, [0.5] * 4, [-1, -np.inf, 0, -np.inf], [3, np.inf, 2, np.inf])
     tilt = np.array([1.0, 0, 0, 0])
     space, u = sampler._coordinates(mode, tilt, scale=(1, 2)), np.array([0.3, -0.8, 0.5, 1.1])
+    if is_warped:
+        space, u = sampler._warped(space, np.random.default_rng(1).beta(2, 5, (300, 4))), u * [1, 1, 1, 3]
 
     def density(u, gradient=None):
         return sampler.log_density_at.py_func(ROSENBROCK, u, None, space, np.empty(4) if gradient is None else gradient)
@@ -79,15 +82,17 @@ def test_the_samplers_density_carries_the_jacobian_of_its_coordinates():
     assert surplus(u) == pytest.approx(surplus(-u[::-1]), abs=1e-6)
     density(u, gradient := np.empty(4))
     assert gradient == pytest.approx(differences(density, u), rel=1e-5)
-    assert sampler._position(space, parameters(u)) == pytest.approx(u)
+    assert is_warped or sampler._position(space, parameters(u)) == pytest.approx(u)
 
 
-def sample(objective, modes, tilt, at_once=1, **options):
+def sample(objective, modes, tilt, at_once=1, earlier=None, **options):
     def log_density(*arguments):
         return sampler.log_density_at.py_func(objective, *arguments)
 
     options = sampler.Sampled(type="test", warmup=150, **options)
-    return sampler.sample(log_density, [None] * at_once, modes, np.array([tilt]), options, np.random.default_rng(1))
+    return sampler.sample(
+        log_density, [None] * at_once, modes, np.array([tilt]), options, np.random.default_rng(1), earlier=earlier
+    )
 
 
 def test_draws_follow_a_density_given_on_the_natural_scale_within_bounds():
@@ -131,17 +136,20 @@ def test_good_chains_do_not_warn_even_if_skewed():
     assert (report.warnings, report.failure) == ((), "")
 
 
-@pytest.mark.parametrize(
-    ("apart", "draws", "runs"), [(0, None, [None]), (0.5, None, [None, 10_000]), (0.5, 1500, [1500]), (5, None, [None])]
-)
-def test_chains_that_nearly_agree_are_run_for_longer_unless_the_draws_are_set(apart, draws, runs):
-    asked = []
+def test_chains_that_seldom_cross_a_valley_are_run_again_and_then_find_each_modes_share():
+    means, log_shares = np.array([0, 6]), np.log([0.8, 0.2])
 
-    def run(options):
-        asked.append(options.draws)
-        values = np.random.default_rng(1).normal([[0], [0], [0], [apart]], 1, (4, options.draws or 1500))
-        return sampler.Posterior(values[..., None], values[..., None], 0, 1.0)
+    def terms(x):
+        return log_shares - (x - means) ** 2 / 2
 
-    options = sampler.Sampled(type="aspm", method="mcmc", draws=draws)
-    posterior, _ = sampler.until_mixed(run, lambda posterior: {"x": posterior.draws[..., 0]}, options)
-    assert asked == runs and posterior.cpu_seconds == len(runs) and posterior.draws.shape[1] == (runs[-1] or 1500)
+    objective = as_objective(lambda x: -np.logaddexp(*terms(x)), lambda x: special.softmax(terms(x)) @ (x - means))
+    runs = []
+    modes = [search(objective, [start], -np.inf, np.inf) for start in (0.1, 5.9)]
+
+    def run(earlier=None):
+        runs.append(sample(objective, modes, 0.0, earlier=earlier, draws=1000))
+        return runs[-1]
+
+    posterior, chains = sampler.until_mixed(run, lambda posterior: {"x": posterior.draws[..., 0]})
+    assert len(runs) == 2 and chains.ess["x"] > 3 * examine({"x": runs[0].draws[..., 0]}, 0).ess["x"]
+    assert (posterior.flat > 3).mean() == pytest.approx(0.2, abs=0.05)
