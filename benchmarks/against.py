@@ -21,7 +21,7 @@ from pathlib import Path
 from benchmarks.cases import WORKLOADS, YEARS
 
 ROOT, FIRST_RELEASE = Path(__file__).parent.parent, "a357d59"
-TURN_SECONDS, PAIRS = 0.1, 3
+TURN_SECONDS, PAIRS = 0.1, 2
 # It is run by both versions, so it keeps to the public API.
 TIMER = """
 import sys, tempfile, time, mse

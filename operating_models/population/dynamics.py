@@ -260,16 +260,18 @@ def exploit(population: Population, trajectory: Trajectory, year: int) -> None:
     for cell in range(0 if fleets else len(exploitation)):
         exploitation[cell] = 0.0
     rates, rows, gears = trajectory.rate[year], population.row[year], population.removing
-    for fleet in range(0, fleets, 2):  # Two at a time.
+    adds = False
+    for fleet in range((fleets - 1) // 2 * 2, -1, -2):  # Two at a time, from those whose curves were read last.
         other = min(fleet + 1, fleets - 1)
-        if fleet and not rates[fleet] + rates[other] > 0:
+        if (fleet or adds) and not rates[fleet] + rates[other] > 0:
             continue
         rate, curve = rates[fleet], population.curves[rows[gears[fleet]]]
         other_rate, other_curve = rates[other], population.curves[rows[gears[other]]]
         for cell in independent(len(exploitation)):
             theirs = rate * curve[cell] + other_rate * other_curve[cell] if other > fleet else rate * curve[cell]
-            exploitation[cell] = theirs + exploitation[cell] if fleet else theirs
+            exploitation[cell] = theirs + exploitation[cell] if adds else theirs
             highest = larger(highest, exploitation[cell])
+        adds = True
     trajectory.is_capped[year] = bool(highest > CAP)
     for cell in range(len(exploitation) if highest > CAP else 0):
         uncapped[cell] = exploitation[cell]

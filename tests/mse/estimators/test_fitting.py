@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import optimize, special, stats
+from scipy import integrate, optimize, special, stats
 
 from mse.estimators.fitting import optimiser, sampler
 from mse.estimators.fitting.chains import examine
@@ -136,20 +136,30 @@ def test_good_chains_do_not_warn_even_if_skewed():
     assert (report.warnings, report.failure) == ((), "")
 
 
-def test_chains_that_seldom_cross_a_valley_are_run_again_and_then_find_each_modes_share():
-    means, log_shares = np.array([0, 6]), np.log([0.8, 0.2])
+def test_chains_that_seldom_reach_a_plateau_mix_better_when_warped():
+    """As for a selectivity's width, with a uniform prior from 1 to 500, which the data cannot rule out being large."""
 
-    def terms(x):
-        return log_shares - (x - means) ** 2 / 2
+    def likelihood(x):
+        return np.exp(-((x - 2.3) ** 2) / 0.18) + 0.002 * special.expit(4 * (x - 2.3))
 
-    objective = as_objective(lambda x: -np.logaddexp(*terms(x)), lambda x: special.softmax(terms(x)) @ (x - means))
-    runs = []
-    modes = [search(objective, [start], -np.inf, np.inf) for start in (0.1, 5.9)]
+    def value(x):
+        return -np.log(likelihood(x[0]))
 
+    objective = as_objective(value, lambda x: differences(value, x))
+    modes = [search(objective, [2.0], 0, np.log(500))]
+    first = sample(objective, modes, 1.0, draws=800)
+    posterior = sample(objective, modes, 1.0, earlier=first, draws=800)
+    before, after = (examine({"x": each.draws[..., 0]}, 0).ess["x"] for each in (first, posterior))
+    assert after > 1.5 * before
+    large, whole = (integrate.quad(lambda x: likelihood(x) * np.exp(x), low, np.log(500))[0] for low in (4, 0))
+    assert (posterior.flat > 4).mean() == pytest.approx(large / whole, abs=0.03)
+
+
+@pytest.mark.parametrize(("apart", "runs"), [(0, 1), (0.5, 2), (5, 1)])
+def test_only_chains_that_nearly_agree_are_run_again(apart, runs):
     def run(earlier=None):
-        runs.append(sample(objective, modes, 0.0, earlier=earlier, draws=1000))
-        return runs[-1]
+        values = np.random.default_rng(1).normal([[0], [0], [0], [0 if earlier else apart]], 1, (4, 1500))[..., None]
+        return sampler.Posterior(values, values, 0, 1.0)
 
     posterior, chains = sampler.until_mixed(run, lambda posterior: {"x": posterior.draws[..., 0]})
-    assert len(runs) == 2 and chains.ess["x"] > 3 * examine({"x": runs[0].draws[..., 0]}, 0).ess["x"]
-    assert (posterior.flat > 3).mean() == pytest.approx(0.2, abs=0.05)
+    assert posterior.cpu_seconds == runs and bool(chains.failure) == (apart == 5)
