@@ -259,11 +259,10 @@ def exploit(population: Population, trajectory: Trajectory, year: int) -> None:
     (exploitation, uncapped), fleets, highest = exploitation_in(trajectory, year), trajectory.rate.shape[1], 0.0
     for cell in range(0 if fleets else len(exploitation)):
         exploitation[cell] = 0.0
-    rates, rows, gears = trajectory.rate[year], population.row[year], population.removing
-    adds = False
+    rates, rows, gears, adds = trajectory.rate[year], population.row[year], population.removing, False
     for fleet in range((fleets - 1) // 2 * 2, -1, -2):  # Two at a time, from those whose curves were read last.
         other = min(fleet + 1, fleets - 1)
-        if (fleet or adds) and not rates[fleet] + rates[other] > 0:
+        if (fleet or adds) and not rates[fleet] + rates[other] > 0:  # Idle fleets, unless none has written U.
             continue
         rate, curve = rates[fleet], population.curves[rows[gears[fleet]]]
         other_rate, other_curve = rates[other], population.curves[rows[gears[other]]]

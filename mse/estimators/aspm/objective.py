@@ -35,8 +35,8 @@ from mse.estimators.aspm.problem import FIRST_INDEX, PRIORS, SHORTFALL, STRENGTH
 from mse.estimators.aspm.recaptures import begin_scanning, end_scanning, predict_recaptures, predict_recaptures_reverse
 from mse.estimators.aspm.releases import at_large_reverse, follow_tags
 from mse.estimators.aspm.work_space import UNCHANGED, UNWANTED
+from mse.estimators.fitting.coordinates import Coordinates, log_density_at
 from mse.estimators.fitting.optimiser import Search, minimise
-from mse.estimators.fitting.sampler import Coordinates, log_density_at
 from operating_models.population.dynamics import CATCH, R0, TINY, UNFISHED, Population, Trajectory
 from operating_models.population.reverse import clear, survivors_reverse, until_survivors_reverse
 from operating_models.support.compiled import Floats, Integers, kernel, subroutine

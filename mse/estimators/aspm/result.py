@@ -1,5 +1,6 @@
 """What follows from a fitted age-structured model: a stock for rules, and a start for operating models."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -149,16 +150,16 @@ class FittedStock(AgeStock):
         fresh = recruiter(draws, len(recent) + years, partial(_seen_strengths, assembled, points))
 
         population, first_epoch, rows = assembled.shared.window(self.years - lag, self.years + years, fleets)
-        batches, estimates = (
-            -(-draws // WIDTH),
-            (len(layout.builders.mortality) > 0, len(layout.builders.curves.rows) > 0),
-        )
-        shapes = [(batches, 2), (batches, population.curves.shape[1]), (batches, lag), (points.shape[1],)]
-        shapes += [
-            (batches * estimates[0], *population.survival.shape),
-            (batches * estimates[1], *population.curves.shape),
-        ]
-        unfished, numbers, past_ssb, x, survival, curves = carved(shapes, LANES)[1]
+        batches, builders = math.ceil(draws / WIDTH), layout.builders
+        shapes = {
+            "unfished": (batches, 2),
+            "numbers": (batches, population.curves.shape[1]),
+            "past_ssb": (batches, lag),
+            "survival": (batches if len(builders.mortality) else 0, *population.survival.shape),
+            "curves": (batches if len(builders.curves.rows) else 0, *population.curves.shape),
+            "x": (points.shape[1],),
+        }
+        unfished, numbers, past_ssb, survival, curves, x = carved(list(shapes.values()), LANES)[1]
         starts = Starts(unfished, numbers, past_ssb, fresh)
         histories = Histories(starts, recent, first_epoch, rows, survival, curves)
         run_draws(points, x, assembled.model_for_draws(), histories)

@@ -99,19 +99,49 @@ class TagWork(NamedTuple):
 
 
 def new_work(form: Form, sizes: Sizes, dtype: Any) -> tuple[Work, TagWork]:
-    years, cells, classes = sizes.years, (form.curves[1],), (form.tag_classes,)
-    by_class = (form.sample_classes + 1,)
-    of_history = [form.survival, form.curves, (years,), (years, form.fleets), (2,), (years,), (form.fleets,)]
-    totals, (*d, d_values, d_keys) = carved([*of_history, *[cells] * 3, (sizes.values,), form.keys], dtype)
-    of_data = [(sizes.parameters,), (sizes.parameters,), (sizes.indices, years), cells, cells, by_class, by_class]
-    of_tags: list[tuple[int, ...]] = [
-        (years, *cells),
-        (years, *cells),
-        (sizes.releases, *classes),
-        (sizes.rows, *cells),
-        (sizes.runs, *cells),
-    ]
-    of_tags += [(sizes.ways, *cells)] * 2 + [cells] * 3 + [classes] * 4
-    plain = np.zeros(by_class), np.zeros(by_class, np.int64), np.zeros(2, np.int64)
-    work = Work(Derivatives(*d), d_values, d_keys, totals, *carved(of_data, dtype)[1], *plain)  # type: ignore[call-arg]
-    return work, TagWork(*carved(of_tags, dtype)[1])
+    years, cells, classes, listed = sizes.years, form.curves[1], form.tag_classes, form.sample_classes + 1
+    totals, d = _named(
+        dtype,
+        survival=form.survival,
+        curves=form.curves,
+        removals=(years, form.fleets),
+        unfished=(2,),
+        exploitable=(form.fleets,),
+        values=(sizes.values,),
+        keys=form.keys,
+        **dict.fromkeys(("strengths", "ssb"), (years,)),
+        **dict.fromkeys(("numbers", "exploitation", "uncapped"), (cells,)),
+    )
+    _, of_data = _named(
+        dtype,
+        d_log_index=(sizes.indices, years),
+        **dict.fromkeys(("x", "shifted"), (sizes.parameters,)),
+        **dict.fromkeys(("fish", "d_fish"), (cells,)),
+        **dict.fromkeys(("proportions", "d_proportions"), (listed,)),
+    )
+    _, of_tags = _named(
+        dtype,
+        open_to_tagging=(sizes.releases, classes),
+        at_large=(sizes.rows, cells),
+        d_at_large=(sizes.runs, cells),
+        **dict.fromkeys(("joining", "uneven"), (years, cells)),
+        **dict.fromkeys(("selection", "d_selection"), (sizes.ways, cells)),
+        **dict.fromkeys(("d_joining", "exploitation", "d_exploitation"), (cells,)),
+        **dict.fromkeys(("scannable", "d_scannable", "tagged_share", "d_in_class"), (classes,)),
+    )
+    work = Work(
+        d_values=d.pop("values"),
+        d_keys=d.pop("keys"),
+        d=Derivatives(**d),
+        totals=totals,
+        observed=np.zeros(listed),
+        listed=np.zeros(listed, np.int64),
+        skipped=np.zeros(2, np.int64),
+        **of_data,
+    )
+    return work, TagWork(**of_tags)
+
+
+def _named(dtype: Any, **shapes: tuple[int, ...]) -> tuple[Floats, dict[str, Floats]]:
+    whole, arrays = carved(list(shapes.values()), dtype)
+    return whole, dict(zip(shapes, arrays, strict=True))

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mse.estimators.fitting.coordinates import Coordinates, log_density_at
 from mse.estimators.fitting.optimiser import Search, minimise
 from mse.estimators.fitting.parameters import prior_penalty
-from mse.estimators.fitting.sampler import Coordinates, log_density_at
 from operating_models.support.bundles import bundle
 from operating_models.support.compiled import Floats, kernel, subroutine
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import integrate, optimize, special, stats
 
-from mse.estimators.fitting import optimiser, sampler
+from mse.estimators.fitting import coordinates, optimiser, sampler
 from mse.estimators.fitting.chains import examine
 from tests.mse.estimators.cases import differences
 
@@ -63,12 +63,14 @@ def test_what_is_no_minimum_does_not_converge(objective):
 def test_the_samplers_density_carries_the_jacobian_of_its_coordinates(is_warped):
     mode = search(ROSENBROCK, [0.5] * 4, [-1, -np.inf, 0, -np.inf], [3, np.inf, 2, np.inf])
     tilt = np.array([1.0, 0, 0, 0])
-    space, u = sampler._coordinates(mode, tilt, scale=(1, 2)), np.array([0.3, -0.8, 0.5, 1.1])
+    space, u = coordinates.coordinates_at(mode, tilt, scale=(1, 2)), np.array([0.3, -0.8, 0.5, 1.1])
     if is_warped:
-        space, u = sampler._warped(space, np.random.default_rng(1).beta(2, 5, (300, 4))), u * [1, 1, 1, 3]
+        space, u = coordinates.warped(space, np.random.default_rng(1).beta(2, 5, (300, 4))), u * [1, 1, 1, 3]
 
     def density(u, gradient=None):
-        return sampler.log_density_at.py_func(ROSENBROCK, u, None, space, np.empty(4) if gradient is None else gradient)
+        return coordinates.log_density_at.py_func(
+            ROSENBROCK, u, None, space, np.empty(4) if gradient is None else gradient
+        )
 
     def parameters(u):
         density(u)
@@ -82,12 +84,12 @@ def test_the_samplers_density_carries_the_jacobian_of_its_coordinates(is_warped)
     assert surplus(u) == pytest.approx(surplus(-u[::-1]), abs=1e-6)
     density(u, gradient := np.empty(4))
     assert gradient == pytest.approx(differences(density, u), rel=1e-5)
-    assert is_warped or sampler._position(space, parameters(u)) == pytest.approx(u)
+    assert is_warped or coordinates.position_of(space, parameters(u)) == pytest.approx(u)
 
 
 def sample(objective, modes, tilt, at_once=1, earlier=None, **options):
     def log_density(*arguments):
-        return sampler.log_density_at.py_func(objective, *arguments)
+        return coordinates.log_density_at.py_func(objective, *arguments)
 
     options = sampler.Sampled(type="test", warmup=150, **options)
     return sampler.sample(
