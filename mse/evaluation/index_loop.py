@@ -19,7 +19,6 @@ class IndexLoop:
     def __init__(self, procedure: Procedure, assumptions: Fishery, initial_limit: float) -> None:
         self.assumptions, self.index, self.lag = assumptions, procedure.rule.index, procedure.lag
         signal = procedure.rule.signal(assumptions.timeline.first_year)
-        # This and the index are plain tuples, since Numba reads the names of a named one at every call.
         self.rule = signal, procedure.bounds, procedure.interval, initial_limit
 
     def follow(self, replicate: Replicate, limits: Floats, first: int, end: int) -> bool:

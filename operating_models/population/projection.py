@@ -19,7 +19,7 @@ from operating_models.population.dynamics import (
     until_fishing,
 )
 from operating_models.support.bundles import bundle
-from operating_models.support.compiled import Floats, for_the_same_types, kernel, subroutine
+from operating_models.support.compiled import Floats, kernel, subroutine
 from operating_models.support.lanes import LANES, across, carved, is_lanes, packed, unpacked, zeros
 
 
@@ -96,7 +96,6 @@ class Projection:
         self._depletion = _Depletion(*carved([(batches,), (batches,), (0, years)], LANES)[1])
         population, flat = ensemble.population._replace(**tables._asdict()), Tables(*[t.ravel() for t in tables])
         self._arrays = population, flat, drawn, starts, plan, trajectory
-        self._kernel = _project
 
     def depletion(self, level: float, as_rate: bool = False) -> Floats:
         """SSB/SSB0, (draw, year), under a constant limit in tonnes, or as a rate of the exploitable biomass."""
@@ -106,8 +105,7 @@ class Projection:
 
     def final_and_lowest(self, level: float, as_rate: bool, first: int) -> tuple[Floats, Floats]:
         """Each draw's SSB/SSB0 in the last year, and its lowest from year `first` on. The next call overwrites them."""
-        self._kernel(*self._arrays, self._depletion, float(level), bool(as_rate), int(first))
-        self._kernel = for_the_same_types(_project)
+        _project(*self._arrays, self._depletion, float(level), bool(as_rate), int(first))
         final, lowest, _ = self._depletion
         return final.view(np.float64)[: self._draws], lowest.view(np.float64)[: self._draws]
 

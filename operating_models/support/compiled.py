@@ -21,6 +21,7 @@ from numba.core.codegen import get_host_cpu_features
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
+from operating_models.support.dispatch import fingerprint, quick_dispatcher
 from operating_models.support.pipeline import KernelCompiler, SubroutineCompiler
 
 Floats = NDArray[np.float64]
@@ -43,6 +44,13 @@ def kernel(function: Function, in_threads: bool = False) -> Function:
 
     Numba itself watches only the function's own file. A kernel for use `in_threads` lets go of Python's lock.
     """
+    compiled = _cached(function, in_threads)
+    if compiled is not function:  # As it is when Numba is switched off.
+        compiled.__class__ = _kernel_class()
+    return cast(Function, compiled)
+
+
+def _cached(function: Callable[..., Any], in_threads: bool = False) -> Any:
     settings = cast(Any, numba.config)
     usual = settings.CACHE_DIR
     settings.CACHE_DIR = str(_cache_folder(f"{_processor()}-{_source_digest(function.__module__)}"))
@@ -54,7 +62,12 @@ def kernel(function: Function, in_threads: bool = False) -> Function:
         settings.CACHE_DIR = usual
     if not settings.DISABLE_JIT:
         compiled._cache._cache_file.__class__ = _CheckedFiles
-    return cast(Function, compiled)
+    return compiled
+
+
+@functools.cache
+def _kernel_class() -> type:
+    return quick_dispatcher(_cached(fingerprint))
 
 
 def subroutine(function: Function) -> Function:
@@ -67,15 +80,6 @@ def hot_subroutine(function: Function) -> Function:
     """One in which so much time is spent that inlining and unrolling its loops repay the time they take to compile."""
     cast(Any, function).is_hot = True
     return subroutine(function)
-
-
-def for_the_same_types(called: Function) -> Function:
-    """A kernel that has just been called, without Numba's search for the code that suits each call's arguments.
-
-    Nothing checks them, so give it only the same ones, or arrays just like them.
-    """
-    compiled = list(getattr(called, "overloads", {}).values())
-    return cast(Function, compiled[0].entry_point) if len(compiled) == 1 else called
 
 
 def record_type(**fields: type) -> np.dtype:

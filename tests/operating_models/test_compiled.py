@@ -1,4 +1,4 @@
-"""The cache of compiled kernels never runs stale, damaged or foreign code."""
+"""A kernel never runs stale, damaged or foreign code, or that of other types."""
 
 import ast
 import importlib
@@ -7,8 +7,11 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from typing import NamedTuple
 
+import numpy as np
 import pytest
+from numba import TypingError
 
 from operating_models.support import compiled, lanes
 
@@ -114,3 +117,24 @@ def test_the_products_kernels_take_from_other_files_only_what_the_digest_follows
             continue  # The digest has Numba's version, and the files that make up the compiler.
         is_tuple_type = isinstance(value, type) and issubclass(value, tuple)
         assert hasattr(value, "py_func") or is_tuple_type or isinstance(value, int | float), word
+
+
+def test_a_kernel_finds_the_code_for_each_kind_of_argument(tmp_path, monkeypatch):
+    class Pair(NamedTuple):
+        values: np.ndarray
+        scale: float
+
+    def last_scaled(pair):
+        return pair.values[len(pair.values) - 1] * pair.scale
+
+    monkeypatch.setattr(compiled, "_cache_folder", lambda digest: tmp_path)
+    monkeypatch.setattr(compiled, "_source_digest", lambda module: "")
+    monkeypatch.setattr("numba.core.caching.Cache.save_overload", lambda *_: None)
+    called, frozen = compiled.kernel(last_scaled), np.arange(3.0)
+    frozen.flags.writeable = False
+    pairs = [Pair(np.arange(4.0), 0.5), Pair(np.arange(4), 0.5), Pair(np.arange(4), 3), Pair(np.arange(9.0)[::2], 0.5)]
+    pairs += [Pair(np.arange(4, dtype=np.float32), 0.5), Pair(frozen, 0.5), Pair(np.arange(7.0), 2.0)]
+    assert [called(pair) for pair in 2 * pairs] == 2 * [1.5, 1.5, 9, 4.0, 1.5, 1.0, 12.0]
+    assert len(called.signatures) == 6
+    with pytest.raises(TypingError):
+        called(Pair(np.zeros((2, 2)), None))

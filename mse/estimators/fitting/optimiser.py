@@ -15,7 +15,7 @@ import numpy as np
 
 from mse.estimators.fitting.covariance import Covariance, covariance_of
 from operating_models.support.bundles import bundle
-from operating_models.support.compiled import Floats, for_the_same_types, record_type, subroutine, template
+from operating_models.support.compiled import Floats, record_type, subroutine, template
 from operating_models.support.lowering import independent
 
 CONVERGED, NOT_POSITIVE_DEFINITE, STALLED, WANTS_HESSIAN = range(4)
@@ -92,7 +92,7 @@ def find_mpd(
     while measured and search.progress["status"][0] == WANTS_HESSIAN:
         assert gradients is not None
         search.hessian[:], search.jacobian[:] = gradients(search.x + _nudges(len(start)))
-        for_the_same_types(driver)(problem, search)
+        driver(problem, search)
     value, status, *_ = search.progress.item()
     return Optimum(search, value, status)
 

@@ -15,7 +15,7 @@ from mse.estimators.estimator import Estimator
 from mse.estimators.fitting.chains import WARNING_R_HAT, ChainReport, examine
 from mse.estimators.fitting.coordinates import Coordinates, coordinates_at, position_of, warped
 from mse.estimators.fitting.optimiser import Optimum
-from operating_models.support.compiled import Floats, for_the_same_types
+from operating_models.support.compiled import Floats
 from operating_models.support.settings import Count, Probability, settings
 
 HOPELESS_R_HAT = 1.2  # Such chains are stuck in different modes, and say nothing of the share of each.
@@ -110,7 +110,6 @@ def _begin_chain(
 
     size, width = space.root.shape[1], len(space.x) + len(space.derived)
     log_density(centre, problem, space, np.empty(size))  # Any compiling is done here, where Ctrl-C can stop it.
-    log_density = for_the_same_types(log_density)
 
     def density(u: Floats) -> tuple[float, Floats]:
         gradient = np.empty(size)
