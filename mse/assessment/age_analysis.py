@@ -105,7 +105,7 @@ class AgeAnalysis(Analysis[AspmFit]):
         total, parts = evaluate(assembled, x), assembled.problem.fits.parts
         priors = assembled.data.penalties.priors
         others = np.ones(len(x), dtype=bool)
-        others[assembled.layout.builders.strength[assembled.layout.year_classes]] = False
+        others[assembled.layout.strength_parameters] = False
         on_others = prior_penalty(x[others], priors[others], np.zeros(others.sum()))
         named = dict(zip([*assembled.index_names, *assembled.composition_names], parts[FIRST_INDEX:], strict=True))
         named |= {"tags": parts[TAGS]} if len(assembled.data.tags.rows) else {}

@@ -87,8 +87,7 @@ class GivenDraws:
         if generator:
             return start_at(self.assembled, self.draws[generator.integers(len(self.draws))], fishery.timeline.length)
         # As for our own posterior: the median of each parameter, but the mean of each strength.
-        layout, x = self.assembled.layout, np.median(self.draws, axis=0)
-        strengths = layout.builders.strength[layout.year_classes]
+        strengths, x = self.assembled.layout.strength_parameters, np.median(self.draws, axis=0)
         x[strengths] = np.log(np.exp(self.draws[:, strengths]).mean(axis=0))
         return start_at(self.assembled, x, fishery.timeline.length)
 

@@ -213,17 +213,17 @@ def stock_biomass(population: Population, trajectory: Trajectory, year: int, sha
 
 
 @subroutine
-def beverton_holt(depletion: float, steepness: float) -> float:
-    """R/R0 = 4hx / (1 − h + (5h − 1)x) (A1.15). At h = 1 it does not depend on x, even at x = 0."""
-    return where(steepness >= 1, 1.0, 4 * steepness * depletion / (1 - steepness + (5 * steepness - 1) * depletion))
+def beverton_holt(ssb: float, ssb0: float, steepness: float) -> float:
+    """R/R0 = 4h SSB / ((1 − h) SSB0 + (5h − 1) SSB) (A1.15). At h = 1 it does not depend on SSB, even at 0."""
+    return where(steepness >= 1, 1.0, 4 * steepness * ssb / ((1 - steepness) * ssb0 + (5 * steepness - 1) * ssb))
 
 
 @hot_subroutine
 def recruit(population: Population, trajectory: Trajectory, year: int) -> None:
     """R = R0 × Beverton–Holt × the year's strength (A1.35), shared among the groups. Earlier years had SSB0."""
-    parents = year - population.recruit_lag
-    depletion = trajectory.ssb[parents] * (1 / trajectory.unfished[SSB0]) if parents >= 0 else 1.0
-    expected = trajectory.unfished[R0] * beverton_holt(depletion, population.steepness[population.epoch[year]])
+    parents, ssb0 = year - population.recruit_lag, trajectory.unfished[SSB0]
+    ssb, steepness = trajectory.ssb[parents] if parents >= 0 else ssb0, population.steepness[population.epoch[year]]
+    expected = trajectory.unfished[R0] * beverton_holt(ssb, ssb0, steepness)
     for group in range(len(population.recruit_shares)):
         share = population.recruit_shares[group]
         numbers_in(trajectory, year)[group * population.ages] = expected * trajectory.strengths[year] * share

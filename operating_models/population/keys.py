@@ -10,6 +10,9 @@ from operating_models.population.tables import Biology
 from operating_models.specification.curves import curve_at
 from operating_models.support.compiled import Floats, Integers
 
+UNTAGGED, TAGGED = 0, 1  # Tagging's two keys for each gear, since tagged fish may grow more slowly.
+LANDED = -1  # In place of a gear: the fish that all the fleets land.
+
 
 @dataclass(frozen=True)
 class Classes:

@@ -147,12 +147,12 @@ def recruit_reverse(population: Population, trajectory: Trajectory, d: Derivativ
     parents, steepness = year - population.recruit_lag, population.steepness[population.epoch[year]]
     ssb0, r0 = trajectory.unfished[SSB0], trajectory.unfished[R0]
     depletion = trajectory.ssb[parents] / ssb0 if parents >= 0 else 1.0
-    d_recruits = 0.0
+    expected, d_recruits = beverton_holt(depletion, 1.0, steepness), 0.0
     for group in range(len(population.recruit_shares)):
         d_recruits += d.numbers[group * population.ages] * population.recruit_shares[group]
         d.numbers[group * population.ages] = 0.0
-    d.strengths[year] += d_recruits * r0 * beverton_holt(depletion, steepness)
-    d.unfished[R0] += d_recruits * trajectory.strengths[year] * beverton_holt(depletion, steepness)
+    d.strengths[year] += d_recruits * r0 * expected
+    d.unfished[R0] += d_recruits * trajectory.strengths[year] * expected
     if parents >= 0 and steepness < 1:
         below = 1 - steepness + (5 * steepness - 1) * depletion
         d_depletion = d_recruits * r0 * trajectory.strengths[year] * 4 * steepness * (1 - steepness) / (below * below)
@@ -176,7 +176,8 @@ def fish_reverse(population: Population, trajectory: Trajectory, d: Derivatives,
         exploitable = max(trajectory.exploitable[year, fleet], TINY)
         d.removals[year, fleet] += d_rate / exploitable
         d_exploitable = d.exploitable[fleet] - d_rate * trajectory.removals[year, fleet] / exploitable / exploitable
-        biomass_reverse(population, trajectory, d, year, fleet, CATCH, CATCH, d_exploitable)
+        if abs(d_exploitable) > 0:
+            biomass_reverse(population, trajectory, d, year, fleet, CATCH, CATCH, d_exploitable)
         if trajectory.tag_deaths[year, fleet] > 0:
             count = max(biomass(population, trajectory, year, fleet, CATCH, NUMBERS), TINY)
             d_count = -d_rate * trajectory.tag_deaths[year, fleet] / count / count

@@ -18,12 +18,11 @@ from operating_models.population.dynamics import (
     Trajectory,
     share_alive,
 )
+from operating_models.population.keys import LANDED, TAGGED, UNTAGGED
 from operating_models.support.bundles import bundle
 from operating_models.support.compiled import Floats, Integers, kernel, record_type, subroutine
 from operating_models.support.dice import Dice, add_multinomial, binomial, gamma
 
-UNTAGGED, TAGGED = 0, 1
-LANDED = -1
 # `retention` is the share of the fish that lives and keeps its tag.
 RELEASE = record_type(year=int, gear=int, retention=float)
 

@@ -5,8 +5,9 @@ import numpy as np
 from operating_models.fishery import Fishery
 from operating_models.observations import Release, TagSeries
 from operating_models.population.dynamics import CATCH, YEAR_END
+from operating_models.population.keys import LANDED
 from operating_models.replicate import Replicate
-from operating_models.sampling.tagged_fish import LANDED, RELEASE, Programme, follow, new_tagged
+from operating_models.sampling.tagged_fish import RELEASE, Programme, follow, new_tagged
 from operating_models.support.compiled import Floats, Integers
 from operating_models.support.dice import Dice
 from operating_models.support.quantities import by_year, central

@@ -91,6 +91,11 @@ def across(draws: Any, batch: int, column: int) -> Any:
     raise NotImplementedError
 
 
+def lane(lanes: Any, number: int) -> float:
+    """In a kernel, one of the eight."""
+    raise NotImplementedError
+
+
 def larger(a: Any, b: Any) -> Any:
     """As `max`, for numbers that are not NaN. A loop that looks for its largest value with this can be vectorised."""
     return max(a, b)
@@ -245,6 +250,8 @@ _define_plain(log1p, 1, series.log1p)
 _define_plain(
     larger, 2, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b, flags=_NO_NAN), a, b, flags=_NO_NAN)
 )
+type_callable(lane)(lambda context: lambda lanes, number: types.float64 if lanes == _lanes else None)
+lower_builtin(lane, _Lanes, types.Integer)(lambda context, builder, _, operands: builder.extract_element(*operands))
 type_callable(across)(lambda context: lambda draws, batch, column: _lanes if draws.ndim == 2 else None)
 
 

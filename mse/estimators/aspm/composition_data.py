@@ -8,7 +8,7 @@ from mse.estimators.aspm.problem import COMPOSITION, SAMPLE, CompositionData
 from mse.estimators.aspm.settings import AspmSettings
 from operating_models.fishery import Fishery
 from operating_models.observations import Observations
-from operating_models.support.compiled import Floats, Integers
+from operating_models.support.compiled import Floats, Integers, kernel
 
 SMALLEST_TAIL = 0.02  # As the minus and plus groups of Brandão and Butterworth (2018).
 
@@ -37,6 +37,8 @@ def composition_design(
         sample_in=np.full((len(found), len(observations.years)), -1),
         observed=np.zeros((count, width)),
         closes=np.zeros((count, width)),
+        listed=np.zeros((count, width + 1), np.int64),
+        listed_observed=np.zeros((count, width)),
     )
     first = 0
     for number, (name, (years, weight, size, classes)) in enumerate(found.items()):
@@ -54,13 +56,29 @@ def composition_design(
 
 
 def with_proportions(design: CompositionData, names: list[str], observations: Observations) -> CompositionData:
-    (observed, closes), years = np.zeros((2, *design.observed.shape)), design.samples["year"]
+    (observed, closes, in_list), years = np.zeros((3, *design.observed.shape)), design.samples["year"]
     for name, (first, end, _, _, classes, is_lognormal, _) in zip(names, design.sources.tolist(), strict=True):
         proportions = _by_class(observations, name).take(years[first:end], axis=0)
         observed[first:end, :classes] = proportions.reshape(end - first, classes)
         if is_lognormal:
             closes[first:end, :classes] = pooled_ends(proportions.reshape(end - first, -1, proportions.shape[-1]))
-    return CompositionData(design.sources, design.samples.copy(), design.sample_in, observed, closes)
+    listed = np.empty_like(design.listed)
+    data = CompositionData(design.sources, design.samples.copy(), design.sample_in, observed, closes, listed, in_list)
+    _list_classes(data)
+    return data
+
+
+@kernel
+def _list_classes(data: CompositionData) -> None:
+    """A multinomial needs only the classes in which fish were seen."""
+    for composition in range(len(data.sources)):
+        source = data.sources[composition]
+        for sample in range(source.first, source.end):
+            count = 0
+            for each in range(source.classes):
+                data.listed[sample, count], data.listed_observed[sample, count] = each, data.observed[sample, each]
+                count += source.is_lognormal | (data.observed[sample, each] > 0)
+            data.listed[sample, count], data.samples[sample].count = source.classes, count
 
 
 def _by_class(observations: Observations, name: str) -> Floats:

@@ -63,7 +63,7 @@ class Design:
             points=layout.points,
             indices=len(self.index_names),
             compositions=len(self.composition_names),
-            ways=len(tags.gear),
+            landed_ways=tags.landed_ways,
             releases=len(tags.releases),
             rows=len(tags.rows),
             runs=len(tags.first_row) - 1,

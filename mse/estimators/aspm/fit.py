@@ -11,10 +11,11 @@ from harvest_rules.knowledge import Estimate
 from mse.estimators.aspm import bias_ramp, francis
 from mse.estimators.aspm.assembler import Assembler
 from mse.estimators.aspm.data import Assembled
-from mse.estimators.aspm.objective import DERIVED, log_density
+from mse.estimators.aspm.objective import log_density
 from mse.estimators.aspm.result import AspmFit
 from mse.estimators.aspm.search import mpd_from, predicted, scattered_starts
 from mse.estimators.aspm.settings import AspmSettings
+from mse.estimators.aspm.work_space import DERIVED
 from mse.estimators.estimator import failed
 from mse.estimators.fitting.fit import NoData, at_bounds
 from mse.estimators.fitting.optimiser import CONVERGED, REASONS, Optimum, best_of, carried_over

@@ -62,12 +62,13 @@ class ParameterLayout:
         self.ramped = np.array(ramped, dtype=np.int64)
         self._cvs = by_sex("length_cv", assumptions.age_structured.growth, assumptions.biology.cells.sexes)
         mortality, self._usual_mortality = self._mortality()
-        hazards = assumptions.biology.hazards
+        hazards, standardised = assumptions.biology.hazards, self._standardised()
         per_unit = np.repeat(1 / self._usual_mortality, assumptions.biology.cells.ages, axis=1)[:, None]
         self.builders = Builders(
             unit=self.parameters.unit,
             strength=strength,
-            standardised=self._standardised(),
+            standardised=standardised,
+            share_in_mean=1 / int(standardised.sum()) if standardised.any() else 0.0,
             unreported=self._by_year("unreported_catch", self._constant(0.0)),
             unreported_fleet=list(assumptions.fleets).index(aspm.unreported_catch_fleet)
             if aspm.unreported_catch_fleet
@@ -90,10 +91,16 @@ class ParameterLayout:
         slots, standardised = self.builders.strength, self.builders.standardised
         strengths = np.empty((*x.shape[:-1], len(slots)))
         strengths[...] = constants[slots]
-        strengths[..., self.year_classes] = np.exp(x[..., slots[self.year_classes]])
+        strengths[..., self.year_classes] = np.exp(x[..., self.strength_parameters])
         if standardised.any():
             strengths[..., standardised] /= strengths[..., standardised].mean(axis=-1, keepdims=True)
         return strengths
+
+    def log_mean_strength(self, x: Floats, constants: Floats) -> tuple[float, Floats]:
+        """The logarithm of the mean of the standardised strengths, and its derivatives (parameter)."""
+        values, slots = self.values_at(x, constants), self.builders.strength[self.builders.standardised]
+        slopes = np.bincount(slots, values[slots], len(values)) / values[slots].sum()
+        return float(np.log(values[slots].mean())), slopes[: len(x)]
 
     def fitted(self, values: Floats) -> Fitted | None:
         """What these values change of the settings that the rate tables are made from."""
@@ -110,10 +117,13 @@ class ParameterLayout:
         return fitted if fitted.curves or fitted.length_cv or len(mortality) else None
 
     def _acts_from(self) -> Integers:
-        """For each parameter, a year before which neither it nor any later one changes the history."""
+        """For each parameter, a year before which neither it nor any later one changes the history.
+
+        That is while the mean of the standardised strengths is held.
+        """
         first = np.zeros(len(self.parameters.all), np.int64)
-        if not (self.builders.standardised.any() or self.aspm.same):
-            first[self.builders.strength[self.year_classes]] = np.flatnonzero(self.year_classes)
+        if not self.aspm.same:
+            first[self.strength_parameters] = np.flatnonzero(self.year_classes)
         return np.minimum.accumulate(first[::-1])[::-1]
 
     def _constant(self, value: float) -> int:

@@ -36,6 +36,7 @@ class Builders(NamedTuple):
     unit: Floats  # (parameter): 0 where it is searched for as its logarithm
     strength: Integers  # (year), slots
     standardised: np.ndarray  # (year): whether the strength is divided by the mean of those that are
+    share_in_mean: float  # 1 over the number of those, or 0.
     unreported: Integers  # (year), slots
     unreported_fleet: int
     mortality: Integers  # (epoch, sex), slots; with no epochs if M is known
@@ -93,48 +94,53 @@ class Blank(NamedTuple):
 
 @subroutine
 def set_values(x: Floats, unit: Floats, values: Floats) -> None:
-    for slot in range(len(x)):
+    for slot in range(len(unit)):
         values[slot] = x[slot] * unit[slot] if unit[slot] > 0 else math.exp(x[slot])
 
 
 @subroutine
 def set_values_reverse(unit: Floats, values: Floats, d_values: Floats, gradient: Floats) -> None:
-    for slot in range(len(gradient)):
+    for slot in range(len(unit)):
         gradient[slot] += d_values[slot] * (unit[slot] if unit[slot] > 0 else values[slot])
 
 
 @subroutine
-def standard(values: Floats, builders: Builders) -> tuple[float, int]:
-    """The mean of the strengths that are standardised, or 1; and how many they are."""
-    total, count = 0.0, 0
+def standard(values: Floats, builders: Builders) -> float:
+    """The mean of the strengths that are standardised, or 1."""
+    total = 0.0 if builders.share_in_mean else 1.0
     for year in range(len(builders.strength)):
         if builders.standardised[year]:
-            total += values[builders.strength[year]]
-            count += 1
-    return total / count if count else total + 1.0, count
+            total += values[builders.strength[year]] * builders.share_in_mean
+    return total
 
 
 @subroutine
-def build_strengths(values: Floats, builders: Builders, strengths: Floats) -> None:
-    mean, _ = standard(values, builders)
+def standard_reverse(builders: Builders, d_mean: float, d_values: Floats) -> None:
     for year in range(len(builders.strength)):
-        strengths[year] = values[builders.strength[year]] / (mean if builders.standardised[year] else 1.0)
+        if builders.standardised[year]:
+            d_values[builders.strength[year]] += d_mean * builders.share_in_mean
+
+
+@subroutine
+def build_strengths(values: Floats, builders: Builders, mean: float, strengths: Floats) -> None:
+    for year in range(len(builders.strength)):
+        strength = values[builders.strength[year]]
+        strengths[year] = strength / mean if builders.standardised[year] else strength
 
 
 @subroutine
 def build_strengths_reverse(
-    values: Floats, builders: Builders, d_strengths: Floats, d_mean: float, d_values: Floats
-) -> None:
-    """`d_mean` is any derivative by the mean of the standardised strengths that does not come through them."""
-    mean, count = standard(values, builders)
+    values: Floats, builders: Builders, mean: float, d_strengths: Floats, d_values: Floats
+) -> float:
+    """Returns the derivative by `mean`."""
+    d_mean = 0.0
     for year in range(len(builders.strength)):
+        slot, d_strength = builders.strength[year], d_strengths[year]
         if builders.standardised[year]:
-            d_mean -= d_strengths[year] * values[builders.strength[year]] / (mean * mean)
-    for year in range(len(builders.strength)):
-        through_mean = builders.standardised[year]
-        d_values[builders.strength[year]] += (
-            d_strengths[year] / mean + d_mean / count if through_mean else d_strengths[year]
-        )
+            d_strength /= mean
+            d_mean -= d_strength * values[slot] / mean
+        d_values[slot] += d_strength
+    return d_mean
 
 
 @subroutine
@@ -219,7 +225,7 @@ def run_draws(draws: Floats, x: Floats, model: Model, histories: Histories) -> N
         for parameter in range(len(x)):
             x[parameter] = across(draws, batch, parameter)
         set_values(x, model.builders.unit, model.values)
-        build_strengths(model.values, model.builders, trajectory.strengths)
+        build_strengths(model.values, model.builders, standard(model.values, model.builders), trajectory.strengths)
         for number in range(len(histories.unseen)):
             trajectory.strengths[histories.unseen[number]] = across(starts.strengths, batch, number)
         run(model, 0, years)

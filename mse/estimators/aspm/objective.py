@@ -22,6 +22,8 @@ from mse.estimators.aspm.model import (
     run,
     set_values,
     set_values_reverse,
+    standard,
+    standard_reverse,
     tables_reverse,
 )
 from mse.estimators.aspm.penalties import priors, shortfall, strength_penalties
@@ -40,25 +42,27 @@ from mse.estimators.fitting.optimiser import Search, minimise
 from operating_models.population.dynamics import CATCH, R0, TINY, UNFISHED, Population, Trajectory
 from operating_models.population.reverse import clear, survivors_reverse, until_survivors_reverse
 from operating_models.support.compiled import Floats, Integers, kernel, subroutine
-from operating_models.support.lanes import across
-
-DERIVED = ("ssb0", "ssb", "depletion", "biomass", "unfished_biomass")
+from operating_models.support.lanes import WIDTH, across, lane
 
 
 @subroutine
 def objective(x: Floats, problem: Problem, gradient: Floats, derived: Floats) -> float:
-    """Fills `gradient`, and `derived` with the logarithms of DERIVED in the last data year."""
+    """Fills `gradient`, and `derived` with the logarithms of DERIVED in the last data year.
+
+    After the parameters, `x` may have a logarithm at which to hold the mean of the standardised strengths.
+    """
     model, data, keys, fits, work = problem.model, problem.data, problem.keys, problem.fits, problem.work
     population, trajectory, builders, values = model.population, model.trajectory, model.builders, model.values
     years, indices, parts, d = len(builders.strength), len(data.indices.sources), fits.parts, work.d
-    unchanged, unwanted = work.skipped[UNCHANGED], work.skipped[UNWANTED]
+    unchanged, unwanted, size = work.skipped[UNCHANGED], work.skipped[UNWANTED], len(builders.unit)
     clear(work.totals)
     clear(parts)
-    for each in range(len(x)):
+    for each in range(size):
         fits.x[each] = x[each]
 
     set_values(x, builders.unit, values)
-    build_strengths(values, builders, trajectory.strengths)
+    mean = math.exp(x[size]) if len(x) > size else standard(values, builders)
+    build_strengths(values, builders, mean, trajectory.strengths)
     build_keys(values, problem.key_entries, model.work, keys)
     run(model, unchanged, years)
     _derive(x[0], population, trajectory, data.shares, years - 1, derived)
@@ -66,7 +70,7 @@ def objective(x: Floats, problem: Problem, gradient: Floats, derived: Floats) ->
         follow_tags(problem, unchanged)
 
     # What needs all the years at once.
-    parts[PRIORS], d_mean_strength = priors(x, values, builders, data.penalties, work.shifted[: len(x)], gradient)
+    parts[PRIORS], d_mean = priors(x[:size], mean, data.penalties, work.shifted[:size], gradient)
     parts[STRENGTH_PENALTIES] = strength_penalties(values, builders, data.penalties, work.d_values)
     for index in range(indices):
         predict_index(problem, index)
@@ -92,7 +96,11 @@ def objective(x: Floats, problem: Problem, gradient: Floats, derived: Floats) ->
     if not unwanted:
         tables_reverse(model, d, work.d_values)
     build_keys_reverse(values, problem.key_entries, model.work, keys, work.d_keys, work.d_values)
-    build_strengths_reverse(values, builders, d.strengths, d_mean_strength, work.d_values)
+    d_mean += build_strengths_reverse(values, builders, mean, d.strengths, work.d_values)
+    if len(x) > size:
+        gradient[size] = d_mean * mean
+    else:
+        standard_reverse(builders, d_mean, work.d_values)
     set_values_reverse(builders.unit, values, work.d_values, gradient)
     total = 0.0
     for part in range(len(parts)):
@@ -131,14 +139,9 @@ def _find_variance(problem: Problem, composition: int) -> None:
 
 @subroutine
 def _fit_sample(problem: Problem, composition: int, year: int) -> float:
-    """A multinomial needs only the classes in which fish were seen."""
     data, work, number = problem.data.compositions, problem.work, problem.data.compositions.sample_in[composition, year]
-    source, sample, count = data.sources[composition], data.samples[number], 0
-    for each in range(source.classes):
-        work.listed[count], work.observed[count] = each, data.observed[number, each]
-        count += source.is_lognormal | (data.observed[number, each] > 0)
-    work.listed[count] = source.classes
-    listed, observed = work.listed[: count + 1], work.observed[:count]
+    source, sample, count = data.sources[composition], data.samples[number], data.samples[number].count
+    listed, observed = data.listed[number, : count + 1], data.listed_observed[number, :count]
     expected, d_expected = work.proportions, work.d_proportions
     per_fish = predict_proportions(problem, source, sample, listed, expected)
     if source.is_lognormal:
@@ -201,17 +204,25 @@ def search_mpd(problem: Problem, search: Search) -> None:
 def gradients_in_lanes(
     points: Floats, since: Integers, problem: Problem, values: Floats, gradients: Floats, derived: Floats
 ) -> None:
-    """At `points` (point, parameter). The rest are (batch, ...), and the last three in lanes.
+    """At `points` (point, parameter), a batch of eight at a time. The other arrays are (point, ...).
 
     A batch's points differ from all later ones only `since` a year, and its derivatives by what acts earlier are not
     wanted. So, with the last batch first, each runs only those years.
     """
-    x, skipped = problem.work.x[: points.shape[1]], problem.work.skipped
-    for batch in range(len(since) - 1, -1, -1):
+    work, last = problem.work, (len(points) - 1) // WIDTH
+    x, gradient = work.x[: points.shape[1]], work.gradient[: points.shape[1]]
+    for batch in range(last, -1, -1):
+        first = batch * WIDTH
         for parameter in range(len(x)):
             x[parameter] = across(points, batch, parameter)
-        skipped[UNCHANGED], skipped[UNWANTED] = since[batch] if batch + 1 < len(since) else 0, since[batch]
-        values[batch] = objective(x, problem, gradients[batch], derived[batch])
+        work.skipped[UNCHANGED], work.skipped[UNWANTED] = since[first] if batch < last else 0, since[first]
+        value = objective(x, problem, gradient, work.derived)
+        for point in range(first, min(first + WIDTH, len(points))):
+            values[point] = lane(value, point - first)
+            for parameter in range(len(x)):
+                gradients[point, parameter] = lane(gradient[parameter], point - first)
+            for quantity in range(len(work.derived)):
+                derived[point, quantity] = lane(work.derived[quantity], point - first)
 
 
 @partial(kernel, in_threads=True)

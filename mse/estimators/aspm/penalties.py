@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.estimators.aspm.model import Builders, standard
+from mse.estimators.aspm.model import Builders
 from mse.estimators.fitting.parameters import prior_penalty
 from operating_models.population.dynamics import CATCH, TINY, UNFISHED, Population, Trajectory
 from operating_models.population.reverse import Derivatives
@@ -27,15 +27,12 @@ class Penalties(NamedTuple):
 
 
 @subroutine
-def priors(
-    x: Floats, values: Floats, builders: Builders, penalties: Penalties, shifted: Floats, gradient: Floats
-) -> tuple[float, float]:
-    """Fills `gradient`, and returns the priors' value and its derivative by the mean of the standardised strengths.
+def priors(x: Floats, mean: float, penalties: Penalties, shifted: Floats, gradient: Floats) -> tuple[float, float]:
+    """Fills `gradient`, and returns the priors' value and its derivative by the `mean` of the standardised strengths.
 
     If their priors come after standardising, as with Casal2's simplex, nothing else fixes that mean. It is held near
     1 by a term of its own, which is 0 at the mode and leaves the posterior of all else as it is.
     """
-    mean, _ = standard(values, builders)
     level, is_free = math.log(mean), False
     for slot in range(len(x)):
         gradient[slot] = 0.0

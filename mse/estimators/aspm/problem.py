@@ -20,9 +20,8 @@ INDEX = record_type(
 )
 # A sample is one year of one composition.
 COMPOSITION = record_type(first=int, end=int, gear=int, moment=int, classes=int, is_lognormal=bool, delta=float)
-SAMPLE = record_type(year=int, key=int, weight=float)  # For a multinomial, the weight includes the sample size.
-UNTAGGED, TAGGED = 0, 1
-LANDED = -1
+# For a multinomial, the `weight` includes the sample size. `count` is of the classes listed.
+SAMPLE = record_type(year=int, key=int, weight=float, count=int)
 # `retention` is the share of the fish released that live, and still have a tag at the year's end.
 RELEASE = record_type(year=int, first_way=int, end_way=int, retention=float)
 # `kept` is the share not lost by shedding in a year that takes releases. `seen` is that which keeps its tag from the
@@ -54,6 +53,8 @@ class CompositionData(NamedTuple):
     sample_in: Integers  # (composition, year), or −1
     observed: Floats  # (sample, class), proportions
     closes: Floats  # (sample, class): 1 at the last of each run of classes that the lognormal pools
+    listed: Integers  # (sample, class + 1): the classes that are scored, and then the one that is the sum of all
+    listed_observed: Floats  # (sample, class), their proportions
 
 
 @bundle
@@ -69,6 +70,8 @@ class TagData(NamedTuple):
     scanned: Floats  # (year, class)
     landed: Floats  # (year, fleet), tonnes
     gear: Integers  # (way), or LANDED
+    landed_ways: int  # Those come first.
+    reads_landed: np.ndarray  # (year): whether any of them is used
     way: Integers  # (fleet); empty if no sample is of the landed catch
     key: Integers  # (way, 2, year), of UNTAGGED and of TAGGED fish
     release_moment: int

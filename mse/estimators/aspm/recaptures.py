@@ -1,7 +1,14 @@
 """The recaptures that should follow from the tags at large (A1.38), and their reverse, a year at a time."""
 
-from mse.estimators.aspm.problem import TAGGED, UNTAGGED, Problem
-from mse.estimators.aspm.releases import find_ways, find_ways_reverse, in_classes, in_classes_reverse, releases_reverse
+from mse.estimators.aspm.problem import Problem
+from mse.estimators.aspm.releases import (
+    find_landed,
+    find_landed_reverse,
+    in_classes,
+    in_classes_reverse,
+    releases_reverse,
+)
+from operating_models.population.keys import TAGGED, UNTAGGED
 from operating_models.population.reverse import clear
 from operating_models.support.compiled import Floats, subroutine
 from operating_models.support.lowering import independent
@@ -9,11 +16,12 @@ from operating_models.support.lowering import independent
 
 @subroutine
 def begin_scanning(problem: Problem, year: int) -> None:
-    """What all of a year's rows share: the ways of finding fish, and the fish that could be scanned."""
+    """What all of a year's rows share: the share landed, and the fish that could be scanned."""
     data, tags = problem.data.tags, problem.tag_work
-    find_ways(problem, year)
-    for way in range(len(data.gear)):
-        clear(tags.d_selection[way])
+    if data.reads_landed[year]:
+        find_landed(problem, year)
+        for way in range(data.landed_ways):
+            clear(tags.d_selection[way])
     clear(tags.d_joining)
     if data.is_binomial:
         in_classes(problem, year, data.scan, UNTAGGED, problem.model.trajectory.numbers[year], tags.scannable)
@@ -29,7 +37,8 @@ def end_scanning(problem: Problem, year: int) -> None:
             problem, year, problem.data.tags.scan, UNTAGGED, numbers, d_numbers, problem.tag_work.d_scannable
         )
     releases_reverse(problem, year)
-    find_ways_reverse(problem, year)
+    if problem.data.tags.reads_landed[year]:
+        find_landed_reverse(problem, year)
 
 
 @subroutine

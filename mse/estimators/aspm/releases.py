@@ -9,10 +9,11 @@ from typing import Any
 
 from mse.estimators.aspm.classes import classify, key_reverse, unclassify
 from mse.estimators.aspm.predictions import add_sample, add_sample_reverse
-from mse.estimators.aspm.problem import LANDED, UNTAGGED, Problem, TagData
+from mse.estimators.aspm.problem import Problem, TagData
 from mse.estimators.aspm.tag_sexes import even_out, even_out_reverse
 from mse.estimators.aspm.work_space import TagWork
 from operating_models.population.dynamics import CAP, TINY, survive
+from operating_models.population.keys import UNTAGGED
 from operating_models.population.reverse import Selection, clear, survive_reverse
 from operating_models.support.compiled import Floats, subroutine
 from operating_models.support.lanes import where
@@ -26,8 +27,8 @@ def follow_tags(problem: Problem, since: int) -> None:
     data, tags = problem.data.tags, problem.tag_work
     for year in range(max(data.rows[0].year, since), len(data.scanned)):
         clear(tags.joining[year])
-        if data.first_release[year] < data.first_release[year + 1]:
-            find_ways(problem, year)
+        if data.reads_landed[year] and data.first_release[year] < data.first_release[year + 1]:
+            find_landed(problem, year)
         for release in range(data.first_release[year], data.first_release[year + 1]):
             _release(problem, release)
         if data.tags_sexes_alike:
@@ -44,41 +45,43 @@ def follow_tags(problem: Problem, since: int) -> None:
 
 
 @subroutine
-def find_ways(problem: Problem, year: int) -> None:
-    """A gear's curve; or the share landed, Σ s × landed tonnes ÷ exploitable biomass, less what the cap takes off."""
+def selection_of(problem: Problem, year: int, way: int) -> tuple[Floats, Floats]:
+    """A gear's curve, or the share landed; and the derivatives by it. Each is (cell)."""
+    population, data, tags = problem.model.population, problem.data.tags, problem.tag_work
+    if way < data.landed_ways:
+        return tags.selection[way], tags.d_selection[way]
+    row = population.row[year, data.gear[way]]
+    return population.curves[row], problem.work.d.curves[row]
+
+
+@subroutine
+def find_landed(problem: Problem, year: int) -> None:
+    """The share landed, Σ s × landed tonnes ÷ exploitable biomass, less what the cap takes off."""
     population, trajectory = problem.model.population, problem.model.trajectory
-    data, selection = problem.data.tags, problem.tag_work.selection
-    for way in range(len(data.gear)):
-        curve, found = population.curves[population.row[year, max(data.gear[way], 0)]], selection[way]
-        for cell in independent(0 if data.gear[way] == LANDED else len(curve)):
-            found[cell] = curve[cell]
-    ways = 0
+    data, selection, ways = problem.data.tags, problem.tag_work.selection, 0
     for fleet in range(len(data.way)):
         rate = data.landed[year, fleet] / max(trajectory.exploitable[year, fleet], TINY)
         curve, landed = population.curves[population.row[year, fleet]], selection[data.way[fleet]]
         is_first, ways = data.way[fleet] == ways, max(ways, data.way[fleet] + 1)
         for cell in independent(len(curve) if is_first or data.landed[year, fleet] else 0):
             landed[cell] = rate * curve[cell] if is_first else landed[cell] + rate * curve[cell]
-    for way in range(len(data.gear) if trajectory.is_capped[year] else 0):
-        for cell in range(selection.shape[1] if data.gear[way] == LANDED else 0):
+    for way in range(ways if trajectory.is_capped[year] else 0):
+        for cell in range(selection.shape[1]):
             uncapped = trajectory.uncapped[year, cell]
             selection[way, cell] *= where(uncapped > CAP, trajectory.exploitation[year, cell] / uncapped, 1.0)
 
 
 @subroutine
-def find_ways_reverse(problem: Problem, year: int) -> None:
+def find_landed_reverse(problem: Problem, year: int) -> None:
     population, trajectory, data = problem.model.population, problem.model.trajectory, problem.data.tags
     selection, d_selection, d = problem.tag_work.selection, problem.tag_work.d_selection, problem.work.d
-    for way in range(len(data.gear)):
-        d_way, d_curve = d_selection[way], d.curves[population.row[year, max(data.gear[way], 0)]]
-        for cell in independent(0 if data.gear[way] == LANDED else len(d_way)):
-            d_curve[cell] += d_way[cell]
-        for cell in range(len(d_way) if trajectory.is_capped[year] and data.gear[way] == LANDED else 0):
+    for way in range(data.landed_ways if trajectory.is_capped[year] else 0):
+        for cell in range(selection.shape[1]):
             uncapped, exploitation = trajectory.uncapped[year, cell], trajectory.exploitation[year, cell]
-            d_log = where(uncapped > CAP, d_way[cell] * selection[way, cell], 0.0)
+            d_log = where(uncapped > CAP, d_selection[way, cell] * selection[way, cell], 0.0)
             d.exploitation[cell] += d_log / max(exploitation, CAP)
             d.uncapped[cell] -= d_log / max(uncapped, CAP)
-            d_way[cell] *= where(uncapped > CAP, exploitation / uncapped, 1.0)
+            d_selection[way, cell] *= where(uncapped > CAP, exploitation / uncapped, 1.0)
     for fleet in range(len(data.way)):
         exploitable, d_landed = max(trajectory.exploitable[year, fleet], TINY), d_selection[data.way[fleet]]
         curve, d_curve = population.curves[population.row[year, fleet]], d.curves[population.row[year, fleet]]
@@ -98,7 +101,7 @@ def in_classes(
     for each in range(len(in_class)):
         in_class[each] = TINY
     for way in range(first_way, end_way):
-        at, curve = (year, moment, problem.data.tags.key[way, which, year]), problem.tag_work.selection[way]
+        at, (curve, _) = (year, moment, problem.data.tags.key[way, which, year]), selection_of(problem, year, way)
         add_sample(problem, at, numbers, curve, problem.keys.in_order[: len(in_class)], in_class)
 
 
@@ -112,10 +115,10 @@ def in_classes_reverse(
     d_numbers: Floats,
     d_in_class: Floats,
 ) -> None:
-    (first_way, end_way, moment), tags = sample, problem.tag_work
+    first_way, end_way, moment = sample
     for way in range(first_way, end_way):
-        at = year, moment, problem.data.tags.key[way, which, year]
-        selection = Selection(numbers, tags.selection[way], d_numbers, tags.d_selection[way])
+        at, (curve, d_curve) = (year, moment, problem.data.tags.key[way, which, year]), selection_of(problem, year, way)
+        selection = Selection(numbers, curve, d_numbers, d_curve)
         add_sample_reverse(problem, at, selection, problem.keys.in_order[: len(d_in_class)], d_in_class)
 
 
@@ -137,8 +140,9 @@ def _release(problem: Problem, number: int) -> None:
     _tagged_shares(data, tags, number)
     for way in range(release.first_way, release.end_way):
         unclassify(problem.keys, data.key[way, UNTAGGED, year], classes, tags.tagged_share, share)
+        selection, _ = selection_of(problem, year, way)
         for cell in independent(len(numbers)):
-            joining[cell] += numbers[cell] * tags.selection[way, cell] * share[cell]
+            joining[cell] += numbers[cell] * selection[cell] * share[cell]
 
 
 @subroutine
@@ -155,7 +159,7 @@ def releases_reverse(problem: Problem, year: int) -> None:
         _tagged_shares(data, tags, number)
         clear(d_in_class)
         for way in range(release.first_way, release.end_way):
-            key, selection, d_selection = data.key[way, UNTAGGED, year], tags.selection[way], tags.d_selection[way]
+            key, (selection, d_selection) = data.key[way, UNTAGGED, year], selection_of(problem, year, way)
             unclassify(keys, key, classes, tags.tagged_share, share)
             for cell in independent(len(numbers)):
                 d_product, fish, selects = d_joining[cell] * share[cell], numbers[cell], selection[cell]

@@ -11,9 +11,9 @@ from harvest_rules.knowledge import Recruiter
 from mse.estimators.age_stock import AgeStock
 from mse.estimators.aspm.data import Assembled
 from mse.estimators.aspm.model import Histories, Model, run_draws
-from mse.estimators.aspm.objective import DERIVED
 from mse.estimators.aspm.search import evaluated, predicted
 from mse.estimators.aspm.settings import AspmSettings
+from mse.estimators.aspm.work_space import DERIVED
 from mse.estimators.fitting.fit import Fit
 from operating_models.conditioning import MAX_SHORTFALL, FittedStart, shortfall_shares
 from operating_models.fishery import Fishery

@@ -5,12 +5,12 @@ from functools import partial
 import numpy as np
 
 from mse.estimators.aspm.data import Assembled
-from mse.estimators.aspm.objective import DERIVED, gradients_in_lanes, search_mpd
+from mse.estimators.aspm.objective import gradients_in_lanes, search_mpd
 from mse.estimators.aspm.problem import Problem
-from mse.estimators.fitting.optimiser import Optimum, Search, find_mpd, new_search
+from mse.estimators.aspm.work_space import DERIVED
+from mse.estimators.fitting.optimiser import NUDGE, Optimum, Search, find_mpd, new_search, nudges
 from mse.estimators.fitting.parameters import WORKING_PRECISION
 from operating_models.support.compiled import Floats, Integers
-from operating_models.support.lanes import LANES, WIDTH, carved, unpacked
 
 FEWEST_FOR_LANES = 4  # Parameters. With fewer, most of the lanes would be idle.
 
@@ -41,15 +41,32 @@ def gradients(assembled: Assembled, points: Floats, since: Integers | None = Non
 
     Each point may differ from the later ones only `since` a year. Its derivatives by what acts earlier are then junk.
     """
-    _, found, derived = _in_lanes(assembled.in_lanes(), points, since)
-    return unpacked(found, len(points)), unpacked(derived, len(points))
+    return _in_lanes(assembled.in_lanes(), points, since)[1:]
+
+
+def nudged_gradients(assembled: Assembled, x: Floats) -> tuple[Floats, Floats]:
+    """Those that measure the Hessian, with each year class run only from its own year.
+
+    Through their mean, each standardised strength would move all the others. So that mean is held, and nudged by
+    itself, and the chain rule puts back what goes through it.
+    """
+    layout, size = assembled.layout, len(x)
+    if not layout.builders.share_in_mean or not layout.acts_from[-1]:
+        return gradients(assembled, x + nudges(size), layout.acts_from)
+    log_mean, slopes = layout.log_mean_strength(x, assembled.values)
+    steps = np.vstack([np.zeros(size + 1), np.roll(nudges(size + 1), 1, axis=0)])  # None, the mean, each parameter.
+    found, derived = gradients(assembled, np.append(x, log_mean) + steps, np.append([0, 0], layout.acts_from))
+    by_mean, (across, twice) = found[0, -1], np.split(found[1] - found[0], [size])
+    through_mean = np.outer(slopes, across + (twice - NUDGE * by_mean) * slopes) + np.outer(across, slopes)
+    nudged = found[2:, :size] + by_mean * (slopes + NUDGE * np.diag(slopes)) + through_mean
+    return nudged, derived[2:] + np.outer(slopes, derived[1] - derived[0])
 
 
 def values_at(assembled: Assembled, points: Floats) -> Floats:
     """The objective at each."""
     if not _suits_lanes(assembled):
         return np.array([evaluate(assembled, x) for x in points])
-    return unpacked(_in_lanes(assembled.in_lanes(scored=True), points, None)[0], len(points))
+    return _in_lanes(assembled.in_lanes(scored=True), points, None)[0]
 
 
 def _suits_lanes(assembled: Assembled) -> bool:
@@ -57,10 +74,9 @@ def _suits_lanes(assembled: Assembled) -> bool:
     return len(assembled.parameters.all) >= FEWEST_FOR_LANES and not len(assembled.layout.key_entries.rows)
 
 
-def _in_lanes(problem: Problem, points: Floats, since: Integers | None) -> list[Floats]:
-    since = np.zeros(-(-len(points) // WIDTH), np.int64) if since is None else since[::WIDTH].copy()
-    _, results = carved([(len(since),), (len(since), points.shape[1]), (len(since), len(DERIVED))], LANES)
-    gradients_in_lanes(points, since, problem, *results)
+def _in_lanes(problem: Problem, points: Floats, since: Integers | None) -> tuple[Floats, Floats, Floats]:
+    results = np.empty(len(points)), np.empty(points.shape), np.empty((len(points), len(DERIVED)))
+    gradients_in_lanes(points, np.zeros(len(points), np.int64) if since is None else since, problem, *results)
     return results
 
 
@@ -78,7 +94,7 @@ def mpd_from(
     lower, upper = assembled.parameters.lower.copy(), assembled.parameters.upper.copy()
     for parameter, value in (held or {}).items():
         lower[parameter] = upper[parameter] = value
-    faster = partial(gradients, assembled, since=assembled.layout.acts_from) if _suits_lanes(assembled) else None
+    faster = partial(nudged_gradients, assembled) if _suits_lanes(assembled) else None
     return find_mpd(search_mpd, assembled.problem, start, (lower, upper), len(DERIVED), hessian, faster, measured)
 
 

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.estimators.aspm.problem import LANDED, RELEASE, ROW, TagData
+from mse.estimators.aspm.problem import RELEASE, ROW, TagData
 from mse.estimators.aspm.settings import AspmSettings
 from operating_models.fishery import Fishery
 from operating_models.observations import Observations, TagDetails, TagSeries
 from operating_models.population.dynamics import YEAR_END
-from operating_models.population.keys import Key
+from operating_models.population.keys import LANDED, Key
 from operating_models.population.tables import View
 from operating_models.specification.sources import Tagging
 from operating_models.support.compiled import Floats, Integers
@@ -104,6 +104,9 @@ class TagAssembler:
         pairs = [way if gear == LANDED else self._pair[gear] for way, gear in enumerate(gears)]
         (rows, apart), order = self._rows(tags, cohorts, weight, last), np.argsort(releases["year"], kind="stable")
         keys = np.array([key_rows[2 * pair : 2 * pair + 2] for pair in pairs], np.int64)
+        scan = ways(views.scanned if self.is_fitted else None)
+        reads_landed = np.full(years, scan[0] < self._landed_ways)
+        reads_landed[releases["year"][releases["first_way"] < self._landed_ways]] = True
         data = TagData(
             releases=releases[order],
             first_release=np.searchsorted(releases["year"][order], np.arange(years + 1)),
@@ -111,10 +114,12 @@ class TagAssembler:
             first_row=np.append(np.flatnonzero(rows["is_first"]), len(rows)),
             **dict.fromkeys(("released", "recaptured", "scanned", "landed"), np.zeros(0)),
             gear=np.array(gears, dtype=np.int64),
+            landed_ways=self._landed_ways,
+            reads_landed=reads_landed,
             way=self._way,
             key=keys.reshape(len(gears), 2, len(self.weight)),
             release_moment=views.release_moment,
-            scan=(*ways(views.scanned if self.is_fitted else None), views.scan_moment),
+            scan=(*scan, views.scan_moment),
             is_binomial=self.tagging.by == "length",
             delta=self.aspm.delta.get("tags", 0.0),
             tags_sexes_alike=self.aspm.tags_sexes_alike,

@@ -13,6 +13,7 @@ from operating_models.support.lanes import carved
 
 Arrays = TypeVar("Arrays")
 UNCHANGED, UNWANTED = 0, 1
+DERIVED = ("ssb0", "ssb", "depletion", "biomass", "unfished_biomass")
 
 
 class Sizes(NamedTuple):
@@ -24,7 +25,7 @@ class Sizes(NamedTuple):
     points: int
     indices: int
     compositions: int
-    ways: int
+    landed_ways: int
     releases: int
     rows: int
     runs: int
@@ -65,15 +66,15 @@ class Work(NamedTuple):
     d_values: Floats
     d_keys: Floats
     totals: Floats  # The memory behind those three, to be cleared at once.
-    x: Floats  # (parameter)
+    x: Floats  # (parameter + 1)
     shifted: Floats
+    gradient: Floats
+    derived: Floats
     d_log_index: Floats  # (index, year)
     fish: Floats  # (cell)
     d_fish: Floats
     proportions: Floats  # (class + 1), of the classes listed
     d_proportions: Floats
-    observed: Floats  # Plain, even in lanes.
-    listed: Integers
     skipped: Integers  # The first years that are UNCHANGED from the last evaluation, and that are UNWANTED in reverse.
 
 
@@ -87,7 +88,7 @@ class TagWork(NamedTuple):
     at_large: Floats  # (row, cell), at the year's start
     # These are for the year in hand alone.
     d_at_large: Floats  # (run, cell)
-    selection: Floats  # (way, cell)
+    selection: Floats  # (way, cell), for the ways of the fish landed
     d_selection: Floats
     d_joining: Floats  # (cell)
     exploitation: Floats
@@ -115,7 +116,8 @@ def new_work(form: Form, sizes: Sizes, dtype: Any) -> tuple[Work, TagWork]:
     _, of_data = _named(
         dtype,
         d_log_index=(sizes.indices, years),
-        **dict.fromkeys(("x", "shifted"), (sizes.parameters,)),
+        derived=(len(DERIVED),),
+        **dict.fromkeys(("x", "shifted", "gradient"), (sizes.parameters + 1,)),
         **dict.fromkeys(("fish", "d_fish"), (cells,)),
         **dict.fromkeys(("proportions", "d_proportions"), (listed,)),
     )
@@ -125,7 +127,7 @@ def new_work(form: Form, sizes: Sizes, dtype: Any) -> tuple[Work, TagWork]:
         at_large=(sizes.rows, cells),
         d_at_large=(sizes.runs, cells),
         **dict.fromkeys(("joining", "uneven"), (years, cells)),
-        **dict.fromkeys(("selection", "d_selection"), (sizes.ways, cells)),
+        **dict.fromkeys(("selection", "d_selection"), (sizes.landed_ways, cells)),
         **dict.fromkeys(("d_joining", "exploitation", "d_exploitation"), (cells,)),
         **dict.fromkeys(("scannable", "d_scannable", "tagged_share", "d_in_class"), (classes,)),
     )
@@ -134,8 +136,6 @@ def new_work(form: Form, sizes: Sizes, dtype: Any) -> tuple[Work, TagWork]:
         d_keys=d.pop("keys"),
         d=Derivatives(**d),
         totals=totals,
-        observed=np.zeros(listed),
-        listed=np.zeros(listed, np.int64),
         skipped=np.zeros(2, np.int64),
         **of_data,
     )

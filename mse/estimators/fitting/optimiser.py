@@ -25,12 +25,12 @@ REASONS = {
 }
 # On the Newton decrement g'H⁻¹g, whose root is the distance to the mode in standard errors.
 AIM, TOLERANCE = 1e-9, 1e-6
-MAX_ITERATIONS, REMEASURE_EVERY, LONGEST_STEP, DIFFERENCE = 600, 60, 1.0, 1e-7
+MAX_ITERATIONS, REMEASURE_EVERY, LONGEST_STEP, NUDGE = 600, 60, 1.0, 1e-7
 
 # `measure` asks for the Hessian before the next step. If it is `measured_outside`, the search returns for that.
 PROGRESS = record_type(value=float, status=int, iteration=int, most=int, measure=bool, measured_outside=bool)
-# From points (point, parameter), the gradient and the derived quantities at each. Of the nth point's gradient, only the
-# elements from the nth on are read.
+# From a point, the gradient and the derived quantities with each parameter nudged in turn. Of the nth gradient, only
+# the elements from the nth on are read.
 Gradients = Callable[[Floats], tuple[Floats, Floats]]
 
 
@@ -91,15 +91,15 @@ def find_mpd(
     driver(problem, search)
     while measured and search.progress["status"][0] == WANTS_HESSIAN:
         assert gradients is not None
-        search.hessian[:], search.jacobian[:] = gradients(search.x + _nudges(len(start)))
+        search.hessian[:], search.jacobian[:] = gradients(search.x)
         driver(problem, search)
     value, status, *_ = search.progress.item()
     return Optimum(search, value, status)
 
 
 @cache
-def _nudges(size: int) -> Floats:
-    return DIFFERENCE * np.eye(size)
+def nudges(size: int) -> Floats:
+    return NUDGE * np.eye(size)
 
 
 def new_search(x: Floats, lower: Floats, upper: Floats, derived: int, hessian: Floats | None = None) -> Search:
@@ -189,7 +189,7 @@ def minimise(objective: Callable[..., float], problem: Any, search: Search) -> N
 def _nudge(search: Search, index: int) -> None:
     for other in range(len(search.x)):
         search.trial[other] = search.x[other]
-    search.trial[index] += DIFFERENCE
+    search.trial[index] += NUDGE
 
 
 @subroutine
@@ -198,9 +198,9 @@ def _take_differences(search: Search) -> None:
     hessian, jacobian = search.hessian, search.jacobian
     for row in range(len(search.x)):
         for column in range(row, len(search.x)):
-            hessian[row, column] = hessian[column, row] = (hessian[row, column] - search.gradient[column]) / DIFFERENCE
+            hessian[row, column] = hessian[column, row] = (hessian[row, column] - search.gradient[column]) / NUDGE
         for quantity in range(len(search.derived)):
-            jacobian[row, quantity] = (jacobian[row, quantity] - search.derived[quantity]) / DIFFERENCE
+            jacobian[row, quantity] = (jacobian[row, quantity] - search.derived[quantity]) / NUDGE
 
 
 @subroutine

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from mse.estimators.aspm.problem import SHORTFALL
-from mse.estimators.aspm.search import evaluate, evaluated, gradients
+from mse.estimators.aspm.search import evaluate, evaluated, gradients, nudged_gradients
+from mse.estimators.fitting.optimiser import NUDGE
 from operating_models.population.dynamics import before_the_cap
 from tests.mse.estimators.cases import BINS, CATCH, LENGTHS, YEARS, aspm, assembled, differences
 
@@ -69,11 +70,12 @@ def check(model, ssb0):
         in_lanes, one_by_one = gradients(model, points), [evaluated(model, point) for point in points]
         assert in_lanes[0] == pytest.approx(np.array([each.gradient for each in one_by_one]), rel=1e-7, abs=1e-6)
         assert in_lanes[1] == pytest.approx(np.array([each.derived for each in one_by_one]), rel=1e-9)
-        # As for a Hessian: each year class is run only from its own year, and gives the derivatives by the later ones.
-        points = x + 0.1 * np.eye(len(x))
-        shortened, whole = gradients(model, points, model.layout.acts_from), gradients(model, points)
-        assert np.triu(shortened[0]) == pytest.approx(np.triu(whole[0]), rel=1e-10, abs=1e-10)
-        assert shortened[1] == pytest.approx(whole[1], rel=1e-12)
+        # For a Hessian, each year class is run only from its own year, and gives the derivatives by the later ones.
+        shortened, whole = nudged_gradients(model, x), gradients(model, x + NUDGE * np.eye(len(x)))
+        hessians = [np.triu(found - gradient) / NUDGE for found, _ in (shortened, whole)]
+        scale = np.sqrt(np.outer(*[np.abs(hessians[1].diagonal()) + 1] * 2))
+        assert hessians[0] / scale == pytest.approx(hessians[1] / scale, abs=1e-4)
+        assert (shortened[1] - whole[1]) / NUDGE == pytest.approx(0, abs=1e-6)
         evaluate(model, x)
 
 
