@@ -122,7 +122,7 @@ class ParameterLayout:
         That is while the mean of the standardised strengths is held.
         """
         first = np.zeros(len(self.parameters.all), np.int64)
-        if not self.aspm.same:
+        if not any(name.startswith("recruitment_") for pair in self.aspm.same.items() for name in pair):
             first[self.strength_parameters] = np.flatnonzero(self.year_classes)
         return np.minimum.accumulate(first[::-1])[::-1]
 
