@@ -167,7 +167,7 @@ def _project(
     ensemble = Ensemble(
         population=population,
         fleets=every_fleet,
-        tables=Tables.of_draws(populations) if populations else Tables.shared(population),
+        tables=Tables.of_draws(populations) if populations else Tables(),
         starts=Starts(unfished, numbers, recent_ssb, np.ascontiguousarray(future)),
     )
     projection = Projection(ensemble, drawn["fixed"], drawn["per_limit"], shares)

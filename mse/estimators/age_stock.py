@@ -91,4 +91,4 @@ class AgeStock:
             )
         )
         starts = Starts(packed(unfished), packed(numbers), packed(past), recruiter(draws, years, lambda: strengths))
-        return Ensemble(population, fleets, Tables.shared(population), starts)
+        return Ensemble(population, fleets, Tables(), starts)

@@ -12,7 +12,7 @@ import numpy as np
 
 from operating_models.support.bundles import bundle
 from operating_models.support.compiled import Floats, Integers, hot_subroutine, kernel, subroutine
-from operating_models.support.lanes import carved, is_lanes, larger, where
+from operating_models.support.lanes import larger, several, where
 from operating_models.support.lowering import independent
 
 CAP = 0.9
@@ -72,7 +72,7 @@ def new_trajectory(years: int, cells: int, fleets: int, dtype: Any = float, forg
     by_fleet, by_cell = (years, fleets), (1 if forgets else years, cells)
     shapes = [(years,), by_fleet, (2,), (cells,), (2 if forgets else years + 1, cells), (years,), by_fleet, by_fleet]
     shapes += [by_cell, by_cell, by_fleet]
-    strengths, removals, *following = carved(shapes, dtype)[1] if is_lanes(dtype) else map(np.zeros, shapes)
+    strengths, removals, *following = several(shapes, dtype)
     trajectory = Trajectory(strengths, removals, np.zeros(by_fleet), np.zeros(years, bool), *following)
     strengths.view(np.float64).fill(1.0)
     return trajectory

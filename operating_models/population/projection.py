@@ -1,5 +1,6 @@
 """Many draws of a stock projected through the year of `dynamics`, eight at a time, as the CCAMLR rule needs."""
 
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -20,23 +21,18 @@ from operating_models.population.dynamics import (
 )
 from operating_models.support.bundles import bundle
 from operating_models.support.compiled import Floats, kernel, subroutine
-from operating_models.support.lanes import LANES, across, carved, is_lanes, packed, unpacked, zeros
+from operating_models.support.lanes import LANES, WIDTH, across, lane, packed, zeros
 
 
 @bundle
 class Tables(NamedTuple):
-    """The rate tables that can differ between draws, each with an axis of batches first: of one, and of plain
-    floats, if they do not."""
+    """The rate tables that differ between draws, in lanes, each with an axis of batches first."""
 
-    survival: Floats
-    curves: Floats
-    weight: Floats
-    steepness: Floats
-    moving: Floats
-
-    @classmethod
-    def shared(cls, population: Population) -> "Tables":
-        return cls(*(getattr(population, name)[None] for name in cls._fields))
+    survival: Floats | None = None
+    curves: Floats | None = None
+    weight: Floats | None = None
+    steepness: Floats | None = None
+    moving: Floats | None = None
 
     @classmethod
     def of_draws(cls, populations: Sequence[Population]) -> "Tables":
@@ -68,18 +64,24 @@ def past_ssb(trajectory: Trajectory, year: int, recruit_lag: int) -> Floats:
 
 @bundle
 class _Plan(NamedTuple):
-    fixed_removals: Floats  # (batch or 1, year, fleet)
-    removals_per_limit: Floats
+    removals: Floats  # (draw or 1, 2 × year × fleet): those that are fixed, and then those for each tonne of the limit
+    in_lanes: Floats  # Work space for one batch's.
     shares: Floats  # (fleet)
 
 
-@bundle
-class _Depletion(NamedTuple):
-    """SSB/SSB0."""
+@functools.lru_cache(maxsize=8)
+def _work_space(
+    lag: int, cells: int, years: int, fleets: int, *drawn: tuple[str, tuple[int, ...]]
+) -> tuple[Trajectory, Floats, dict[str, Floats], Tables]:
+    """For one batch: its trajectory, its removals, and the tables of these names and shapes, as they are and flat.
 
-    final: Floats  # (batch)
-    lowest: Floats
-    by_year: Floats  # (batch, year), or with no batches if it is not wanted
+    Projections can share it, since nothing in it outlasts a call of the kernel, which holds Python's lock.
+    """
+    tables, trajectory = (
+        {name: zeros(shape) for name, shape in drawn},
+        new_trajectory(lag + years, cells, fleets, LANES, True),
+    )
+    return trajectory, zeros((2 * years * fleets,)), tables, Tables(**{name: tables[name].ravel() for name in tables})
 
 
 class Projection:
@@ -87,27 +89,27 @@ class Projection:
 
     def __init__(self, ensemble: Ensemble, fixed_removals: Floats, removals_per_limit: Floats, shares: Floats) -> None:
         """Removals, (draw or 1, year, fleet), are `fixed_removals` + the limit × `removals_per_limit`."""
-        fleets, starts = ensemble.fleets, ensemble.starts
-        self._draws, years, (batches, cells) = len(starts.strengths), fixed_removals.shape[1], starts.numbers.shape
-        plan = _Plan(packed(fixed_removals.take(fleets, 2)), packed(removals_per_limit.take(fleets, 2)), shares[fleets])
-        trajectory = new_trajectory(starts.past_ssb.shape[1] + years, cells, len(fleets), LANES, forgets=True)
-        tables = Tables(*[zeros(t.shape[1:]) if is_lanes(t.dtype) else t[0] for t in ensemble.tables])
-        drawn = Tables(*[t.reshape(len(t), t.size // len(t))[: len(t) * is_lanes(t.dtype)] for t in ensemble.tables])
-        self._depletion = _Depletion(*carved([(batches,), (batches,), (0, years)], LANES)[1])
-        population, flat = ensemble.population._replace(**tables._asdict()), Tables(*[t.ravel() for t in tables])
-        self._arrays = population, flat, drawn, starts, plan, trajectory
+        fleets, starts, (rows, self._years, _) = ensemble.fleets, ensemble.starts, fixed_removals.shape
+        self._draws, sizes = len(starts.strengths), (starts.past_ssb.shape[1], starts.numbers.shape[1])
+        drawn = {name: table for name, table in ensemble.tables._asdict().items() if table is not None}
+        shapes = [(name, table.shape[1:]) for name, table in drawn.items()]
+        trajectory, in_lanes, tables, flat = _work_space(*sizes, self._years, len(fleets), *shapes)
+        by_batch = Tables(**{name: table.reshape(len(table), table[0].size) for name, table in drawn.items()})
+        removals = np.concatenate([fixed_removals, removals_per_limit], axis=1).take(fleets, 2).reshape(rows, -1)
+        population, plan = ensemble.population._replace(**tables), _Plan(removals, in_lanes, shares[fleets])
+        self._arrays = population, flat, by_batch, starts, plan, trajectory
 
     def depletion(self, level: float, as_rate: bool = False) -> Floats:
         """SSB/SSB0, (draw, year), under a constant limit in tonnes, or as a rate of the exploitable biomass."""
-        by_year = zeros((len(self._depletion.final), self._depletion.by_year.shape[1]))
-        _project(*self._arrays, self._depletion._replace(by_year=by_year), float(level), as_rate, 0)
-        return unpacked(by_year, self._draws)
+        by_year = np.empty((self._draws, self._years))
+        _project(*self._arrays, float(level), bool(as_rate), 0, np.empty((2, self._draws)), by_year)
+        return by_year
 
-    def final_and_lowest(self, level: float, as_rate: bool, first: int) -> tuple[Floats, Floats]:
-        """Each draw's SSB/SSB0 in the last year, and its lowest from year `first` on. The next call overwrites them."""
-        _project(*self._arrays, self._depletion, float(level), bool(as_rate), int(first))
-        final, lowest, _ = self._depletion
-        return final.view(np.float64)[: self._draws], lowest.view(np.float64)[: self._draws]
+    def final_and_lowest(self, level: float, as_rate: bool, first: int) -> Floats:
+        """Each draw's SSB/SSB0 in the last year, and its lowest from year `first` on, (2, draw)."""
+        found = np.empty((2, self._draws))
+        _project(*self._arrays, float(level), bool(as_rate), int(first), found, found[:0])
+        return found
 
 
 @kernel
@@ -118,21 +120,23 @@ def _project(
     starts: Starts,
     plan: _Plan,
     trajectory: Trajectory,
-    depletion: _Depletion,
     level: float,
     as_rate: bool,
     tested_from: int,
+    found: Floats,
+    by_year: Floats,
 ) -> None:
-    """`tables` are those of `population`, flat, and `drawn` has each batch's."""
-    first, years = population.recruit_lag, plan.fixed_removals.shape[1]
+    """`tables` are those of `population`, flat, and `drawn` has each batch's. `by_year` may have no draws."""
+    first, years, fleets = population.recruit_lag, len(trajectory.ssb) - population.recruit_lag, len(plan.shares)
+    fixed, per_limit = plan.in_lanes[: years * fleets], plan.in_lanes[years * fleets :]
     for batch in range(len(starts.numbers)):
         _copy(drawn.survival, batch, tables.survival)
         _copy(drawn.curves, batch, tables.curves)
         _copy(drawn.weight, batch, tables.weight)
         _copy(drawn.steepness, batch, tables.steepness)
         _copy(drawn.moving, batch, tables.moving)
-        fixed = plan.fixed_removals[batch % len(plan.fixed_removals)]
-        per_limit = plan.removals_per_limit[batch % len(plan.removals_per_limit)]
+        for each in range(len(plan.in_lanes) if batch == 0 or len(plan.removals) > 1 else 0):
+            plan.in_lanes[each] = across(plan.removals, batch, each)
         trajectory.unfished[SSB0] = ssb0 = starts.unfished[batch, SSB0]
         trajectory.unfished[R0] = starts.unfished[batch, R0]
         for year in range(first):
@@ -145,18 +149,20 @@ def _project(
             trajectory.strengths[year] = across(starts.strengths, batch, starts.strengths.shape[1] - years + ahead)
             until_fishing(population, trajectory, year)
             limit = level * stock_biomass(population, trajectory, year, plan.shares) if as_rate else level
-            for fleet in range(len(plan.shares)):
-                trajectory.removals[year, fleet] = fixed[ahead, fleet] + limit * per_limit[ahead, fleet]
+            for fleet in range(fleets):
+                each = ahead * fleets + fleet
+                trajectory.removals[year, fleet] = fixed[each] + limit * per_limit[each]
             from_fishing(population, trajectory, year)
             ssb = trajectory.ssb[year]
             lowest = min(lowest, ssb) if ahead > tested_from else ssb
-            if len(depletion.by_year):
-                depletion.by_year[batch, ahead] = ssb / ssb0
-        depletion.final[batch], depletion.lowest[batch] = ssb / ssb0, lowest / ssb0
+        for draw in range(batch * WIDTH, min((batch + 1) * WIDTH, found.shape[1])):
+            found[0, draw], found[1, draw] = lane(ssb / ssb0, draw % WIDTH), lane(lowest / ssb0, draw % WIDTH)
+            for ahead in range(years if len(by_year) else 0):
+                by_year[draw, ahead] = lane(trajectory.ssb[first + ahead] / ssb0, draw % WIDTH)
 
 
 @subroutine
-def _copy(by_batch: Floats, batch: int, table: Floats) -> None:
-    """A table that all the batches share has no batches here, and is already there."""
-    for each in range(len(table) if len(by_batch) else 0):
-        table[each] = by_batch[batch, each]
+def _copy(by_batch: Floats | None, batch: int, table: Floats) -> None:
+    if by_batch is not None:
+        for each in range(len(table)):
+            table[each] = by_batch[batch, each]

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, overload
 from numba.np.random import distributions
 from numba.np.random.generator_core import next_double, next_uint64
@@ -43,27 +44,34 @@ def standard_normals(generator: np.random.Generator, shape: tuple[int, ...]) -> 
     return normals
 
 
-def _step(context: Any, words: Any) -> Any:
+def _stepped(context: Any, words: Any) -> Any:
+    """The next state, as a low and a high word, and the random word that it gives."""
+
     def instructions(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
         word, wide = ir.IntType(64), ir.IntType(128)
-        first = context.make_array(words)(context, builder, operands[0]).data
-        places = [builder.gep(first, [word(number)]) for number in range(4)]
-        low, high, step_low, step_high = (builder.zext(builder.load(place), wide) for place in places)
+        low, high, step_low, step_high = (
+            builder.zext(each, wide) for each in cgutils.unpack_tuple(builder, operands[0])
+        )
         state, step = (
             builder.or_(builder.shl(high, wide(64)), low),
             builder.or_(builder.shl(step_high, wide(64)), step_low),
         )
         state = builder.add(builder.mul(state, wide(MULTIPLIER)), step)
         low, high = builder.trunc(state, word), builder.trunc(builder.lshr(state, wide(64)), word)
-        builder.store(low, places[0])
-        builder.store(high, places[1])
         mixed, turn = builder.xor(high, low), builder.lshr(high, word(58))
-        return builder.or_(builder.lshr(mixed, turn), builder.shl(mixed, builder.and_(builder.neg(turn), word(63))))
+        found = builder.or_(builder.lshr(mixed, turn), builder.shl(mixed, builder.and_(builder.neg(turn), word(63))))
+        return cgutils.pack_array(builder, [low, high, found])
 
-    return types.uint64(words), instructions
+    return types.UniTuple(types.uint64, 3)(types.UniTuple(types.uint64, 4)), instructions
 
 
-_next_word: Any = intrinsic(_step)
+_step: Any = intrinsic(_stepped)
+
+
+@subroutine
+def _next_word(words: np.ndarray) -> int:
+    words[0], words[1], word = _step((words[0], words[1], words[2], words[3]))
+    return word
 
 
 def _are_dice(kind: Any) -> bool:
@@ -79,14 +87,17 @@ overload(next_double)(
 @kernel
 def _fill_normals(dice: Dice, normals: Floats) -> None:
     """Numba's own way branches on the sign, which triples the time. It is left the 1% that miss the ziggurat's core."""
+    low, high, step_low, step_high = dice.words[0], dice.words[1], dice.words[2], dice.words[3]
     for each in range(len(normals)):
-        before = dice.words[0], dice.words[1]
-        word = np.int64(next_uint64(dice))
+        dice.words[0], dice.words[1] = low, high
+        low, high, drawn = _step((low, high, step_low, step_high))
+        word = np.int64(drawn)
         layer, sign, size = word & 255, 1 - (word >> 7 & 2), word >> 9 & 2**52 - 1
         normals[each] = sign * size * distributions.wi_double[layer]
         if size >= np.int64(distributions.ki_double[layer]):
-            dice.words[0], dice.words[1] = before
             normals[each] = distributions.random_standard_normal(dice)
+            low, high = dice.words[0], dice.words[1]
+    dice.words[0], dice.words[1] = low, high
 
 
 @subroutine

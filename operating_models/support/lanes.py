@@ -33,14 +33,19 @@ def is_lanes(dtype: Any) -> bool:
     return getattr(dtype, "names", None) is not None
 
 
-def carved(shapes: Sequence[tuple[int, ...]], dtype: Any) -> tuple[np.ndarray, list[np.ndarray]]:
-    """One block of zeros, and arrays of these shapes within it. Each starts on a cache line, which makes it faster."""
+def carved(shapes: Sequence[tuple[int, ...]], dtype: Any, new: Any = np.zeros) -> tuple[np.ndarray, list[np.ndarray]]:
+    """One `new` block, and arrays of these shapes within it. Each starts on a cache line, which makes it faster."""
     size = 8 * WIDTH if is_lanes(dtype) else 8
     starts = [0, *itertools.accumulate([-(-math.prod(shape) * size // 64) * 64 for shape in shapes])]
-    memory = np.zeros(starts[-1] + 64, np.uint8)
+    memory = new(starts[-1] + 64, np.uint8)
     first = -ctypes.addressof(ctypes.c_char.from_buffer(memory)) % 64  # type: ignore[arg-type]
     arrays = [np.ndarray(shape, dtype, memory, first + start) for shape, start in zip(shapes, starts, strict=False)]
     return np.ndarray(starts[-1] // size, dtype, memory, first), arrays
+
+
+def several(shapes: Sequence[tuple[int, ...]], dtype: Any) -> list[np.ndarray]:
+    """Arrays of zeros. Only lanes repay the time that it takes to carve them."""
+    return carved(shapes, dtype)[1] if is_lanes(dtype) else list(map(np.zeros, shapes))
 
 
 def zeros(shape: tuple[int, ...], dtype: Any = LANES) -> np.ndarray:
@@ -64,9 +69,6 @@ def fill(target: np.ndarray, values: np.ndarray) -> None:
 
 def packed(draws: np.ndarray) -> np.ndarray:
     """(draw, ...) as (batch, ...) of lanes. Spare lanes repeat the last draw."""
-    if len(draws) == 1:
-        fill(lanes := zeros(draws.shape), draws)
-        return lanes
     full, rest = divmod(len(draws), WIDTH)
     lanes, rows = zeros((full + bool(rest), *draws.shape[1:])), draws.reshape(len(draws), -1)
     by_lane = lanes.view(np.float64).reshape(len(lanes), rows.shape[1], WIDTH).transpose(0, 2, 1)
@@ -74,12 +76,6 @@ def packed(draws: np.ndarray) -> np.ndarray:
     if rest:
         by_lane[full, :rest], by_lane[full, rest:] = rows[-rest:], rows[-1]
     return lanes
-
-
-def unpacked(lanes: np.ndarray, draws: int) -> np.ndarray:
-    """(batch, ...) of lanes as (draw, ...)."""
-    by_lane = lanes.view(np.float64).reshape(len(lanes), -1, WIDTH).transpose(0, 2, 1)
-    return by_lane.reshape(len(lanes) * WIDTH, *lanes.shape[1:])[:draws]
 
 
 def where(condition: Any, if_true: Any, if_false: Any) -> Any:

@@ -128,7 +128,7 @@ def projection_of(stocks, strengths, past_removals, fixed, per_limit, shares):
         past_ssb=packed(np.array([np.r_[[1000.0] * lag, past.ssb[:PAST]][PAST:] for past in pasts])),
         strengths=strengths[:, PAST:].copy(),
     )
-    tables = Tables.of_draws(populations) if len(stocks) > 1 else Tables.shared(populations[0])
+    tables = Tables.of_draws(populations) if len(stocks) > 1 else Tables()
     ensemble = Ensemble(populations[0], fleets, tables, starts)
     return Projection(ensemble, fixed, per_limit, shares), each
 

@@ -8,7 +8,7 @@ import numpy as np
 from mse.estimators.aspm.likelihoods import SMALLEST
 from operating_models.population.keys import Key
 from operating_models.support.bundles import bundle
-from operating_models.support.compiled import Floats, Integers, record_type, subroutine
+from operating_models.support.compiled import Floats, Integers, kernel, record_type, subroutine
 from operating_models.support.lanes import zeros
 from operating_models.support.lowering import independent
 
@@ -23,6 +23,36 @@ class Keys(NamedTuple):
     probabilities: Floats  # (key, class + 1, cell)
     in_order: Integers  # 0, 1, 2 and so on, to list all of a key's classes
     ages: int
+
+
+@bundle
+class Listed(NamedTuple):
+    """Of each sample or release, only the classes that matter, which are often few."""
+
+    count: Integers  # (row)
+    classes: Integers  # (row, class + 1): those, and then the one that is the sum of all
+    values: Floats  # (row, class), in those
+
+
+NONE_LISTED = Listed(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
+
+
+def list_classes(values: Floats, widths: Integers, keeps_all: np.ndarray) -> Listed:
+    """Among each row's first `widths` classes, those with `values` above 0, unless it `keeps_all`."""
+    rows, classes = values.shape
+    found = Listed(np.empty(rows, np.int64), np.empty((rows, classes + 1), np.int64), np.empty((rows, classes)))
+    _list(values, widths, keeps_all, found)
+    return found
+
+
+@kernel
+def _list(values: Floats, widths: Integers, keeps_all: np.ndarray, found: Listed) -> None:
+    for row in range(len(values)):
+        count = 0
+        for each in range(widths[row]):
+            found.classes[row, count], found.values[row, count] = each, values[row, each]
+            count += keeps_all[row] | (values[row, each] > 0)
+        found.count[row], found.classes[row, count] = count, widths[row]
 
 
 def stack_keys(keys: Sequence[tuple[Key, bool]], sexes: int, ages: int) -> tuple[Keys, list[Integers]]:

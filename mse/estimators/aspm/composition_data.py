@@ -4,11 +4,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from mse.estimators.aspm.classes import list_classes
 from mse.estimators.aspm.problem import COMPOSITION, SAMPLE, CompositionData
 from mse.estimators.aspm.settings import AspmSettings
 from operating_models.fishery import Fishery
 from operating_models.observations import Observations
-from operating_models.support.compiled import Floats, Integers, kernel
+from operating_models.support.compiled import Floats, Integers
 
 SMALLEST_TAIL = 0.02  # As the minus and plus groups of Brandão and Butterworth (2018).
 
@@ -37,8 +38,6 @@ def composition_design(
         sample_in=np.full((len(found), len(observations.years)), -1),
         observed=np.zeros((count, width)),
         closes=np.zeros((count, width)),
-        listed=np.zeros((count, width + 1), np.int64),
-        listed_observed=np.zeros((count, width)),
     )
     first = 0
     for number, (name, (years, weight, size, classes)) in enumerate(found.items()):
@@ -56,29 +55,16 @@ def composition_design(
 
 
 def with_proportions(design: CompositionData, names: list[str], observations: Observations) -> CompositionData:
-    (observed, closes, in_list), years = np.zeros((3, *design.observed.shape)), design.samples["year"]
+    (observed, closes), years = np.zeros((2, *design.observed.shape)), design.samples["year"]
+    widths, keeps_all = np.empty(len(years), np.int64), np.empty(len(years), bool)
     for name, (first, end, _, _, classes, is_lognormal, _) in zip(names, design.sources.tolist(), strict=True):
         proportions = _by_class(observations, name).take(years[first:end], axis=0)
         observed[first:end, :classes] = proportions.reshape(end - first, classes)
+        widths[first:end], keeps_all[first:end] = classes, is_lognormal  # A multinomial has no term for an empty class.
         if is_lognormal:
             closes[first:end, :classes] = pooled_ends(proportions.reshape(end - first, -1, proportions.shape[-1]))
-    listed = np.empty_like(design.listed)
-    data = CompositionData(design.sources, design.samples.copy(), design.sample_in, observed, closes, listed, in_list)
-    _list_classes(data)
-    return data
-
-
-@kernel
-def _list_classes(data: CompositionData) -> None:
-    """A multinomial needs only the classes in which fish were seen."""
-    for composition in range(len(data.sources)):
-        source = data.sources[composition]
-        for sample in range(source.first, source.end):
-            count = 0
-            for each in range(source.classes):
-                data.listed[sample, count], data.listed_observed[sample, count] = each, data.observed[sample, each]
-                count += source.is_lognormal | (data.observed[sample, each] > 0)
-            data.listed[sample, count], data.samples[sample].count = source.classes, count
+    scored = list_classes(observed, widths, keeps_all)
+    return CompositionData(design.sources, design.samples.copy(), design.sample_in, observed, closes, scored)
 
 
 def _by_class(observations: Observations, name: str) -> Floats:

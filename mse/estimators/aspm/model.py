@@ -28,7 +28,7 @@ from operating_models.population.tables import Hazards
 from operating_models.specification.curves import CURVE_PARAMETERS
 from operating_models.support.bundles import bundle
 from operating_models.support.compiled import Floats, Integers, kernel, subroutine
-from operating_models.support.lanes import across, carved, fill, is_lanes
+from operating_models.support.lanes import across, fill, is_lanes, several
 
 
 @bundle
@@ -67,7 +67,7 @@ class Blank(NamedTuple):
     @classmethod
     def new(cls, form: Form, sizes: Sizes, dtype: Any, forgets: bool = False) -> "Blank":
         shapes = [form.survival, form.curves, (sizes.values,), *[(CURVE_PARAMETERS,)] * 2, *[(sizes.points,)] * 5]
-        survival, curves, values, *work = carved(shapes, dtype)[1]
+        survival, curves, values, *work = several(shapes, dtype)
         trajectory = new_trajectory(sizes.years + 1, form.curves[1], form.fleets, dtype, forgets)
         return cls(survival, curves, trajectory, values, CurveWork(*work))
 

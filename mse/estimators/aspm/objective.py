@@ -140,8 +140,8 @@ def _find_variance(problem: Problem, composition: int) -> None:
 @subroutine
 def _fit_sample(problem: Problem, composition: int, year: int) -> float:
     data, work, number = problem.data.compositions, problem.work, problem.data.compositions.sample_in[composition, year]
-    source, sample, count = data.sources[composition], data.samples[number], data.samples[number].count
-    listed, observed = data.listed[number, : count + 1], data.listed_observed[number, :count]
+    source, sample, count = data.sources[composition], data.samples[number], data.scored.count[number]
+    listed, observed = data.scored.classes[number, : count + 1], data.scored.values[number, :count]
     expected, d_expected = work.proportions, work.d_proportions
     per_fish = predict_proportions(problem, source, sample, listed, expected)
     if source.is_lognormal:

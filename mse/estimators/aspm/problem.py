@@ -4,14 +4,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mse.estimators.aspm.classes import Keys
+from mse.estimators.aspm.classes import NONE_LISTED, Keys, Listed
 from mse.estimators.aspm.curves import Entries
 from mse.estimators.aspm.model import Model
 from mse.estimators.aspm.penalties import Penalties
 from mse.estimators.aspm.work_space import Form, Sizes, TagWork, Work
 from operating_models.support.bundles import bundle
 from operating_models.support.compiled import Floats, Integers, record_type
-from operating_models.support.lanes import carved
+from operating_models.support.lanes import several
 
 TAGS, SHORTFALL, PRIORS, STRENGTH_PENALTIES, FIRST_INDEX = range(5)
 # `q` and `process_error` are slots among the values; or −1, for the best q and for no process error.
@@ -20,8 +20,7 @@ INDEX = record_type(
 )
 # A sample is one year of one composition.
 COMPOSITION = record_type(first=int, end=int, gear=int, moment=int, classes=int, is_lognormal=bool, delta=float)
-# For a multinomial, the `weight` includes the sample size. `count` is of the classes listed.
-SAMPLE = record_type(year=int, key=int, weight=float, count=int)
+SAMPLE = record_type(year=int, key=int, weight=float)  # For a multinomial, the weight includes the sample size.
 # `retention` is the share of the fish released that live, and still have a tag at the year's end.
 RELEASE = record_type(year=int, first_way=int, end_way=int, retention=float)
 # `kept` is the share not lost by shedding in a year that takes releases. `seen` is that which keeps its tag from the
@@ -53,8 +52,7 @@ class CompositionData(NamedTuple):
     sample_in: Integers  # (composition, year), or −1
     observed: Floats  # (sample, class), proportions
     closes: Floats  # (sample, class): 1 at the last of each run of classes that the lognormal pools
-    listed: Integers  # (sample, class + 1): the classes that are scored, and then the one that is the sum of all
-    listed_observed: Floats  # (sample, class), their proportions
+    scored: Listed = NONE_LISTED
 
 
 @bundle
@@ -63,12 +61,8 @@ class TagData(NamedTuple):
 
     releases: np.ndarray  # (release) of RELEASE, by year
     first_release: Integers  # (year + 1)
-    released: Floats  # (release, class)
     rows: np.ndarray  # (row) of ROW
     first_row: Integers  # (run + 1)
-    recaptured: Floats  # (row, class)
-    scanned: Floats  # (year, class)
-    landed: Floats  # (year, fleet), tonnes
     gear: Integers  # (way), or LANDED
     landed_ways: int  # Those come first.
     reads_landed: np.ndarray  # (year): whether any of them is used
@@ -79,6 +73,11 @@ class TagData(NamedTuple):
     is_binomial: bool
     delta: float
     tags_sexes_alike: bool
+    # The numbers, which a design is without.
+    released: Listed = NONE_LISTED
+    recaptured: Floats = np.zeros(0)  # (row, class)
+    scanned: Floats = np.zeros(0)  # (year, class)
+    landed: Floats = np.zeros(0)  # (year, fleet), tonnes
 
 
 @bundle
@@ -116,5 +115,5 @@ class Problem(NamedTuple):
 def new_fits(form: Form, sizes: Sizes, rows: int, dtype: Any) -> Fits:
     parts, by_index = FIRST_INDEX + sizes.indices + sizes.compositions, (sizes.indices, sizes.years)
     shapes: list[tuple[int, ...]] = [(sizes.parameters,), (parts,), (sizes.compositions,), (rows, form.tag_classes)]
-    x, scores, variance, recaptures, *of_indices = carved(shapes + [by_index] * 3 + [by_index[:1]] * 2, dtype)[1]
+    x, scores, variance, recaptures, *of_indices = several(shapes + [by_index] * 3 + [by_index[:1]] * 2, dtype)
     return Fits(x, scores, variance, recaptures, IndexFits(*of_indices))

@@ -10,8 +10,13 @@ from mse.estimators.aspm.releases import (
 )
 from operating_models.population.keys import TAGGED, UNTAGGED
 from operating_models.population.reverse import clear
-from operating_models.support.compiled import Floats, subroutine
+from operating_models.support.compiled import Floats, Integers, subroutine
 from operating_models.support.lowering import independent
+
+
+@subroutine
+def _every_class(problem: Problem) -> Integers:
+    return problem.keys.in_order[: problem.data.tags.scanned.shape[1]]
 
 
 @subroutine
@@ -24,7 +29,8 @@ def begin_scanning(problem: Problem, year: int) -> None:
             clear(tags.d_selection[way])
     clear(tags.d_joining)
     if data.is_binomial:
-        in_classes(problem, year, data.scan, UNTAGGED, problem.model.trajectory.numbers[year], tags.scannable)
+        numbers = problem.model.trajectory.numbers[year]
+        in_classes(problem, (year, data.scan, UNTAGGED), numbers, _every_class(problem), tags.scannable)
         clear(tags.d_scannable)
 
 
@@ -33,9 +39,8 @@ def end_scanning(problem: Problem, year: int) -> None:
     """The reverse of that, and of the year's releases."""
     if problem.data.tags.is_binomial:
         numbers, d_numbers = problem.model.trajectory.numbers[year], problem.work.d.numbers
-        in_classes_reverse(
-            problem, year, problem.data.tags.scan, UNTAGGED, numbers, d_numbers, problem.tag_work.d_scannable
-        )
+        at = year, problem.data.tags.scan, UNTAGGED
+        in_classes_reverse(problem, at, numbers, d_numbers, _every_class(problem), problem.tag_work.d_scannable)
     releases_reverse(problem, year)
     if problem.data.tags.reads_landed[year]:
         find_landed_reverse(problem, year)
@@ -45,7 +50,7 @@ def end_scanning(problem: Problem, year: int) -> None:
 def predict_recaptures(problem: Problem, number: int, expected: Floats) -> None:
     """A row's recaptures (class), or for a binomial the share of the fish scanned that has a tag."""
     data, tags, row = problem.data.tags, problem.tag_work, problem.data.tags.rows[number]
-    in_classes(problem, row.year, data.scan, TAGGED, tags.at_large[number], expected)
+    in_classes(problem, (row.year, data.scan, TAGGED), tags.at_large[number], _every_class(problem), expected)
     for each in independent(len(expected)):
         expected[each] *= row.seen / tags.scannable[each] if data.is_binomial else row.seen
 
@@ -59,4 +64,5 @@ def predict_recaptures_reverse(problem: Problem, run: int, number: int, expected
             d_expected[each] /= tags.scannable[each]
             tags.d_scannable[each] -= d_expected[each] * expected[each]
         d_expected[each] *= row.seen
-    in_classes_reverse(problem, row.year, data.scan, TAGGED, tags.at_large[number], tags.d_at_large[run], d_expected)
+    at = row.year, data.scan, TAGGED
+    in_classes_reverse(problem, at, tags.at_large[number], tags.d_at_large[run], _every_class(problem), d_expected)

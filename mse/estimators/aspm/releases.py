@@ -15,9 +15,11 @@ from mse.estimators.aspm.work_space import TagWork
 from operating_models.population.dynamics import CAP, TINY, survive
 from operating_models.population.keys import UNTAGGED
 from operating_models.population.reverse import Selection, clear, survive_reverse
-from operating_models.support.compiled import Floats, subroutine
+from operating_models.support.compiled import Floats, Integers, subroutine
 from operating_models.support.lanes import where
 from operating_models.support.lowering import independent
+
+At = tuple[int, tuple[int, int, int], int]  # A year, a sample, and whether the fish are TAGGED.
 
 
 @subroutine
@@ -30,7 +32,8 @@ def follow_tags(problem: Problem, since: int) -> None:
         if data.reads_landed[year] and data.first_release[year] < data.first_release[year + 1]:
             find_landed(problem, year)
         for release in range(data.first_release[year], data.first_release[year + 1]):
-            _release(problem, release)
+            if data.released.count[release]:
+                _release(problem, release)
         if data.tags_sexes_alike:
             even_out(population, trajectory, year, data.release_moment, tags.joining[year], tags.uneven[year])
     for run in range(len(data.first_row) - 1):
@@ -93,54 +96,46 @@ def find_landed_reverse(problem: Problem, year: int) -> None:
 
 
 @subroutine
-def in_classes(
-    problem: Problem, year: int, sample: tuple[int, int, int], which: int, numbers: Floats, in_class: Floats
-) -> None:
-    """Those of `numbers` (cell) that a sample finds, by class."""
-    first_way, end_way, moment = sample
-    for each in range(len(in_class)):
+def in_classes(problem: Problem, at: At, numbers: Floats, listed: Integers, in_class: Floats) -> None:
+    """Those of `numbers` (cell) that a sample finds, in the classes `listed`."""
+    year, (first_way, end_way, moment), which = at
+    for each in range(len(listed)):
         in_class[each] = TINY
     for way in range(first_way, end_way):
-        at, (curve, _) = (year, moment, problem.data.tags.key[way, which, year]), selection_of(problem, year, way)
-        add_sample(problem, at, numbers, curve, problem.keys.in_order[: len(in_class)], in_class)
+        key, (curve, _) = problem.data.tags.key[way, which, year], selection_of(problem, year, way)
+        add_sample(problem, (year, moment, key), numbers, curve, listed, in_class)
 
 
 @subroutine
 def in_classes_reverse(
-    problem: Problem,
-    year: int,
-    sample: tuple[int, int, int],
-    which: int,
-    numbers: Floats,
-    d_numbers: Floats,
-    d_in_class: Floats,
+    problem: Problem, at: At, numbers: Floats, d_numbers: Floats, listed: Integers, d_in_class: Floats
 ) -> None:
-    first_way, end_way, moment = sample
+    year, (first_way, end_way, moment), which = at
     for way in range(first_way, end_way):
-        at, (curve, d_curve) = (year, moment, problem.data.tags.key[way, which, year]), selection_of(problem, year, way)
+        key, (curve, d_curve) = problem.data.tags.key[way, which, year], selection_of(problem, year, way)
         selection = Selection(numbers, curve, d_numbers, d_curve)
-        add_sample_reverse(problem, at, selection, problem.keys.in_order[: len(d_in_class)], d_in_class)
+        add_sample_reverse(problem, (year, moment, key), selection, listed, d_in_class)
 
 
 @subroutine
 def _tagged_shares(data: TagData, tags: TagWork, release: int) -> None:
     """The share of each class's fish open to tagging that is tagged, and lasts the year."""
-    retention = data.releases[release].retention
-    for each in independent(len(tags.tagged_share)):
-        tags.tagged_share[each] = data.released[release, each] * retention / tags.open_to_tagging[release, each]
+    retention, released = data.releases[release].retention, data.released.values[release]
+    for each in independent(data.released.count[release]):
+        tags.tagged_share[each] = released[each] * retention / tags.open_to_tagging[release, each]
 
 
 @subroutine
 def _release(problem: Problem, number: int) -> None:
-    data, tags, share = problem.data.tags, problem.tag_work, problem.work.fish
-    release, classes = data.releases[number], problem.keys.in_order[: len(tags.tagged_share)]
+    data, tags = problem.data.tags, problem.tag_work
+    release, classes = data.releases[number], data.released.classes[number, : data.released.count[number]]
     year, sample = release.year, (release.first_way, release.end_way, data.release_moment)
     numbers, joining = problem.model.trajectory.numbers[year], tags.joining[year]
-    in_classes(problem, year, sample, UNTAGGED, numbers, tags.open_to_tagging[number])
+    in_classes(problem, (year, sample, UNTAGGED), numbers, classes, tags.open_to_tagging[number])
     _tagged_shares(data, tags, number)
     for way in range(release.first_way, release.end_way):
+        share, (selection, _) = tags.share[number, way - release.first_way], selection_of(problem, year, way)
         unclassify(problem.keys, data.key[way, UNTAGGED, year], classes, tags.tagged_share, share)
-        selection, _ = selection_of(problem, year, way)
         for cell in independent(len(numbers)):
             joining[cell] += numbers[cell] * selection[cell] * share[cell]
 
@@ -149,18 +144,19 @@ def _release(problem: Problem, number: int) -> None:
 def releases_reverse(problem: Problem, year: int) -> None:
     keys, data, tags, work = problem.keys, problem.data.tags, problem.tag_work, problem.work
     numbers, d_numbers, d_joining = problem.model.trajectory.numbers[year], work.d.numbers, tags.d_joining
-    share, d_share, d_in_class, moment = work.fish, work.d_fish, tags.d_in_class, data.release_moment
-    classes = keys.in_order[: len(d_in_class)]
+    d_share, d_in_class, moment = work.d_fish, tags.d_in_class, data.release_moment
     if data.tags_sexes_alike:
         population, trajectory = problem.model.population, problem.model.trajectory
         even_out_reverse(population, trajectory, year, moment, tags.uneven[year], work.d, d_joining)
     for number in range(data.first_release[year], data.first_release[year + 1]):
-        release = data.releases[number]
+        release, classes = data.releases[number], data.released.classes[number, : data.released.count[number]]
+        if not len(classes):
+            continue
         _tagged_shares(data, tags, number)
         clear(d_in_class)
         for way in range(release.first_way, release.end_way):
             key, (selection, d_selection) = data.key[way, UNTAGGED, year], selection_of(problem, year, way)
-            unclassify(keys, key, classes, tags.tagged_share, share)
+            share = tags.share[number, way - release.first_way]
             for cell in independent(len(numbers)):
                 d_product, fish, selects = d_joining[cell] * share[cell], numbers[cell], selection[cell]
                 d_share[cell] = d_joining[cell] * fish * selects
@@ -168,10 +164,10 @@ def releases_reverse(problem: Problem, year: int) -> None:
                 d_selection[cell] += d_product * fish
             classify(keys, key, classes, d_share, d_in_class)
             key_reverse(keys, key, classes, tags.tagged_share, d_share, work.d_keys)
-        for each in independent(len(d_in_class)):
+        for each in independent(len(classes)):
             d_in_class[each] *= -tags.tagged_share[each] / tags.open_to_tagging[number, each]
         sample = release.first_way, release.end_way, moment
-        in_classes_reverse(problem, year, sample, UNTAGGED, numbers, d_numbers, d_in_class)
+        in_classes_reverse(problem, (year, sample, UNTAGGED), numbers, d_numbers, classes, d_in_class)
 
 
 @subroutine

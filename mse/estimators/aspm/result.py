@@ -159,9 +159,9 @@ class FittedStock(AgeStock):
             "curves": (batches if len(builders.curves.rows) else 0, *population.curves.shape),
             "x": (points.shape[1],),
         }
-        unfished, numbers, past_ssb, survival, curves, x = carved(list(shapes.values()), LANES)[1]
+        unfished, numbers, past_ssb, survival, curves, x = carved(list(shapes.values()), LANES, np.empty)[1]
         starts = Starts(unfished, numbers, past_ssb, fresh)
         histories = Histories(starts, recent, first_epoch, rows, survival, curves)
         run_draws(points, x, assembled.model_for_draws(), histories)
         drawn = {name: table for name in ("survival", "curves") if len(table := getattr(histories, name))}
-        return Ensemble(population, fleets, Tables.shared(population)._replace(**drawn), starts)
+        return Ensemble(population, fleets, Tables(**drawn), starts)

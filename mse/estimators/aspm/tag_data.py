@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mse.estimators.aspm.classes import list_classes
 from mse.estimators.aspm.problem import RELEASE, ROW, TagData
 from mse.estimators.aspm.settings import AspmSettings
 from operating_models.fishery import Fishery
@@ -34,8 +35,9 @@ def with_tag_numbers(design: TagDesign, tags: TagSeries, landed: Floats) -> TagD
         recaptured = (tags.recaptured.sum(axis=0) - tags.recaptured.diagonal().T).take(rows["year"], axis=0)
     else:
         recaptured = tags.recaptured[design.cohorts, rows["year"]]
+    released = np.concatenate([design.listed, tags.released]).take(design.order, axis=0)
     return design.data._replace(
-        released=np.concatenate([design.listed, tags.released]).take(design.order, axis=0),
+        released=list_classes(released, np.full(len(released), released.shape[1]), np.zeros(len(released), bool)),
         rows=rows,
         recaptured=recaptured,
         scanned=np.ascontiguousarray(tags.scanned),
@@ -112,7 +114,6 @@ class TagAssembler:
             first_release=np.searchsorted(releases["year"][order], np.arange(years + 1)),
             rows=rows,
             first_row=np.append(np.flatnonzero(rows["is_first"]), len(rows)),
-            **dict.fromkeys(("released", "recaptured", "scanned", "landed"), np.zeros(0)),
             gear=np.array(gears, dtype=np.int64),
             landed_ways=self._landed_ways,
             reads_landed=reads_landed,

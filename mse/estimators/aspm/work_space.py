@@ -80,11 +80,10 @@ class Work(NamedTuple):
 
 @bundle
 class TagWork(NamedTuple):
-    joining: (
-        Floats  # (year, cell): releases, as the numbers at the year's start that would leave as many; then the pool
-    )
+    joining: Floats  # (year, cell): releases, as numbers at the year's start that would leave as many; then the pool
     uneven: Floats  # (year, cell): those, before the sexes are tagged alike
-    open_to_tagging: Floats  # (release, class)
+    open_to_tagging: Floats  # (release, class listed)
+    share: Floats  # (release, way, cell): of the fish that a way finds, the share tagged
     at_large: Floats  # (row, cell), at the year's start
     # These are for the year in hand alone.
     d_at_large: Floats  # (run, cell)
@@ -124,6 +123,7 @@ def new_work(form: Form, sizes: Sizes, dtype: Any) -> tuple[Work, TagWork]:
     _, of_tags = _named(
         dtype,
         open_to_tagging=(sizes.releases, classes),
+        share=(sizes.releases, max(sizes.landed_ways, 1), cells),
         at_large=(sizes.rows, cells),
         d_at_large=(sizes.runs, cells),
         **dict.fromkeys(("joining", "uneven"), (years, cells)),
