@@ -3,20 +3,18 @@
 import contextlib
 import math
 import os
-import signal
-import threading
 import time
 import warnings
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import BrokenExecutor
 
 import joblib
-import psutil
 
 from mse.errors import RunError, warn
 from mse.evaluation.loop import ProcedureFailure
 from mse.evaluation.tasks import BLOCK_SECONDS, RESTARTS, WORKER_DIED, Done, Parcel, block_size, run_block
 from mse.evaluation.work import Work
+from mse.processes import end_with_parent
 from operating_models.conditioning import UnsupportedHistory
 
 WORTH_WORKERS = 4.0  # Seconds of work below which starting workers costs more than it saves.
@@ -84,18 +82,3 @@ def run_blocks(
                         "Workers keep dying, perhaps for lack of memory. What they finished is kept."
                     ) from error
                 warn(WORKER_DIED)
-
-
-def end_with_parent(parent: int) -> None:
-    """Ctrl-C is the parent's to handle. But a run that is killed cannot stop its workers, so they watch for that."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-    def watch() -> None:
-        # The process itself is watched, since on Windows an orphan's parent id stays as it was.
-        with contextlib.suppress(psutil.NoSuchProcess):
-            process = psutil.Process(parent)
-            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
-                time.sleep(0.5)
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()

@@ -110,7 +110,7 @@ def _fill(path: Path, contents: Contents, run: Run, runner: Runner, with_report:
         run = run.finished(_simulate(folder, works, runner))
         folder.finish(run)
         if run.complete:
-            _summarise(path, run.kind, with_report)
+            _summarise(path, run.kind, with_report, alone=runner.workers == 1)
     if run.failures:
         messages = [
             f"the {run.tested_are} '{each.procedure}' failed in operating model '{each.operating_model}', "
@@ -169,10 +169,10 @@ def _simulate(folder: RunFolder, works: dict[Names, Work], runner: Runner) -> li
     return list(first.values())
 
 
-def _summarise(folder: Path, kind: Kind, with_report: bool) -> None:
+def _summarise(folder: Path, kind: Kind, with_report: bool, alone: bool) -> None:
     if with_report:
         from mse.reports.build import build_report
 
-        build_report(folder)
+        build_report(folder, alone)
     else:
         (write_summary if kind == "run" else write_robustness)(folder)

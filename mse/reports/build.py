@@ -32,7 +32,7 @@ def report(folder: str | Path) -> Path:
         return build_report(Path(folder))
 
 
-def build_report(folder: Path) -> Path:
+def build_report(folder: Path, alone: bool = False) -> Path:
     """Write the CSV summaries, report.html, report.docx, figures/ and tables/ afresh, and return the page's path."""
     run = read_run(folder)
     if run.kind == "simtest":
@@ -47,7 +47,7 @@ def build_report(folder: Path) -> Path:
         results = [block for part in CHAPTERS if run.procedures for block in part(found)]
         blocks = [*opening(found), *results, *run_appendix(found)]
     subtitle = f"{kind}; all results are simulated. {run.description}".strip()
-    return derived.write_report(folder, report_files(Document(run.title, subtitle, blocks)))
+    return derived.write_report(folder, report_files(Document(run.title, subtitle, blocks), alone))
 
 
 def report_in_brief(folder: Path) -> Parts:

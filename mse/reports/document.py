@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Drawing
@@ -58,8 +58,16 @@ class Picture:
     def png(self) -> bytes:
         return self.compressed.result()
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A future cannot be sent to another process."""
+        return vars(self) | {"compressed": self.png}
 
-@dataclass(frozen=True)
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, compressed=Future())
+        self.compressed.set_result(state["compressed"])
+
+
+@dataclass(eq=False)
 class Image:
     """A figure that is drawn only when it is wanted; see `style.plot`."""
 

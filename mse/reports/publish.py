@@ -5,22 +5,22 @@ import re
 from mse.errors import listing, warn
 from mse.reports.document import Cell, Document, Figure
 from mse.reports.docx_file import render_word
+from mse.reports.drawing import draw_figures
 from mse.reports.html import render_html
-from mse.reports.style import reusing_panels
 from mse.storage.derived import PAGE
 from mse.storage.spreadsheets import printed_to_csv
 
 
-def report_files(document: Document) -> dict[str, bytes]:
+def report_files(document: Document, alone: bool = False) -> dict[str, bytes]:
+    """`alone` forbids a second process."""
     files, missing = {}, set[str]()
-    with reusing_panels():
-        pictures = {block: block.image.picture for block in document.labels() if isinstance(block, Figure)}
+    draw_figures(document, alone)
     for block, label in document.labels().items():
         kind, number = label.lower().split()
         stem = "-".join([kind, number.zfill(2), *re.findall("[a-z0-9]+", block.name.lower())])[:80]
         if isinstance(block, Figure):
-            files[f"figures/{stem}.png"] = pictures[block].png
-            missing |= pictures[block].missing
+            files[f"figures/{stem}.png"] = block.image.picture.png
+            missing |= block.image.picture.missing
         else:
             files[f"tables/{stem}.csv"] = printed_to_csv(map(Cell.printed, row) for row in block.cells())
     if missing:
