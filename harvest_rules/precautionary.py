@@ -14,11 +14,10 @@ from harvest_rules.rule import index_problems
 from harvest_rules.survey_recruitment import RECENT_YEARS, implied_strengths, recent_mean
 from operating_models.fishery import Fishery
 from operating_models.population.projection import Projection
-from operating_models.support.compiled import Floats, Integers, kernel
+from operating_models.support.compiled import Floats, Integers
 from operating_models.support.dice import standard_normals
-from operating_models.support.lanes import exp
 from operating_models.support.settings import Count, Probability, Years, settings
-from operating_models.support.streams import autocorrelate
+from operating_models.support.streams import autocorrelate, to_lognormal
 
 MAX_HORIZON = 100
 MOST_NUMBERS = 110_000_000  # Over all draws, which keeps a process under 1 GB.
@@ -83,9 +82,9 @@ class Criteria:
                 if self.recruitment == "resampled":
                     picks: Integers = generator.integers(past.shape[1], size=(draws, years))
                     return np.take_along_axis(past, picks, axis=1)
-                spread = np.log(np.maximum(past, 1e-3)).std(axis=1, ddof=1, keepdims=True)
+                spread = np.log(np.maximum(past, 1e-3)).std(axis=1, ddof=1)
             strengths = autocorrelate(standard_normals(generator, (draws, years)), correlation)
-            _to_lognormal(strengths, *(np.full((draws, 1), each) for each in (mean, spread)))
+            to_lognormal(strengths, np.array(mean, np.float64).ravel(), np.array(spread, np.float64).ravel())
             return strengths
 
         return recruit
@@ -98,15 +97,6 @@ class Criteria:
             f"{self.escapement_level:.0%} of SSB0 and a {self.depletion_probability:.0%} chance of being below "
             f"{self.depletion_level:.0%} {when}, with {recent if self.index else f'{self.recruitment} recruitment'}"
         )
-
-
-@kernel
-def _to_lognormal(normals: Floats, mean: Floats, sigma: Floats) -> None:
-    """`mean` × exp(σε − σ²/2), in place. The last two are (draw, 1)."""
-    for draw in range(len(normals)):
-        level, spread = mean[draw, 0], sigma[draw, 0]
-        for year in range(normals.shape[1]):
-            normals[draw, year] = level * exp(spread * (normals[draw, year] - spread / 2))
 
 
 @dataclass(frozen=True)

@@ -63,16 +63,6 @@ class Replicate:
         views = [View(gear, CATCH, CATCH) for gear in self.population.whole.tolist()]
         return np.column_stack([self.abundance(view, first, end) for view in views])
 
-    def alive(self, moment: int, year: int | slice) -> Floats:
-        """The share of the fish at the start of the year that are alive at `moment`, (..., cell)."""
-        survival = self.population.survival[self.population.epoch[year], moment]
-        return survival[..., UNFISHED, :] + survival[..., FISHED, :] * (1 - self.trajectory.exploitation[year])
-
-    def selected(self, view: View, year: int | slice) -> Floats:
-        """The numbers that a source sees, (..., cell)."""
-        curve = self.population.curves[self.population.row[year, view.gear]]
-        return self.trajectory.numbers[year] * curve * self.alive(view.moment, year)
-
     @property
     def recruits_by_group(self) -> Floats:
         """(year, group)."""
@@ -83,8 +73,11 @@ class Replicate:
 
     def ssb_by_area(self, years: slice) -> Floats:
         """(year, area)."""
-        weight = self.population.weight[self.population.epoch[years], SPAWNING]
-        return self.fishery.biology.cells.by_area(weight * self.selected(View(MATURITY, SPAWNING, SPAWNING), years))
+        population, trajectory, epoch = self.population, self.trajectory, self.population.epoch[years]
+        survival, maturity = population.survival[epoch, SPAWNING], population.curves[population.row[years, MATURITY]]
+        alive = survival[:, UNFISHED] + survival[:, FISHED] * (1 - trajectory.exploitation[years])
+        spawners = trajectory.numbers[years] * maturity * alive
+        return self.fishery.biology.cells.by_area(population.weight[epoch, SPAWNING] * spawners)
 
     def ssb0_by_area(self) -> Floats:
         population = self.population

@@ -4,7 +4,7 @@ import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -72,7 +72,7 @@ class _Plan(NamedTuple):
 @functools.lru_cache(maxsize=8)
 def _work_space(
     lag: int, cells: int, years: int, fleets: int, *drawn: tuple[str, tuple[int, ...]]
-) -> tuple[Trajectory, Floats, dict[str, Floats], Tables]:
+) -> tuple[Trajectory, Floats, dict[str, Any], Tables]:
     """For one batch: its trajectory, its removals, and the tables of these names and shapes, as they are and flat.
 
     Projections can share it, since nothing in it outlasts a call of the kernel, which holds Python's lock.
@@ -162,7 +162,7 @@ def _project(
 
 
 @subroutine
-def _copy(by_batch: Floats | None, batch: int, table: Floats) -> None:
+def _copy(by_batch: Floats | None, batch: int, table: Any) -> None:
     if by_batch is not None:
         for each in range(len(table)):
             table[each] = by_batch[batch, each]

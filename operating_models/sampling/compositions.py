@@ -29,6 +29,7 @@ class CompositionSampler:
         self.proportions = np.zeros((fishery.timeline.length, len(self.key.classes.edges)))
         self.by_sex = np.stack([self.proportions] * 2, axis=1) if self.settings.by_sex else None
         self.sample_size = np.zeros(fishery.timeline.length)
+        self.series = CompositionSeries(self.proportions, self.sample_size, self.by_sex)
         real, size, past = fishery.records.compositions.get(name), self.settings.sample_size, fishery.timeline.history
         if real and not size:
             size = max(round(np.median(real.sample_size[real.sample_size > 0])), 1)
@@ -54,8 +55,7 @@ class CompositionSampler:
             for year, of_year in enumerate(expected, done):
                 self._sample(year, of_year)
             self.done = end
-        by_sex = None if self.by_sex is None else self.by_sex[:end]
-        return CompositionSeries(self.proportions[:end], self.sample_size[:end], by_sex)
+        return self.series.until(end)
 
     def _sample(self, year: int, expected: Floats) -> None:
         replicate, size = self.replicate, int(self.planned_size[year])

@@ -19,10 +19,10 @@ LAYOUT = 0x1 | 0x2 | 0x100 | 0x400  # Whether an array is in C's order, in Fortr
 IS_TUPLE = 1 << 26
 MIXER = 0x2545F4914F6CDD1D  # Any large odd number.
 
-_flags_of = types.ExternalFunction("PyType_GetFlags", types.int32(types.intp))
-_is_subclass = types.ExternalFunction("PyType_IsSubtype", types.int32(types.intp, types.intp))
-_length = types.ExternalFunction("PyTuple_Size", types.intp(types.intp))
-_item = types.ExternalFunction("PyTuple_GetItem", types.intp(types.intp, types.intp))
+_flags_of: Any = types.ExternalFunction("PyType_GetFlags", types.int32(types.intp))
+_is_subclass: Any = types.ExternalFunction("PyType_IsSubtype", types.int32(types.intp, types.intp))
+_length: Any = types.ExternalFunction("PyTuple_Size", types.intp(types.intp))
+_item: Any = types.ExternalFunction("PyTuple_GetItem", types.intp(types.intp, types.intp))
 
 
 def _load(context: Any, address: Any) -> Any:

@@ -38,7 +38,7 @@ def carved(shapes: Sequence[tuple[int, ...]], dtype: Any, new: Any = np.zeros) -
     size = 8 * WIDTH if is_lanes(dtype) else 8
     starts = [0, *itertools.accumulate([-(-math.prod(shape) * size // 64) * 64 for shape in shapes])]
     memory = new(starts[-1] + 64, np.uint8)
-    first = -ctypes.addressof(ctypes.c_char.from_buffer(memory)) % 64  # type: ignore[arg-type]
+    first = -ctypes.addressof(ctypes.c_char.from_buffer(memory)) % 64
     arrays = [np.ndarray(shape, dtype, memory, first + start) for shape, start in zip(shapes, starts, strict=False)]
     return np.ndarray(starts[-1] // size, dtype, memory, first), arrays
 
@@ -50,13 +50,6 @@ def several(shapes: Sequence[tuple[int, ...]], dtype: Any) -> list[np.ndarray]:
 
 def zeros(shape: tuple[int, ...], dtype: Any = LANES) -> np.ndarray:
     return carved([shape], dtype)[1][0]
-
-
-def aligned(array: np.ndarray) -> np.ndarray:
-    """A copy that starts on a cache line."""
-    copy = zeros(array.shape, array.dtype)
-    copy[...] = array
-    return copy
 
 
 def fill(target: np.ndarray, values: np.ndarray) -> None:

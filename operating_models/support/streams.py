@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.random.bit_generator import ISeedSequence
 
-from operating_models.support.compiled import Floats
+from operating_models.support.compiled import Floats, kernel
 from operating_models.support.dice import starting_words
+from operating_models.support.lanes import exp
 from operating_models.support.settings import Fraction, Years, settings
 from operating_models.support.timeline import Timeline
 
@@ -18,12 +19,11 @@ from operating_models.support.timeline import Timeline
 class _Address(ISeedSequence):
     """Seeds a generator from a hash of its address, several times faster than NumPy's own SeedSequence."""
 
-    def __init__(self, address: str) -> None:
-        self.address = address
+    def __init__(self, digest: bytes) -> None:
+        self.digest = digest
 
     def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
-        digest = hashlib.blake2b(self.address.encode()).digest()
-        return np.frombuffer(digest, dtype, n_words)
+        return np.frombuffer(self.digest, dtype, n_words)
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,13 +34,15 @@ class Streams:
     replicate: int
 
     def generator(self, purpose: str) -> np.random.Generator:
-        address: Any = _Address(f"{self.seed}/{self.replicate}/{purpose}")
+        address: Any = _Address(self._digest(purpose))
         return np.random.Generator(np.random.PCG64(address))
 
     def words(self, purpose: str) -> list[int]:
         """That generator as it starts, for a kernel's `Dice`."""
-        digest = hashlib.blake2b(f"{self.seed}/{self.replicate}/{purpose}".encode()).digest()
-        return starting_words(*struct.unpack_from("=4Q", digest))
+        return starting_words(*struct.unpack_from("=4Q", self._digest(purpose)))
+
+    def _digest(self, purpose: str) -> bytes:
+        return hashlib.blake2b(f"{self.seed}/{self.replicate}/{purpose}".encode()).digest()
 
     def yearly_normals(self, purpose: str, timeline: Timeline, attempt: int) -> Floats:
         """Standard normals (year). Each `attempt` at conditioning has another past, and the same future."""
@@ -63,6 +65,15 @@ def autocorrelate(normals: Floats, correlation: float) -> Floats:
 def mean_one(normals: Floats, sigma: float | Floats) -> Floats:
     """Lognormal multipliers with a mean of 1: exp(ε − σ²/2)."""
     return np.exp(sigma * (normals - 0.5 * sigma))
+
+
+@kernel
+def to_lognormal(normals: Floats, means: Floats, sigmas: Floats) -> None:
+    """`means` × `mean_one`, in place, for `normals` (draw, year). The others are (draw or 1)."""
+    for draw in range(len(normals)):
+        mean, sigma = means[draw % len(means)], sigmas[draw % len(sigmas)]
+        for year in range(normals.shape[1]):
+            normals[draw, year] = mean * exp(sigma * (normals[draw, year] - sigma / 2))
 
 
 @settings

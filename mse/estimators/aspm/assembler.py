@@ -17,7 +17,6 @@ from mse.estimators.fitting.fit import NoData
 from operating_models.fishery import Fishery
 from operating_models.observations import Observations
 from operating_models.population.gears import Fitted
-from operating_models.support.lanes import aligned
 from operating_models.support.quantities import by_year
 
 MOST_DESIGNS = 100  # Where sampling is left to chance, few come twice.
@@ -41,11 +40,8 @@ class Assembler:
         self.designs: dict[tuple, Design] = {}
         population, shares = assumptions.biology.population, assumptions.fishing.shares
         self.shares = shares if shares.any() else np.full(len(shares), 1 / len(shares))
-        population = population._replace(
-            survival=aligned(population.survival),
-            weight=aligned(population.weight),
-            steepness=np.ones_like(population.steepness) if aspm.recruit_index else population.steepness,
-        )
+        if aspm.recruit_index:
+            population = population._replace(steepness=np.ones_like(population.steepness))
         self.shared = Shared(population, self.keys)
         # Bounds scale with the historical catch where there is one, so that they stay put through a projection.
         self.largest_catch = float((assumptions.records.landed + assumptions.past_iuu).sum(axis=1).max(initial=0))

@@ -29,7 +29,7 @@ class Keys(NamedTuple):
 class Listed(NamedTuple):
     """Of each sample or release, only the classes that matter, which are often few."""
 
-    count: Integers  # (row)
+    counts: Integers  # (row)
     classes: Integers  # (row, class + 1): those, and then the one that is the sum of all
     values: Floats  # (row, class), in those
 
@@ -52,7 +52,7 @@ def _list(values: Floats, widths: Integers, keeps_all: np.ndarray, found: Listed
         for each in range(widths[row]):
             found.classes[row, count], found.values[row, count] = each, values[row, each]
             count += keeps_all[row] | (values[row, each] > 0)
-        found.count[row], found.classes[row, count] = count, widths[row]
+        found.counts[row], found.classes[row, count] = count, widths[row]
 
 
 def stack_keys(keys: Sequence[tuple[Key, bool]], sexes: int, ages: int) -> tuple[Keys, list[Integers]]:

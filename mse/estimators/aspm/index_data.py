@@ -7,11 +7,10 @@ import numpy as np
 from mse.estimators.aspm.layout import ParameterLayout
 from mse.estimators.aspm.problem import INDEX, IndexData
 from mse.estimators.fitting.fit import NoData
-from mse.estimators.fitting.indices import SMALLEST_SD, index_arrays
+from mse.estimators.fitting.indices import SMALLEST_SD, log_indices, variance_and_presence
 from operating_models.fishery import Fishery
 from operating_models.observations import Observations
 from operating_models.support.compiled import Floats
-from operating_models.support.quantities import central
 
 
 def index_design(
@@ -20,7 +19,7 @@ def index_design(
     """The indices that can be fitted, and all that follows from which years have values."""
     assumptions, aspm, years = layout.assumptions, layout.aspm, len(observations.years)
     names = [name for name in aspm.index_names(assumptions) if name in observations.indices]
-    log_value, variance, weight = index_arrays(observations, assumptions, names)
+    variance, weight = variance_and_presence(observations, names)
     sources = np.zeros(len(names), INDEX)
     for number, name in enumerate(names):
         sigma, process = assumptions.index_designs[name].sigma, aspm.process_error.get(name, 0.0)
@@ -34,22 +33,20 @@ def index_design(
         if name in aspm.separate_q_years:  # A year with its own q is fitted exactly, and says nothing of the stock.
             weight[number, np.isin(observations.years, aspm.separate_q_years[name])] = 0.0
         finds_variance = process_slot < 0 and aspm.finds_variance(name, assumptions)
-        power, is_of_mean = central(assumptions.indices[name].abundance_power), aspm.index_likelihood == "mean"
+        power, is_of_mean = assumptions.index_designs[name].power, aspm.index_likelihood == "mean"
         sources[number] = *assumptions.views.indices[name], power, q, process_slot, finds_variance, is_of_mean
     # One value only sets q, unless something else is known of that.
     used = np.flatnonzero((weight > 0).sum(axis=1) > (sources["q"] < 0))
-    data = IndexData(sources[used], log_value[used], np.maximum(variance[used], SMALLEST_SD**2), weight[used])
+    data = IndexData(sources[used], np.maximum(variance[used], SMALLEST_SD**2), weight[used])
     return [names[number] for number in used], data
 
 
 def with_index_values(
     design: IndexData, names: list[str], observations: Observations, assumptions: Fishery
 ) -> IndexData:
-    log_value = np.zeros(design.log_value.shape)
-    for row, name in zip(log_value, names, strict=True):
-        values = observations.indices[name].values
-        np.log(values / assumptions.index_designs[name].trend[: len(values)], out=row[: len(values)], where=values > 0)
-    return IndexData(design.sources, log_value, design.known_variance, design.weight)
+    return IndexData(
+        design.sources, design.known_variance, design.weight, log_indices(observations, assumptions, names)
+    )
 
 
 def indexed_strengths(name: str, observations: Observations, indexed: np.ndarray) -> tuple[Floats, float]:

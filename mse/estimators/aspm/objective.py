@@ -140,7 +140,7 @@ def _find_variance(problem: Problem, composition: int) -> None:
 @subroutine
 def _fit_sample(problem: Problem, composition: int, year: int) -> float:
     data, work, number = problem.data.compositions, problem.work, problem.data.compositions.sample_in[composition, year]
-    source, sample, count = data.sources[composition], data.samples[number], data.scored.count[number]
+    source, sample, count = data.sources[composition], data.samples[number], data.scored.counts[number]
     listed, observed = data.scored.classes[number, : count + 1], data.scored.values[number, :count]
     expected, d_expected = work.proportions, work.d_proportions
     per_fish = predict_proportions(problem, source, sample, listed, expected)

@@ -31,9 +31,9 @@ ROW = record_type(year=int, is_first=bool, takes_releases=bool, kept=float, mixi
 @bundle
 class IndexData(NamedTuple):
     sources: np.ndarray  # (index) of INDEX
-    log_value: Floats  # (index, year)
     known_variance: Floats  # (index, year)
     weight: Floats  # (index, year), 0 where there is no value
+    log_value: Floats = np.zeros(0)  # (index, year). A design is without them.
 
 
 @bundle

@@ -32,7 +32,7 @@ def follow_tags(problem: Problem, since: int) -> None:
         if data.reads_landed[year] and data.first_release[year] < data.first_release[year + 1]:
             find_landed(problem, year)
         for release in range(data.first_release[year], data.first_release[year + 1]):
-            if data.released.count[release]:
+            if data.released.counts[release]:
                 _release(problem, release)
         if data.tags_sexes_alike:
             even_out(population, trajectory, year, data.release_moment, tags.joining[year], tags.uneven[year])
@@ -121,14 +121,14 @@ def in_classes_reverse(
 def _tagged_shares(data: TagData, tags: TagWork, release: int) -> None:
     """The share of each class's fish open to tagging that is tagged, and lasts the year."""
     retention, released = data.releases[release].retention, data.released.values[release]
-    for each in independent(data.released.count[release]):
+    for each in independent(data.released.counts[release]):
         tags.tagged_share[each] = released[each] * retention / tags.open_to_tagging[release, each]
 
 
 @subroutine
 def _release(problem: Problem, number: int) -> None:
     data, tags = problem.data.tags, problem.tag_work
-    release, classes = data.releases[number], data.released.classes[number, : data.released.count[number]]
+    release, classes = data.releases[number], data.released.classes[number, : data.released.counts[number]]
     year, sample = release.year, (release.first_way, release.end_way, data.release_moment)
     numbers, joining = problem.model.trajectory.numbers[year], tags.joining[year]
     in_classes(problem, (year, sample, UNTAGGED), numbers, classes, tags.open_to_tagging[number])
@@ -149,7 +149,7 @@ def releases_reverse(problem: Problem, year: int) -> None:
         population, trajectory = problem.model.population, problem.model.trajectory
         even_out_reverse(population, trajectory, year, moment, tags.uneven[year], work.d, d_joining)
     for number in range(data.first_release[year], data.first_release[year + 1]):
-        release, classes = data.releases[number], data.released.classes[number, : data.released.count[number]]
+        release, classes = data.releases[number], data.released.classes[number, : data.released.counts[number]]
         if not len(classes):
             continue
         _tagged_shares(data, tags, number)

@@ -5,6 +5,7 @@ import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal
 
@@ -64,20 +65,19 @@ def sample(
     `scale` is the index of the log SD of some random effects, and the index from which parameters are those effects.
     Without such effects, `earlier` draws can give the chains better coordinates.
     """
-    began, starts, running, traces = time.process_time(), distinct(modes), deque[Any](), []
+    began, running, traces = time.process_time(), deque[Any](), list[Any]()
+    space, seeds = coordinates_at(modes[0], tilt, scale), generator.integers(2**31, size=options.chains).tolist()
+    centres = [position_of(space, start.x) for start in distinct(modes)]
+    if earlier:
+        space, centres = warped(space, earlier.flat), [0 * centres[0]]
     try:
-        for chain, seed in enumerate(generator.integers(2**31, size=options.chains).tolist()):
-            if len(running) == len(problems):
+        while len(traces) < len(seeds):
+            if (chain := len(traces) + len(running)) < len(seeds) and len(running) < len(problems):
+                problem, centre = problems[chain % len(problems)], centres[chain % len(centres)]
+                running.append(_begin_chain(log_density, problem, deepcopy(space), centre, options, seeds[chain]))
+            else:
                 traces.append(running[0].wait())
                 running.popleft()
-            space, problem = coordinates_at(modes[0], tilt, scale), problems[chain % len(problems)]
-            centre = position_of(space, starts[chain % len(starts)].x)
-            if earlier:
-                space, centre = warped(space, earlier.flat), 0 * centre
-            running.append(_begin_chain(log_density, problem, space, centre, options, seed))
-        while running:
-            traces.append(running[0].wait())
-            running.popleft()
     finally:
         for unfinished in running:
             with contextlib.suppress(Exception):  # One that failed has already stopped.

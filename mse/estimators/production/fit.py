@@ -9,7 +9,7 @@ from harvest_rules.knowledge import Estimate
 from mse.estimators.estimator import failed
 from mse.estimators.fitting.chains import examine
 from mse.estimators.fitting.fit import Fit, NoData, at_bounds
-from mse.estimators.fitting.indices import SMALLEST_SD, index_arrays
+from mse.estimators.fitting.indices import SMALLEST_SD, log_indices, variance_and_presence
 from mse.estimators.fitting.optimiser import CONVERGED, REASONS, Optimum, best_of, find_mpd
 from mse.estimators.fitting.parameters import Parameters
 from mse.estimators.fitting.sampler import sample
@@ -121,9 +121,8 @@ class ProductionFitter:
         names = tuple(n for n in self.index_names if n in indices and np.count_nonzero(indices[n].values > 0))
         if not names or observations.catch is None:
             raise NoData("there are no index values to fit")
-        log_index, variance, present = (
-            np.ascontiguousarray(part[:, self.first :]) for part in index_arrays(observations, self.assumptions, names)
-        )
+        by_year = log_indices(observations, self.assumptions, names), *variance_and_presence(observations, names)
+        log_index, variance, present = (np.ascontiguousarray(part[:, self.first :]) for part in by_year)
         problem = ProductionProblem(
             removals=observations.catch.removals[self.first :].sum(axis=1),
             log_index=log_index,
