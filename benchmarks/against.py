@@ -3,6 +3,9 @@
 Timings on a shared machine drift from one second to the next, so the two versions take turns of a tenth of a second,
 each stopped while the other runs. A cost is the difference in CPU time between runs of few and of many replicates on
 one worker, which each version repeats for as long as the other does.
+
+A workload may also be a folder that `mse import` wrote. The first release cannot run that, so the earlier commit runs
+`ccamlr` beside it, as a yardstick.
 """
 
 import io
@@ -18,7 +21,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from benchmarks.cases import WORKLOADS, YEARS
+from benchmarks.cases import WORKLOADS, YEARS, Workload
 
 ROOT, FIRST_RELEASE = Path(__file__).parent.parent, "a357d59"
 TURN_SECONDS, PAIRS = 0.1, 2
@@ -26,11 +29,13 @@ TURN_SECONDS, PAIRS = 0.1, 2
 TIMER = """
 import sys, tempfile, time, mse
 for line in sys.stdin:
-    scenario, procedure, replicates = line.strip().rsplit("|", 2)
+    scenario, procedure, model, replicates = line.strip().rsplit("|", 3)
+    chosen = {"procedures": [procedure], "operating_models": [model] if model else None}
     with tempfile.TemporaryDirectory() as out:
         began = time.process_time()
-        mse.run(scenario, out, procedures=[procedure], replicates=int(replicates), workers=1, report=False)
-        print(time.process_time() - began, flush=True)
+        mse.run(scenario, out, replicates=int(replicates), workers=1, report=False, **chosen)
+        sys.stdout.write(f"{time.process_time() - began}\\n")  # Whole, since it may be stopped at any moment.
+        sys.stdout.flush()
 """
 
 
@@ -51,7 +56,8 @@ class Version:
             if not self.is_busy:
                 if not (may_start and (run := next(self.runs, None))):
                     break
-                self.process.stdin.write(f"{run[0].scenario}|{run[0].procedure}|{run[1]}\n".encode())
+                (scenario, procedure, *_, model), replicates = run
+                self.process.stdin.write(f"{scenario}|{procedure}|{model or ''}|{replicates}\n".encode())
                 self.is_busy = True
             if select.select([self.process.stdout], [], [], left)[0]:
                 self.seconds.append(float(self.process.stdout.readline()))
@@ -61,19 +67,21 @@ class Version:
 
 def in_turns(versions, runs, enough):
     """The CPU seconds of each version's `runs`, until both have done `enough`."""
-    for version in versions:
-        version.begin(runs())
+    for version, own in zip(versions, runs, strict=True):
+        version.begin(own)
     while (wanted := any(len(each.seconds) < enough for each in versions)) or any(each.is_busy for each in versions):
         for version in versions:
             version.take_a_turn(may_start=wanted)
     return [version.seconds for version in versions]
 
 
-def milliseconds_a_year(versions, workload):
-    few, many = workload.few, workload.many
-    timed = in_turns(versions, lambda: itertools.cycle([(workload, few), (workload, many)]), 2 * PAIRS)
-    differences = (statistics.mean(seconds[1::2]) - statistics.mean(seconds[::2]) for seconds in timed)
-    return [difference / (many - few) / YEARS * 1e3 for difference in differences]
+def milliseconds_a_year(versions, workloads):
+    """Each version has its own workload."""
+    runs = [itertools.cycle([(each, each.few), (each, each.many)]) for each in workloads]
+    return [
+        (statistics.mean(seconds[1::2]) - statistics.mean(seconds[::2])) / (each.many - each.few) / YEARS * 1e3
+        for seconds, each in zip(in_turns(versions, runs, 2 * PAIRS), workloads, strict=True)
+    ]
 
 
 def unpacked(commit, folder):
@@ -83,14 +91,25 @@ def unpacked(commit, folder):
     return folder
 
 
+def pair_called(name):
+    """The earlier version's workload, and this one's."""
+    if name in WORKLOADS:
+        return WORKLOADS[name], WORKLOADS[name]
+    if not Path(name).is_dir():
+        raise SystemExit(f"'{name}' is neither a folder nor one of: {', '.join(WORKLOADS)}.")
+    return WORKLOADS["ccamlr"], Workload(Path(name).resolve(), "ccamlr", 2, 18, "base")
+
+
 def compare(versions, names):
-    workloads = {name: each for name, each in WORKLOADS.items() if name in names or not (names or each.operating_model)}
     try:
-        then, now = map(sum, in_turns(versions, lambda: [(each, 1) for each in workloads.values()], len(workloads)))
+        names = names or [name for name, each in WORKLOADS.items() if not each.operating_model]
+        pairs = {name: pair_called(name) for name in names}
+        first = [[(each, 1) for each in own] for own in zip(*pairs.values(), strict=True)]
+        then, now = map(sum, in_turns(versions, first, len(pairs)))
         print(f"{'first compilation':20}{then:10.0f} s{now:10.0f} s{then / now:8.2f}", flush=True)
-        for name, workload in workloads.items():
-            then, now = milliseconds_a_year(versions, workload)
-            print(f"{name:20}{then:9.3g} ms{now:9.3g} ms{then / now:8.2f}", flush=True)
+        for name, pair in pairs.items():
+            then, now = milliseconds_a_year(versions, pair)
+            print(f"{Path(name).name:20}{then:9.3g} ms{now:9.3g} ms{then / now:8.3g}", flush=True)
     finally:
         for version in versions:
             version.process.kill()
