@@ -234,10 +234,11 @@ def _newton_step(search: Search) -> tuple[float, bool]:
 
 @subroutine
 def _cholesky(matrix: Floats, free: Floats, factor: Floats, over_diagonal: Floats) -> bool:
-    for row in range(len(matrix)):
-        left = factor[row]
-        for column in range(row + 1):
-            right = factor[column]
+    """Column by column, so that no sum waits for the last."""
+    for column in range(len(matrix)):
+        right = factor[column]
+        for row in range(column, len(matrix)):
+            left = factor[row]
             total = matrix[row, column] if free[row] * free[column] > 0 else (1.0 if row == column else 0.0)
             for inner in range(column):
                 total -= left[inner] * right[inner]
