@@ -100,6 +100,12 @@ def test_gradient_with_a_recruit_index_and_multinomial_lengths(scenario):
     check(assembled(everything(scenario, SEASONS["annex"], 3, "length", estimate=estimate, **settings)), 70_000)
 
 
+def test_gradient_with_an_early_year_class_tied_to_a_late_one(scenario):
+    settings = {"estimate": ["ssb0", "recruitment", "selectivity"], "priors": {}, "standardise_strengths": True}
+    same = {"recruitment_2002": "recruitment_2012"}
+    check(assembled(everything(scenario, SEASONS["pulse"], 1, "total", same=same, **settings)), 70_000)
+
+
 SEXES = {
     "sexes": {"female": 0.55, "male": 0.45},
     "natural_mortality": {"female": [0.3, 0.2] + [0.13] * 18, "male": 0.16},
@@ -218,5 +224,5 @@ def test_gradient_with_time_steps_and_casal2s_likelihoods_and_priors(scenario, s
         "strength_average": {"multiplier": 10},
         "strength_smoothing": {"multiplier": 5, "order": 2, "years": [2001, 2008]},
     }
-    loaded = with_sexes(scenario, stock, tagging, {}, **settings)
-    check(assembled(loaded), 70_000)
+    check(model := assembled(with_sexes(scenario, stock, tagging, {}, **settings)), 70_000)
+    assert model.layout.acts_from[-1] == 12  # So the shortened runs were tried.

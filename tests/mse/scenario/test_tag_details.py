@@ -4,6 +4,8 @@ import pandas as pd
 import pytest
 
 import mse
+from mse.estimators.aspm.search import evaluated
+from tests.mse.estimators.cases import aspm, assembled
 
 RELEASES = {"year": [2005, 2006], "released": [900, 1100]}
 RECAPTURES = {"release_year": [2005, 2005, 2006], "year": [2006, 2008, 2008], "recaptured": [30, 21, 44]}
@@ -37,3 +39,15 @@ def test_details_are_read_and_exported(scenario):
     assert [table.to_dict("list") for table in found] == [
         pd.DataFrame(given).to_dict("list") for given in (releases, recaptures)
     ]
+
+
+def test_a_release_of_no_fish_changes_no_fit(scenario):
+    releases = RELEASES | {"share_killed": [0.4, 0.1]}
+    with_none = {"year": [2005, 2006, 2007], "released": [900, 1100, 0], "share_killed": [0.4, 0.1, 0.3]}
+    models = [
+        assembled(scenario({"releases": each, "recaptures": RECAPTURES}, **SETTINGS | {"estimators": aspm()}))
+        for each in (releases, with_none)
+    ]
+    assert [model.data.tags.released.counts.tolist() for model in models] == [[1, 1], [1, 1, 0]]
+    plain, found = (evaluated(model, model.parameters.start).gradient for model in models)
+    assert found == pytest.approx(plain)
