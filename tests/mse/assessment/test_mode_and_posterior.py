@@ -30,7 +30,7 @@ def test_at_prince_edward_the_mode_is_within_4_percent_of_mcmc():
 def test_with_the_posterior_as_the_truth_the_mode_is_nearly_unbiased_and_its_intervals_cover(tmp_path):
     loaded = prince_edward(stock={"ssb0": {"estimator": "aspm_mcmc"}}, estimators=SHORT)
     chosen = {"estimators": ["aspm"], "operating_models": ["base"]}
-    summary = mse.simtest(loaded, tmp_path / "out", replicates=120, workers=1, report=False, **chosen).summary
+    summary = mse.simtest(loaded, tmp_path / "out", replicates=600, workers=1, report=False, **chosen).summary
     ssb0 = summary.set_index("quantity").loc["ssb0"]
     assert abs(ssb0["median_relative_error"]) < 0.08
     assert ssb0["coverage"] > 0.88
