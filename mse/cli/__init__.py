@@ -1,8 +1,6 @@
 """The `mse` command: a thin layer over the Python API. Heavy libraries are imported inside the commands."""
 
-import atexit
 import functools
-import gc
 import io
 import sys
 import warnings
@@ -15,6 +13,7 @@ from mse import __version__
 from mse.cli import advice, evaluation, hauls, importing, starting
 from mse.cli.output import note
 from mse.errors import InputError, InputWarning, RunError
+from mse.processes import collect_seldom
 
 app = typer.Typer(
     help="Management strategy evaluation for toothfish fisheries.",
@@ -65,9 +64,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    # Searching the libraries' objects for garbage, as they load and again at exit, is a quarter of a short command.
-    gc.set_threshold(200_000)
-    atexit.register(gc.freeze)
+    collect_seldom()
     warnings.simplefilter("default", InputWarning)
     warnings.showwarning = functools.partial(_show_warning, set())
     try:

@@ -14,7 +14,7 @@ from mse.errors import RunError, warn
 from mse.evaluation.loop import ProcedureFailure
 from mse.evaluation.tasks import BLOCK_SECONDS, RESTARTS, WORKER_DIED, Done, Parcel, block_size, run_block
 from mse.evaluation.work import Work
-from mse.processes import end_with_parent
+from mse.processes import work_for
 from operating_models.conditioning import UnsupportedHistory
 
 WORTH_WORKERS = 4.0  # Seconds of work below which starting workers costs more than it saves.
@@ -60,7 +60,7 @@ def run_blocks(
         for first in range(0, len(gap), size)
     }
     sent = [work if workers == 1 else Parcel.of(work) for work in works]
-    options = {"inner_max_num_threads": 1, "initializer": end_with_parent, "initargs": (os.getpid(),)}
+    options = {"inner_max_num_threads": 1, "initializer": work_for, "initargs": (os.getpid(),)}
     backend = {"backend": "loky", "n_jobs": workers, **options} if workers > 1 else {"backend": "sequential"}
     with joblib.parallel_config(**backend):
         for restart in range(RESTARTS + 1):

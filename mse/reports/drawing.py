@@ -7,7 +7,7 @@ from concurrent.futures import BrokenExecutor
 from joblib.externals import loky
 
 from mse.errors import warn
-from mse.processes import end_with_parent
+from mse.processes import work_for
 from mse.reports.document import Block, Document, Figure, Image, Picture, Switch, flatten
 from mse.reports.style import reusing_panels
 
@@ -19,7 +19,7 @@ def draw_figures(document: Document, alone: bool = False) -> None:
     switches = [list(block.sections.values()) for block in document.blocks if isinstance(block, Switch)]
     later = [image for each in switches for section in each[(len(each) + 1) // 2 :] for image in _images(section)]
     if not alone and len(later) >= WORTH_A_PROCESS and loky.cpu_count() > 1:
-        helper = loky.ProcessPoolExecutor(1, initializer=end_with_parent, initargs=(os.getpid(),))
+        helper = loky.ProcessPoolExecutor(1, initializer=work_for, initargs=(os.getpid(),))
         try:
             theirs, sent = helper.submit(_pictures, later), set(later)
             _pictures([image for image in _images(document.blocks) if image not in sent])

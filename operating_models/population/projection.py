@@ -77,10 +77,8 @@ def _work_space(
 
     Projections can share it, since nothing in it outlasts a call of the kernel, which holds Python's lock.
     """
-    tables, trajectory = (
-        {name: zeros(shape) for name, shape in drawn},
-        new_trajectory(lag + years, cells, fleets, LANES, True),
-    )
+    trajectory = new_trajectory(lag + years, cells, fleets, LANES, forgets=True)
+    tables = {name: zeros(shape) for name, shape in drawn}
     return trajectory, zeros((2 * years * fleets,)), tables, Tables(**{name: tables[name].ravel() for name in tables})
 
 

@@ -121,7 +121,7 @@ def test_a_second_run_is_refused_and_a_dead_worker_is_replaced(job, tmp_path, co
 def test_a_worker_ends_with_the_run_though_its_parent_id_does_not_change():
     """As on Windows. Here the worker's own parent is this process, which lives on."""
     run = psutil.Popen([sys.executable, "-c", "input()"], stdin=subprocess.PIPE)
-    script = f"from mse.processes import end_with_parent; end_with_parent({run.pid}); print(); input()"
+    script = f"from mse.processes import work_for; work_for({run.pid}); print(); input()"
     with run, psutil.Popen([sys.executable, "-uc", script], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as worker:
         worker.stdout.readline()
         with pytest.raises(psutil.TimeoutExpired):
