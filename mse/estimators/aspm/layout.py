@@ -124,7 +124,7 @@ class ParameterLayout:
         first = np.zeros(len(self.parameters.all), np.int64)
         if not any(name.startswith("recruitment_") for pair in self.aspm.same.items() for name in pair):
             first[self.strength_parameters] = np.flatnonzero(self.year_classes)
-        return np.minimum.accumulate(first[::-1])[::-1]
+        return np.minimum.accumulate(first[::-1])[::-1].copy()
 
     def _constant(self, value: float) -> int:
         self._values.append(float(value))

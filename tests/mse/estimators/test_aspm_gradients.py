@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from mse.estimators.aspm.objective import gradients_in_lanes
 from mse.estimators.aspm.problem import SHORTFALL
 from mse.estimators.aspm.search import evaluate, evaluated, gradients, nudged_gradients
 from mse.estimators.fitting.optimiser import NUDGE
@@ -76,6 +77,7 @@ def check(model, ssb0):
         scale = np.sqrt(np.outer(*[np.abs(hessians[1].diagonal()) + 1] * 2))
         assert hessians[0] / scale == pytest.approx(hessians[1] / scale, abs=1e-4)
         assert (shortened[1] - whole[1]) / NUDGE == pytest.approx(0, abs=1e-6)
+        assert len({kinds[:2] for kinds in gradients_in_lanes.signatures}) == 1, "It is slow to compile twice."
         evaluate(model, x)
 
 
