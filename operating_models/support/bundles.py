@@ -36,12 +36,16 @@ class _Pointer(models.PrimitiveModel):
 
 @unbox(_Bundle)
 def _unbox(kind: _Bundle, python_tuple: Any, c: Any) -> NativeValue:
-    fields = [c.unbox(field, c.pyapi.tuple_getitem(python_tuple, n)) for n, field in enumerate(kind.fields.values())]
-    pointer = cgutils.alloca_once(c.builder, c.context.get_value_type(kind).pointee)
-    failed = cgutils.false_bit
-    for number, field in enumerate(fields):
-        c.builder.store(field.value, cgutils.gep_inbounds(c.builder, pointer, 0, number))
-        failed = c.builder.or_(failed, field.is_error)
+    """Arrays are laid straight in their places, since their types have been checked in choosing the code."""
+    pointer, failed = cgutils.alloca_once(c.builder, c.context.get_value_type(kind).pointee), cgutils.false_bit
+    for number, field in enumerate(kind.fields.values()):
+        item, place = c.pyapi.tuple_getitem(python_tuple, number), cgutils.gep_inbounds(c.builder, pointer, 0, number)
+        if isinstance(field, types.Array):
+            c.pyapi.numba_array_adaptor(item, c.builder.bitcast(place, c.pyapi.voidptr))
+        else:
+            native = c.unbox(field, item)
+            c.builder.store(native.value, place)
+            failed = c.builder.or_(failed, native.is_error)
     return NativeValue(pointer, is_error=failed)
 
 
