@@ -20,7 +20,7 @@ from operating_models.support.streams import Streams
 
 Tables = dict[str, pa.Table]
 PILOT_DECISIONS = 2
-AT_A_TIME = 8
+AT_A_TIME = 20
 
 
 class Work(Protocol):

@@ -16,7 +16,7 @@ import numba
 import numpy as np
 import platformdirs
 from llvmlite import binding as llvm
-from numba.core.caching import IndexDataCacheFile
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.codegen import get_host_cpu_features
 from numba.extending import register_jitable
 from numpy.typing import NDArray
@@ -61,7 +61,7 @@ def _cached(function: Callable[..., Any], in_threads: bool = False) -> Any:
     finally:
         settings.CACHE_DIR = usual
     if not settings.DISABLE_JIT:
-        compiled._cache._cache_file.__class__ = _CheckedFiles
+        compiled._cache.__class__, compiled._cache._cache_file.__class__ = _QuickCache, _CheckedFiles
     return compiled
 
 
@@ -90,6 +90,13 @@ def record_type(**fields: type) -> np.dtype:
 def template(function: Function) -> Function:
     """A kernel that takes another as an argument. It is inlined, since Numba cannot cache a call through a pointer."""
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+class _QuickCache(FunctionCache):
+    """It loads a kernel without first importing all that Numba needs for compiling, which takes half a second."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        return self._load_overload(sig, target_context)
 
 
 class _CheckedFiles(IndexDataCacheFile):
