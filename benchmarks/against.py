@@ -5,9 +5,10 @@ each stopped while the other runs. A cost is the difference in CPU time between 
 one worker, which each version repeats for as long as the other does.
 
 A workload may also be a folder that `mse import` wrote. The first release cannot run that, so the earlier commit runs
-`ccamlr` beside it, as a yardstick.
+`ccamlr` beside it, as a yardstick. It does likewise beside a whole command on two workers, whose time is on the clock.
 """
 
+import contextlib
 import io
 import itertools
 import os
@@ -41,9 +42,9 @@ for line in sys.stdin:
 
 class Version:
     def __init__(self, source, cache):
-        environment = os.environ | {"PYTHONPATH": str(source), "MSE_CACHE_DIR": str(cache)}
+        self.place = {"cwd": source, "env": os.environ | {"PYTHONPATH": str(source), "MSE_CACHE_DIR": str(cache)}}
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "bufsize": 0}
-        self.process = subprocess.Popen([sys.executable, "-c", TIMER], cwd=source, env=environment, **pipes)
+        self.process = subprocess.Popen([sys.executable, "-c", TIMER], **self.place, **pipes)
 
     def begin(self, runs):
         """Each is a workload and a number of replicates."""
@@ -56,7 +57,7 @@ class Version:
             if not self.is_busy:
                 if not (may_start and (run := next(self.runs, None))):
                     break
-                (scenario, procedure, *_, model), replicates = run
+                (scenario, procedure, *_, model, _), replicates = run
                 self.process.stdin.write(f"{scenario}|{procedure}|{model or ''}|{replicates}\n".encode())
                 self.is_busy = True
             if select.select([self.process.stdout], [], [], left)[0]:
@@ -75,13 +76,40 @@ def in_turns(versions, runs, enough):
     return [version.seconds for version in versions]
 
 
-def milliseconds_a_year(versions, workloads):
-    """Each version has its own workload."""
-    runs = [itertools.cycle([(each, each.few), (each, each.many)]) for each in workloads]
-    return [
-        (statistics.mean(seconds[1::2]) - statistics.mean(seconds[::2])) / (each.many - each.few) / YEARS * 1e3
-        for seconds, each in zip(in_turns(versions, runs, 2 * PAIRS), workloads, strict=True)
-    ]
+def few_and_many(workload):
+    return itertools.cycle([(workload, workload.few), (workload, workload.many)])
+
+
+def milliseconds_a_year(workload, seconds):
+    return (
+        (statistics.mean(seconds[1::2]) - statistics.mean(seconds[::2])) / (workload.many - workload.few) / YEARS * 1e3
+    )
+
+
+def whole_command(then, yardstick, now, workload):
+    """The yardstick's milliseconds a year, and the seconds of the command's turns."""
+    chosen = ["--procedure", workload.procedure, "--replicates", str(workload.whole), "--workers", "2", "--no-report"]
+    chosen += ["--operating-model", workload.operating_model] if workload.operating_model else []
+    with tempfile.TemporaryDirectory() as out:
+        words, seconds = [sys.executable, "-m", "mse", "run", workload.scenario, "--out", out, *chosen], 0.0
+        command = subprocess.Popen(words, stdout=subprocess.DEVNULL, start_new_session=True, **now.place)
+        then.begin(few_and_many(yardstick))
+        try:
+            while command.poll() is None:
+                began = time.monotonic()
+                os.killpg(command.pid, signal.SIGCONT)
+                time.sleep(TURN_SECONDS)
+                os.killpg(command.pid, signal.SIGSTOP)
+                seconds += time.monotonic() - began
+                then.take_a_turn(may_start=True)
+        finally:
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(command.pid, signal.SIGKILL)
+    while then.is_busy:
+        then.take_a_turn(may_start=False)
+    if command.returncode:
+        raise SystemExit(f"mse run failed on {workload.scenario}.")
+    return milliseconds_a_year(yardstick, then.seconds), seconds
 
 
 def unpacked(commit, folder):
@@ -97,7 +125,7 @@ def pair_called(name):
         return WORKLOADS[name], WORKLOADS[name]
     if not Path(name).is_dir():
         raise SystemExit(f"'{name}' is neither a folder nor one of: {', '.join(WORKLOADS)}.")
-    return WORKLOADS["ccamlr"], Workload(Path(name).resolve(), "ccamlr", 2, 18, "base")
+    return WORKLOADS["ccamlr"], Workload(Path(name).resolve(), "ccamlr", 2, 18, "base", whole=200)
 
 
 def compare(versions, names):
@@ -108,8 +136,11 @@ def compare(versions, names):
         then, now = map(sum, in_turns(versions, first, len(pairs)))
         print(f"{'first compilation':20}{then:10.0f} s{now:10.0f} s{then / now:8.2f}", flush=True)
         for name, pair in pairs.items():
-            then, now = milliseconds_a_year(versions, pair)
+            then, now = map(milliseconds_a_year, pair, in_turns(versions, map(few_and_many, pair), 2 * PAIRS))
             print(f"{Path(name).name:20}{then:9.3g} ms{now:9.3g} ms{then / now:8.3g}", flush=True)
+            if pair[1].whole:
+                then, now = whole_command(versions[0], pair[0], versions[1], pair[1])
+                print(f"{f'  {pair[1].whole:,} on 2 workers':20}{then:9.3g} ms{now:10.1f} s", flush=True)
     finally:
         for version in versions:
             version.process.kill()

@@ -82,7 +82,7 @@ def main():
         out = Path(scratch, "run")
 
         def run(name, replicates, workers=1, **environment):
-            scenario, procedure, *_, model = WORKLOADS[name] if name else (HERE / "workloads", None, None)
+            scenario, procedure, *_, model, _ = WORKLOADS[name] if name else (HERE / "workloads", None, None, 0)
             chosen = ["--procedure", procedure] * bool(procedure) + ["--operating-model", model] * bool(model)
             options = ["--replicates", replicates, "--workers", workers, "--out", out, "--no-report"]
             shutil.rmtree(out, ignore_errors=True)
@@ -95,7 +95,7 @@ def main():
         show("mse describe south-georgia", f"{typical(lambda: command('describe', 'south-georgia')['wall']):.2f} s")
         show("One CCAMLR projection", f"{projection_seconds() * 1e6:.2f} µs")
 
-        for name, (_, _, few, many, _) in WORKLOADS.items():
+        for name, (_, _, few, many, *_) in WORKLOADS.items():
             seconds = typical(lambda p=name, a=few, b=many: (-run(p, a)["cpu"] + run(p, b)["cpu"]) / (b - a))
             fits = pd.read_parquet(out / "assessments.parquet")["converged"]
             converged = f", {fits.sum():,} of {len(fits):,} fits converged" if len(fits) else ""
@@ -106,8 +106,6 @@ def main():
         show("index: time for 100,000 replicates over that for 10,000", f"{large['wall'] / small['wall']:.1f}")
         one, two = (run("aspm", 220, workers)["wall"] - run("aspm", 20, workers)["wall"] for workers in (1, 2))
         show("aspm: speed of two workers over one", f"{one / two:.2f}")
-        wall, fits = run("ccamlr", 1000, 2)["wall"], pd.read_parquet(out / "assessments.parquet")["converged"]
-        show("ccamlr: 1,000 replicates on two workers", f"{wall:.0f} s, {fits.sum():,} of {len(fits):,} fits converged")
 
     show(
         "mse assess prince-edward --estimator aspm",
