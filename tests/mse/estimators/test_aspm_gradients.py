@@ -72,6 +72,14 @@ def check(model, ssb0):
         assert in_lanes[0] == pytest.approx(np.array([each.gradient for each in one_by_one]), rel=1e-7, abs=1e-6)
         assert in_lanes[1] == pytest.approx(np.array([each.derived for each in one_by_one]), rel=1e-9)
         # For a Hessian, each year class is run only from its own year, and gives the derivatives by the later ones.
+        points = x + 0.1 * np.eye(len(x))
+        if model.layout.builders.share_in_mean:  # That is with the mean of the standardised strengths held.
+            points = np.column_stack([points, np.full(len(x), model.layout.log_mean_strength(x, model.values)[0])])
+        shortened, whole = gradients(model, points, model.layout.acts_from), gradients(model, points)
+        upper = [np.triu(found[:, : len(x)]) for found, _ in (shortened, whole)]
+        assert upper[0] == pytest.approx(upper[1], rel=1e-10, abs=1e-10)
+        assert shortened[1] == pytest.approx(whole[1], rel=1e-12)
+        # The chain rule puts back what goes through that mean.
         shortened, whole = nudged_gradients(model, x), gradients(model, x + NUDGE * np.eye(len(x)))
         hessians = [np.triu(found - gradient) / NUDGE for found, _ in (shortened, whole)]
         scale = np.sqrt(np.outer(*[np.abs(hessians[1].diagonal()) + 1] * 2))
