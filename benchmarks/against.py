@@ -57,8 +57,9 @@ class Version:
             if not self.is_busy:
                 if not (may_start and (run := next(self.runs, None))):
                     break
-                (scenario, procedure, *_, model, _), replicates = run
-                self.process.stdin.write(f"{scenario}|{procedure}|{model or ''}|{replicates}\n".encode())
+                workload, replicates = run
+                line = f"{workload.scenario}|{workload.procedure}|{workload.operating_model or ''}|{replicates}\n"
+                self.process.stdin.write(line.encode())
                 self.is_busy = True
             if select.select([self.process.stdout], [], [], left)[0]:
                 self.seconds.append(float(self.process.stdout.readline()))

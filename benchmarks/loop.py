@@ -21,7 +21,7 @@ import pandas as pd
 import psutil
 
 import mse
-from benchmarks.cases import HERE, WORKLOADS, YEARS
+from benchmarks.cases import HERE, WORKLOADS, YEARS, Workload
 from harvest_rules.precautionary import Criteria
 from mse.estimators.perfect import perfect_estimate
 from mse.evaluation.provenance import versions
@@ -82,7 +82,8 @@ def main():
         out = Path(scratch, "run")
 
         def run(name, replicates, workers=1, **environment):
-            scenario, procedure, *_, model, _ = WORKLOADS[name] if name else (HERE / "workloads", None, None, 0)
+            workload = WORKLOADS[name] if name else Workload(HERE / "workloads", "", 1, 1)
+            scenario, procedure, model = workload.scenario, workload.procedure, workload.operating_model
             chosen = ["--procedure", procedure] * bool(procedure) + ["--operating-model", model] * bool(model)
             options = ["--replicates", replicates, "--workers", workers, "--out", out, "--no-report"]
             shutil.rmtree(out, ignore_errors=True)
